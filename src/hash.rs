@@ -1,0 +1,123 @@
+//! The default hasher, and the one path from a key to the bits that place it.
+
+use std::fmt;
+use std::hash::{BuildHasher, Hash, Hasher};
+
+/// The default hasher of this crate's collections: ahash, with a random seed for each builder.
+///
+/// Its output differs between runs, platforms and versions. Do not store it.
+#[derive(Clone, Default)]
+pub struct DefaultHashBuilder(ahash::RandomState);
+
+/// The [`Hasher`] that a [`DefaultHashBuilder`] builds.
+#[derive(Clone)]
+pub struct DefaultHasher(ahash::AHasher);
+
+impl BuildHasher for DefaultHashBuilder {
+    type Hasher = DefaultHasher;
+
+    #[inline]
+    fn build_hasher(&self) -> DefaultHasher {
+        DefaultHasher(self.0.build_hasher())
+    }
+}
+
+macro_rules! forward {
+    ($($method:ident($type:ty)),*) => {$(
+        #[inline]
+        fn $method(&mut self, data: $type) {
+            self.0.$method(data);
+        }
+    )*};
+}
+
+impl Hasher for DefaultHasher {
+    forward! {
+        write(&[u8]), write_u8(u8), write_u16(u16), write_u32(u32), write_u64(u64),
+        write_u128(u128), write_usize(usize)
+    }
+
+    #[inline]
+    fn finish(&self) -> u64 {
+        self.0.finish()
+    }
+}
+
+// Neither prints its state, which would give the seed away.
+impl fmt::Debug for DefaultHashBuilder {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("DefaultHashBuilder").finish_non_exhaustive()
+    }
+}
+
+impl fmt::Debug for DefaultHasher {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("DefaultHasher").finish_non_exhaustive()
+    }
+}
+
+/// Hashes a key.
+#[inline]
+#[expect(
+    clippy::manual_hash_one,
+    reason = "ahash specialises `hash_one` on nightly, where `T` and `&T` can then differ"
+)]
+pub(crate) fn digest<Q: Hash + ?Sized>(builder: &impl BuildHasher, key: &Q) -> u64 {
+    let mut hasher = builder.build_hasher();
+    key.hash(&mut hasher);
+    hasher.finish()
+}
+
+/// A key's hash as one map sees it. The tag, the shard and the home bucket come from separate
+/// bits: 0 to 7, 8 to 23, and as many from the top as the index needs.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Route(pub(crate) u64);
+
+impl Route {
+    /// As many shards as the bits set aside can name.
+    pub(crate) const MAX_SHARDS: usize = 1 << 16;
+
+    #[inline]
+    pub(crate) fn tag_bits(self) -> u8 {
+        self.0 as u8
+    }
+
+    #[inline]
+    pub(crate) fn shard_bits(self) -> usize {
+        (self.0 >> 8) as usize
+    }
+
+    /// The home bucket in an index of `2^(64 - shift)` buckets.
+    #[inline]
+    pub(crate) fn home(self, shift: u32) -> usize {
+        self.0.wrapping_shr(shift) as usize
+    }
+}
+
+/// Turns keys into routes for one map.
+#[derive(Clone)]
+pub(crate) struct Router<S> {
+    builder: S,
+    /// Keeps two maps with the same hasher from filling each other in a clustered order.
+    salt: u64,
+}
+
+impl<S> Router<S> {
+    pub(crate) fn new(builder: S) -> Self {
+        Self { builder, salt: crate::sync::random() }
+    }
+
+    pub(crate) fn builder(&self) -> &S {
+        &self.builder
+    }
+}
+
+impl<S: BuildHasher> Router<S> {
+    /// Hashes the key and remixes the result, so that a weak hasher fills every bit.
+    #[inline]
+    pub(crate) fn route<Q: Hash + ?Sized>(&self, key: &Q) -> Route {
+        const MULTIPLIER: u64 = 0x9E37_79B9_7F4A_7C15;
+        let wide = u128::from(digest(&self.builder, key) ^ self.salt) * u128::from(MULTIPLIER);
+        Route((wide as u64 ^ (wide >> 64) as u64).wrapping_mul(MULTIPLIER))
+    }
+}

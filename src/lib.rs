@@ -1,0 +1,28 @@
+#![doc = include_str!("guide.md")]
+#![deny(unsafe_code)]
+#![warn(missing_docs, missing_debug_implementations, unreachable_pub, unnameable_types)]
+
+mod brent;
+mod debug;
+mod error;
+mod hash;
+pub mod map;
+#[allow(unsafe_code)]
+mod raw;
+pub mod set;
+mod sizes;
+mod stats;
+mod sync;
+pub mod table;
+
+pub use equivalent::Equivalent;
+
+pub use self::error::TryReserveError;
+pub use self::hash::{DefaultHashBuilder, DefaultHasher};
+#[doc(inline)]
+pub use self::map::{BrentMap, OccupiedError, Op, Outcome, Pinned, Ref};
+#[doc(inline)]
+pub use self::set::BrentSet;
+pub use self::stats::Stats;
+#[doc(inline)]
+pub use self::table::{BrentTable, Full};

@@ -1,0 +1,187 @@
+//! Operations on every entry, and their iterators.
+
+use std::hash::{BuildHasher, Hash};
+use std::iter::FusedIterator;
+use std::ptr;
+
+use super::{BrentMap, Ref};
+use crate::debug::opaque_debug;
+use crate::hash::DefaultHashBuilder;
+use crate::raw;
+
+impl<K, V, S> BrentMap<K, V, S> {
+    /// Iterates over the entries in no particular order, while other threads carry on.
+    ///
+    /// A key that is present throughout is yielded exactly once, and no key twice. Each shard is
+    /// seen as it stood when the iterator reached it, so an item may have been replaced or
+    /// removed since. The loop may write to the map, and items may outlive the iterator.
+    ///
+    /// ```
+    /// # use brentmap::BrentMap;
+    /// let map = BrentMap::from([(1, 10), (2, 20)]);
+    /// for entry in map.iter() {
+    ///     map.insert(*entry.key(), *entry + 1);
+    /// }
+    /// assert_eq!(map, BrentMap::from([(1, 11), (2, 21)]));
+    /// ```
+    pub fn iter(&self) -> Iter<'_, K, V> {
+        Iter(self.raw.iter())
+    }
+
+    /// Iterates over the entries with each value open to change, which takes the whole map
+    /// exclusively.
+    pub fn iter_mut(&mut self) -> IterMut<'_, K, V> {
+        IterMut(self.raw.iter_mut())
+    }
+}
+
+impl<K: Hash + Eq, V, S: BuildHasher> BrentMap<K, V, S> {
+    /// Removes the entries one by one, as it yields them.
+    ///
+    /// If several threads drain at once, each entry goes to exactly one. Entries that the
+    /// iterator has not reached when it is dropped stay in the map.
+    ///
+    /// ```
+    /// # use brentmap::BrentMap;
+    /// let jobs = BrentMap::from([(1, 10), (2, 20), (3, 30)]);
+    /// assert_eq!(jobs.drain().take(1).count(), 1);
+    /// assert_eq!(jobs.drain().count(), 2);
+    /// assert!(jobs.is_empty());
+    /// ```
+    pub fn drain(&self) -> Drain<'_, K, V, S> {
+        Drain { map: self, candidates: Some(self.iter()) }
+    }
+
+    /// Removes the entries that `keep` refuses.
+    ///
+    /// The predicate is shown each key at most once, with its value at that moment. It runs under
+    /// no lock and may write to the map. An entry that is replaced after the predicate was shown
+    /// it stays, so no value is removed unseen.
+    ///
+    /// ```
+    /// # use brentmap::BrentMap;
+    /// let ages = BrentMap::from([("old", 90), ("new", 5)]);
+    /// ages.retain(|_, age| *age < 60);
+    /// assert_eq!(ages, BrentMap::from([("new", 5)]));
+    /// ```
+    pub fn retain(&self, mut keep: impl FnMut(&K, &V) -> bool) {
+        let pinned = self.pin();
+        for key in pinned.keys() {
+            let Some((key, value)) = pinned.get_key_value(key) else { continue };
+            if !keep(key, value) {
+                // The pin keeps the slot from being reused, so its address names this entry.
+                self.remove_if(key, |_, current| ptr::eq(current, value));
+            }
+        }
+        drop(pinned);
+        self.raw.after_bulk_write();
+    }
+}
+
+/// The iterator of [`BrentMap::iter`]. It holds a pin, and is not `Send`.
+#[must_use = "iterators are lazy"]
+pub struct Iter<'a, K, V>(raw::HeldIter<'a, (K, V)>);
+
+/// The iterator of [`BrentMap::drain`]. It holds a pin, and is not `Send`.
+#[must_use = "nothing is removed until it is yielded; `clear` removes everything"]
+pub struct Drain<'a, K, V, S = DefaultHashBuilder> {
+    map: &'a BrentMap<K, V, S>,
+    /// `None` only while dropping.
+    candidates: Option<Iter<'a, K, V>>,
+}
+
+/// The iterator of [`BrentMap::iter_mut`].
+#[must_use = "iterators are lazy"]
+pub struct IterMut<'a, K, V>(raw::IterMut<'a, (K, V)>);
+
+/// The iterator that consumes a [`BrentMap`].
+#[must_use = "iterators are lazy"]
+pub struct IntoIter<K, V>(raw::IntoIter<(K, V)>);
+
+impl<'a, K, V> Iterator for Iter<'a, K, V> {
+    type Item = Ref<'a, K, V>;
+
+    #[inline]
+    fn next(&mut self) -> Option<Self::Item> {
+        self.0.next().map(Ref)
+    }
+}
+
+impl<'a, K: Hash + Eq, V, S: BuildHasher> Iterator for Drain<'a, K, V, S> {
+    type Item = Ref<'a, K, V>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        self.candidates.as_mut()?.find_map(|candidate| self.map.remove(candidate.key()))
+    }
+}
+
+impl<K, V, S> Drop for Drain<'_, K, V, S> {
+    fn drop(&mut self) {
+        // The iterator's own pin has held back everything that it removed.
+        self.candidates = None;
+        self.map.raw.after_bulk_write();
+    }
+}
+
+impl<'a, K, V> Iterator for IterMut<'a, K, V> {
+    type Item = (&'a K, &'a mut V);
+
+    #[inline]
+    fn next(&mut self) -> Option<Self::Item> {
+        self.0.next().map(|(key, value)| (&*key, value))
+    }
+
+    fn size_hint(&self) -> (usize, Option<usize>) {
+        self.0.size_hint()
+    }
+}
+
+impl<K, V> Iterator for IntoIter<K, V> {
+    type Item = (K, V);
+
+    #[inline]
+    fn next(&mut self) -> Option<(K, V)> {
+        self.0.next()
+    }
+
+    fn size_hint(&self) -> (usize, Option<usize>) {
+        self.0.size_hint()
+    }
+}
+
+impl<K, V> ExactSizeIterator for IterMut<'_, K, V> {}
+impl<K, V> ExactSizeIterator for IntoIter<K, V> {}
+
+impl<K, V> FusedIterator for Iter<'_, K, V> {}
+impl<K: Hash + Eq, V, S: BuildHasher> FusedIterator for Drain<'_, K, V, S> {}
+impl<K, V> FusedIterator for IterMut<'_, K, V> {}
+impl<K, V> FusedIterator for IntoIter<K, V> {}
+
+opaque_debug!(Iter<'_, K, V>, Drain<'_, K, V, S>, IterMut<'_, K, V>, IntoIter<K, V>);
+
+impl<'a, K, V, S> IntoIterator for &'a BrentMap<K, V, S> {
+    type Item = Ref<'a, K, V>;
+    type IntoIter = Iter<'a, K, V>;
+
+    fn into_iter(self) -> Iter<'a, K, V> {
+        self.iter()
+    }
+}
+
+impl<'a, K, V, S> IntoIterator for &'a mut BrentMap<K, V, S> {
+    type Item = (&'a K, &'a mut V);
+    type IntoIter = IterMut<'a, K, V>;
+
+    fn into_iter(self) -> IterMut<'a, K, V> {
+        self.iter_mut()
+    }
+}
+
+impl<K, V, S> IntoIterator for BrentMap<K, V, S> {
+    type Item = (K, V);
+    type IntoIter = IntoIter<K, V>;
+
+    fn into_iter(self) -> IntoIter<K, V> {
+        IntoIter(self.raw.into_entries())
+    }
+}

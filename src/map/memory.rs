@@ -1,0 +1,111 @@
+//! Capacity, reclamation and statistics.
+
+use std::hash::{BuildHasher, Hash};
+
+use super::BrentMap;
+use crate::error::TryReserveError;
+use crate::stats::Stats;
+
+impl<K, V, S> BrentMap<K, V, S> {
+    /// Entries that the shards' indexes hold between them. A shard grows when its own index is
+    /// full, which can be a little before the map reaches this figure.
+    pub fn capacity(&self) -> usize {
+        self.raw.capacity()
+    }
+
+    /// Drops every removed or replaced entry that no pin protects, whichever thread removed it.
+    /// Returns whether nothing is left waiting.
+    ///
+    /// Writes do this in batches as they go. Call it when a value's destructor has to run now. It
+    /// waits for each shard's lock in turn, but never for a pin.
+    ///
+    /// ```
+    /// # use brentmap::BrentMap;
+    /// use std::sync::Arc;
+    ///
+    /// let connection = Arc::new("open");
+    /// let pool = BrentMap::from([(1, Arc::clone(&connection))]);
+    /// let removed = pool.remove(&1);
+    /// assert!(!pool.reclaim(), "`removed` protects it");
+    ///
+    /// drop(removed);
+    /// assert!(pool.reclaim());
+    /// assert_eq!(Arc::strong_count(&connection), 1);
+    /// ```
+    pub fn reclaim(&self) -> bool {
+        self.raw.reclaim()
+    }
+}
+
+impl<K: Hash + Eq, V, S: BuildHasher> BrentMap<K, V, S> {
+    /// Makes room for `additional` more entries, with a margin for keys that fall unevenly on the
+    /// shards.
+    ///
+    /// # Panics
+    ///
+    /// If the new capacity is past the [limit](crate#limits).
+    pub fn reserve(&self, additional: usize) {
+        self.try_reserve(additional).unwrap_or_else(|error| error.raise());
+        self.raw.after_bulk_write();
+    }
+
+    /// As [`reserve`](Self::reserve), but returns an error and does not panic or abort.
+    ///
+    /// # Errors
+    ///
+    /// If the new capacity is past the [limit](crate#limits), or the allocator refuses. The
+    /// entries are untouched, and some shards may have grown.
+    ///
+    /// ```
+    /// # use brentmap::BrentMap;
+    /// let map = BrentMap::<u64, u64>::new();
+    /// assert!(map.try_reserve(1000).is_ok());
+    /// assert!(map.try_reserve(usize::MAX).is_err());
+    /// ```
+    pub fn try_reserve(&self, additional: usize) -> Result<(), TryReserveError> {
+        self.raw.try_reserve(additional, self.reroute())
+    }
+
+    /// Shrinks each index to the size that its entries need, and frees every empty chunk.
+    ///
+    /// Entries never move, so each one that remains keeps its chunk of up to 32 KiB. To pack a few
+    /// scattered survivors tightly, collect them into a new map.
+    ///
+    /// ```
+    /// # use brentmap::BrentMap;
+    /// let map: BrentMap<u32, u32> = (0..100_000).map(|n| (n, n)).collect();
+    /// let before = map.stats().heap_bytes;
+    /// map.retain(|n, _| *n < 10);
+    /// map.shrink_to_fit();
+    /// assert!(map.stats().heap_bytes < before / 10);
+    /// ```
+    pub fn shrink_to_fit(&self) {
+        self.raw.shrink_to_fit(self.reroute());
+    }
+
+    /// Measures the map. It looks every key up, so it takes time in proportion to the entries,
+    /// but it holds each shard's lock only briefly.
+    ///
+    /// ```
+    /// # use brentmap::BrentMap;
+    /// let map: BrentMap<u32, u32> = (0..10_000).map(|n| (n, n)).collect();
+    /// let stats = map.stats();
+    /// assert_eq!(stats.len, 10_000);
+    /// assert!(stats.mean_probes < 1.35, "{stats}");
+    /// ```
+    pub fn stats(&self) -> Stats {
+        Stats::new(self.raw.footprint(), self.pin().probes())
+    }
+
+    /// Prepares for about this many insertions, some of which may be of present keys.
+    pub(crate) fn expect(&self, insertions: usize) {
+        self.raw.forbid_reentry();
+        let new_keys = if self.is_empty() { insertions } else { insertions / 2 };
+        // For a few keys, the margin on every shard would cost more than growing does.
+        let few = 64 * self.raw.shard_count();
+        if new_keys > few && new_keys > self.capacity().saturating_sub(self.len()) {
+            // It is only a hint. If the room is really needed, an insertion will fail.
+            let _ = self.try_reserve(new_keys);
+        }
+    }
+}

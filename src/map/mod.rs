@@ -1,0 +1,240 @@
+//! [`BrentMap`], and the types that its methods take and return.
+
+mod atomic;
+mod builder;
+mod iter;
+mod memory;
+mod pinned;
+#[cfg(feature = "rayon")]
+mod rayon;
+mod reference;
+#[cfg(feature = "serde")]
+mod serde;
+mod traits;
+
+use std::hash::{BuildHasher, Hash};
+
+use equivalent::Equivalent;
+
+pub use self::atomic::{OccupiedError, Op, Outcome};
+pub use self::builder::Builder;
+pub use self::iter::{Drain, IntoIter, Iter, IterMut};
+pub use self::pinned::Pinned;
+#[cfg(feature = "rayon")]
+pub use self::rayon::{ParIter, ParRef};
+pub use self::reference::Ref;
+use crate::hash::{DefaultHashBuilder, Route, Router};
+use crate::raw::{Entry, RawMap};
+
+/// A concurrent hash map whose lookups take no lock.
+///
+/// Share it by reference, in an `Arc` or in a `static`: almost every method takes `&self`. The
+/// [crate page](crate) is the guide, and lists what the map promises.
+///
+/// ```
+/// use brentmap::BrentMap;
+///
+/// let ports = BrentMap::new();
+/// std::thread::scope(|scope| {
+///     scope.spawn(|| drop(ports.insert("ssh", 22)));
+///     scope.spawn(|| drop(ports.insert("https", 443)));
+/// });
+/// assert_eq!(*ports.get("ssh").unwrap(), 22);
+/// assert_eq!(ports.len(), 2);
+/// ```
+pub struct BrentMap<K, V, S = DefaultHashBuilder> {
+    pub(crate) raw: RawMap<(K, V)>,
+    pub(crate) router: Router<S>,
+}
+
+impl<K, V> BrentMap<K, V> {
+    /// Creates an empty map. It allocates no table until the first insertion.
+    #[must_use]
+    pub fn new() -> Self {
+        Self::builder().build()
+    }
+
+    /// Creates a map with room for `capacity` entries.
+    ///
+    /// # Panics
+    ///
+    /// If `capacity` is past the [limit](crate#limits).
+    #[must_use]
+    pub fn with_capacity(capacity: usize) -> Self {
+        Self::builder().capacity(capacity).build()
+    }
+
+    /// Starts a map with a chosen capacity, shard count or hasher.
+    ///
+    /// ```
+    /// use brentmap::BrentMap;
+    /// use std::hash::RandomState;
+    ///
+    /// let map = BrentMap::builder().capacity(1000).shards(64).hasher(RandomState::new()).build();
+    /// map.insert(1, "one");
+    /// assert!(map.capacity() >= 1000);
+    /// ```
+    pub fn builder() -> Builder<K, V> {
+        Builder::new(DefaultHashBuilder::default())
+    }
+}
+
+impl<K, V, S> BrentMap<K, V, S> {
+    /// Creates an empty map that hashes keys with `hasher`.
+    #[must_use]
+    pub fn with_hasher(hasher: S) -> Self {
+        Builder::new(hasher).build()
+    }
+
+    /// Creates a map with room for `capacity` entries that hashes keys with `hasher`.
+    ///
+    /// # Panics
+    ///
+    /// If `capacity` is past the [limit](crate#limits).
+    #[must_use]
+    pub fn with_capacity_and_hasher(capacity: usize, hasher: S) -> Self {
+        Builder::new(hasher).capacity(capacity).build()
+    }
+
+    /// The map's hasher.
+    pub fn hasher(&self) -> &S {
+        self.router.builder()
+    }
+
+    /// The number of entries. It takes no lock and adds up the shards one by one, so it is exact
+    /// only while nobody writes.
+    pub fn len(&self) -> usize {
+        self.raw.len()
+    }
+
+    /// Whether the map has no entries, under the same terms as [`len`](Self::len).
+    pub fn is_empty(&self) -> bool {
+        self.raw.is_empty()
+    }
+
+    /// Pins the map once for many reads, which then return plain references.
+    ///
+    /// ```
+    /// # use brentmap::BrentMap;
+    /// let prices = BrentMap::from([("tea", 3), ("cake", 5)]);
+    /// let prices = prices.pin();
+    /// let bill: i32 = ["tea", "cake", "tea"].iter().filter_map(|item| prices.get(item)).sum();
+    /// assert_eq!(bill, 11);
+    /// ```
+    #[inline]
+    pub fn pin(&self) -> Pinned<'_, K, V, S> {
+        Pinned::new(self)
+    }
+
+    /// Removes every entry, one shard at a time, and keeps the capacity.
+    pub fn clear(&self) {
+        self.raw.clear();
+    }
+}
+
+impl<K, V, S: BuildHasher> BrentMap<K, V, S> {
+    /// Looks a key up, without taking a lock.
+    ///
+    /// The key may be any borrowed form of `K`, or anything else that is [`Equivalent`] to it and
+    /// hashes as it does.
+    ///
+    /// ```
+    /// # use brentmap::BrentMap;
+    /// let capitals = BrentMap::from([(String::from("Peru"), "Lima")]);
+    /// let before = capitals.get("Peru").unwrap();
+    ///
+    /// // A `Ref` blocks nothing, and keeps showing what it found.
+    /// capitals.remove("Peru");
+    /// assert_eq!(*before, "Lima");
+    /// assert!(capitals.get("Peru").is_none());
+    /// ```
+    #[inline]
+    pub fn get<Q>(&self, key: &Q) -> Option<Ref<'_, K, V>>
+    where
+        Q: Hash + Equivalent<K> + ?Sized,
+    {
+        self.raw.get(self.router.route(key), has_key(key)).map(Ref)
+    }
+
+    /// Returns a clone of a key's value. Unlike a [`Ref`], it can be kept across an `.await`.
+    #[inline]
+    pub fn get_cloned<Q>(&self, key: &Q) -> Option<V>
+    where
+        Q: Hash + Equivalent<K> + ?Sized,
+        V: Clone,
+    {
+        self.get(key).map(|entry| entry.value().clone())
+    }
+
+    /// Whether the key is present.
+    #[inline]
+    pub fn contains_key<Q>(&self, key: &Q) -> bool
+    where
+        Q: Hash + Equivalent<K> + ?Sized,
+    {
+        self.get(key).is_some()
+    }
+
+    /// Borrows a key's value for changing it in place, which takes the whole map exclusively. In
+    /// a shared map use [`update`](Self::update), or put an atomic or a lock in the value.
+    pub fn get_mut<Q>(&mut self, key: &Q) -> Option<&mut V>
+    where
+        Q: Hash + Equivalent<K> + ?Sized,
+    {
+        self.raw.get_mut(self.router.route(key), has_key(key)).map(|(_, value)| value)
+    }
+
+    /// Removes a key and returns its entry.
+    ///
+    /// Other threads may still be reading the entry, so it is lent and not given. It is
+    /// [dropped later](crate#when-values-are-dropped).
+    #[inline]
+    pub fn remove<Q>(&self, key: &Q) -> Option<Ref<'_, K, V>>
+    where
+        Q: Hash + Equivalent<K> + ?Sized,
+    {
+        self.remove_if(key, |_, _| true)
+    }
+
+    /// Locks the key's shard and finds its place.
+    #[inline(always)]
+    fn entry<Q>(&self, key: &Q) -> Entry<'_, (K, V)>
+    where
+        Q: Hash + Equivalent<K> + ?Sized,
+    {
+        self.raw.entry(self.router.route(key), has_key(key))
+    }
+}
+
+impl<K: Hash + Eq, V, S: BuildHasher> BrentMap<K, V, S> {
+    /// Sets a key's value, and returns the entry that this replaced. The map then holds the new
+    /// key as well as the new value.
+    ///
+    /// ```
+    /// # use brentmap::BrentMap;
+    /// let map = BrentMap::new();
+    /// assert!(map.insert("mode", "test").is_none());
+    /// assert_eq!(*map.insert("mode", "live").unwrap(), "test");
+    /// ```
+    #[inline]
+    pub fn insert(&self, key: K, value: V) -> Option<Ref<'_, K, V>> {
+        match self.entry(&key) {
+            Entry::Occupied(place) => Some(Ref(place.replace((key, value)))),
+            Entry::Vacant(place) => {
+                place.insert((key, value), self.reroute());
+                None
+            }
+        }
+    }
+
+    /// How the engine gets the route of an entry that it already holds.
+    #[inline(always)]
+    fn reroute(&self) -> impl Fn(&(K, V)) -> Route {
+        |(key, _)| self.router.route(key)
+    }
+}
+
+#[inline(always)]
+fn has_key<Q: Equivalent<K> + ?Sized, K, V>(key: &Q) -> impl Fn(&(K, V)) -> bool {
+    move |(candidate, _)| key.equivalent(candidate)
+}

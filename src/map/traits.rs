@@ -1,0 +1,74 @@
+//! The standard traits of [`BrentMap`].
+
+use std::fmt;
+use std::hash::{BuildHasher, Hash};
+
+use super::{BrentMap, Builder};
+
+impl<K, V, S: Default> Default for BrentMap<K, V, S> {
+    fn default() -> Self {
+        Self::with_hasher(S::default())
+    }
+}
+
+impl<K: fmt::Debug, V: fmt::Debug, S> fmt::Debug for BrentMap<K, V, S> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.pin().fmt(f)
+    }
+}
+
+/// Copies what [`iter`](BrentMap::iter) yields into a map with the same hasher and shard count.
+impl<K, V, S> Clone for BrentMap<K, V, S>
+where
+    K: Hash + Eq + Clone,
+    V: Clone,
+    S: BuildHasher + Clone,
+{
+    fn clone(&self) -> Self {
+        let copy = Builder::new(self.hasher().clone()).shards(self.raw.shard_count()).build();
+        copy.expect(self.len());
+        for (key, value) in self.pin().iter() {
+            copy.insert(key.clone(), value.clone());
+        }
+        copy
+    }
+}
+
+/// Compares shard by shard, so the answer is exact only while nobody writes to either map.
+impl<K: Hash + Eq, V: PartialEq, S: BuildHasher> PartialEq for BrentMap<K, V, S> {
+    fn eq(&self, other: &Self) -> bool {
+        let (ours, theirs) = (self.pin(), other.pin());
+        let mut entries = ours.iter();
+        self.len() == other.len() && entries.all(|(key, value)| theirs.get(key) == Some(value))
+    }
+}
+
+impl<K: Hash + Eq, V: Eq, S: BuildHasher> Eq for BrentMap<K, V, S> {}
+
+impl<K: Hash + Eq, V, S: BuildHasher> Extend<(K, V)> for &BrentMap<K, V, S> {
+    fn extend<I: IntoIterator<Item = (K, V)>>(&mut self, entries: I) {
+        let entries = entries.into_iter();
+        self.expect(entries.size_hint().0);
+        entries.for_each(|(key, value)| drop(self.insert(key, value)));
+    }
+}
+
+impl<K: Hash + Eq, V, S: BuildHasher> Extend<(K, V)> for BrentMap<K, V, S> {
+    fn extend<I: IntoIterator<Item = (K, V)>>(&mut self, entries: I) {
+        (&*self).extend(entries);
+    }
+}
+
+impl<K: Hash + Eq, V, S: BuildHasher + Default> FromIterator<(K, V)> for BrentMap<K, V, S> {
+    fn from_iter<I: IntoIterator<Item = (K, V)>>(entries: I) -> Self {
+        let mut map = Self::default();
+        map.extend(entries);
+        map
+    }
+}
+
+impl<K: Hash + Eq, V, const N: usize> From<[(K, V); N]> for BrentMap<K, V> {
+    fn from(entries: [(K, V); N]) -> Self {
+        Self::from_iter(entries)
+    }
+}

@@ -1,0 +1,184 @@
+//! One cache line of the index: twelve tags, an overflow filter and twelve entry numbers.
+//!
+//! Any thread may load. Only the holder of the shard's lock stores, so a word is changed by a
+//! load and a store, with no read-modify-write.
+
+use std::num::NonZeroU8;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+
+use super::cpu;
+use super::id::EntryId;
+use crate::hash::Route;
+use crate::sizes::LANES;
+use crate::sync::{AtomicU32, AtomicU64};
+
+/// Eight bits of a key's hash. Zero marks a free slot.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Tag(NonZeroU8);
+
+impl Tag {
+    #[inline]
+    pub(crate) fn of(route: Route) -> Self {
+        Self(NonZeroU8::new(route.tag_bits()).unwrap_or(NonZeroU8::MIN))
+    }
+
+    /// Buckets between two positions of a key with this tag. It is odd, so a sequence visits
+    /// every bucket once before it repeats.
+    #[inline]
+    pub(super) fn stride(self) -> usize {
+        usize::from(self.0.get()) * 2 + 1
+    }
+
+    /// This tag's bit of the filter, within the bucket's second word.
+    #[inline]
+    fn filter_bit(self) -> u64 {
+        1 << (32 + (self.0.get() >> 3))
+    }
+}
+
+/// A slot's place in its bucket, below `LANES`.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Lane(usize);
+
+impl Lane {
+    #[inline]
+    pub(super) fn new(lane: usize) -> Self {
+        assert!(lane < LANES);
+        Self(lane)
+    }
+
+    /// The word that holds this lane's tag, and the tag's shift within it.
+    #[inline]
+    fn tag_place(self) -> (usize, usize) {
+        (self.0 / 8 % 2, self.0 % 8 * 8)
+    }
+}
+
+/// A set of lanes.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Lanes(u32);
+
+impl Iterator for Lanes {
+    type Item = Lane;
+
+    #[inline]
+    fn next(&mut self) -> Option<Lane> {
+        (self.0 != 0).then(|| {
+            let lane = Lane(self.0.trailing_zeros() as usize);
+            self.0 &= self.0 - 1;
+            lane
+        })
+    }
+}
+
+#[repr(C, align(64))]
+pub(crate) struct Bucket {
+    /// The tags from the low byte of the first word on; the filter in the top half of the second.
+    words: [AtomicU64; 2],
+    ids: [AtomicU32; LANES],
+}
+
+impl Bucket {
+    pub(crate) fn empty() -> Self {
+        Self {
+            words: std::array::from_fn(|_| AtomicU64::new(0)),
+            ids: std::array::from_fn(|_| AtomicU32::new(0)),
+        }
+    }
+
+    /// A copy, for the lock's holder.
+    pub(super) fn duplicate(&self) -> Self {
+        Self {
+            words: std::array::from_fn(|word| AtomicU64::new(self.own_word(word))),
+            // Relaxed: only the lock's holder stores.
+            ids: std::array::from_fn(|lane| AtomicU32::new(self.ids[lane].load(Relaxed))),
+        }
+    }
+
+    /// The lanes that carry `tag`.
+    #[inline(always)]
+    pub(super) fn matching(&self, tag: Tag) -> Lanes {
+        // Acquire: pairs with `set_word`. A reader that no longer sees a moved key's tag goes on
+        // to see the filter bits and the slot that the move wrote first.
+        let words = [0, 1].map(|word| self.words[word].load(Acquire));
+        lanes_equal(words, tag.0.get())
+    }
+
+    /// The entry in a lane.
+    #[inline(always)]
+    pub(super) fn id(&self, lane: Lane) -> Option<EntryId> {
+        // Acquire: pairs with `set_id`. It shows the entry's contents and its chunk's address,
+        // and, if a moved key was here before, where that key went.
+        EntryId::from_bits(self.slot(lane).load(Acquire))
+    }
+
+    /// Whether a key with this tag may lie beyond this bucket. A reader asks only after it has
+    /// compared the slots (invariant 3).
+    #[inline(always)]
+    pub(super) fn passed_by(&self, tag: Tag) -> bool {
+        // Relaxed: a reader that has to see a bit was ordered after it by `matching` or `id`.
+        self.words[1].load(Relaxed) & tag.filter_bit() != 0
+    }
+
+    /// A free lane, for the lock's holder.
+    #[inline]
+    pub(super) fn free_lane(&self) -> Option<Lane> {
+        lanes_equal([self.own_word(0), self.own_word(1)], 0).next()
+    }
+
+    /// The tag in a lane, for the lock's holder.
+    #[inline]
+    pub(super) fn tag(&self, lane: Lane) -> Option<Tag> {
+        let (word, shift) = lane.tag_place();
+        NonZeroU8::new((self.own_word(word) >> shift) as u8).map(Tag)
+    }
+
+    #[inline]
+    pub(super) fn set_tag(&self, lane: Lane, tag: Option<Tag>) {
+        let (word, shift) = lane.tag_place();
+        let byte = u64::from(tag.map_or(0, |tag| tag.0.get()));
+        self.set_word(word, self.own_word(word) & !(0xFF << shift) | byte << shift);
+    }
+
+    #[inline]
+    pub(super) fn set_id(&self, lane: Lane, id: Option<EntryId>) {
+        // Release: pairs with `id`.
+        self.slot(lane).store(id.map_or(0, EntryId::to_bits), Release);
+    }
+
+    /// Records that a key with this tag lies beyond this bucket. Returns whether that is news.
+    #[inline]
+    pub(super) fn mark_passed(&self, tag: Tag) -> bool {
+        let word = self.own_word(1);
+        let news = word & tag.filter_bit() == 0;
+        if news {
+            self.set_word(1, word | tag.filter_bit());
+        }
+        news
+    }
+
+    #[inline]
+    fn own_word(&self, word: usize) -> u64 {
+        // Relaxed: only the lock's holder stores.
+        self.words[word].load(Relaxed)
+    }
+
+    #[inline]
+    fn set_word(&self, word: usize, value: u64) {
+        // Release: pairs with `matching`. A reader may first learn of a tag's change from any
+        // later store to its word, so all of them release.
+        self.words[word].store(value, Release);
+    }
+
+    #[inline(always)]
+    fn slot(&self, lane: Lane) -> &AtomicU32 {
+        // SAFETY: `Lane::new` checks its lane, and `lanes_equal` keeps no bit from `LANES` up.
+        unsafe { self.ids.get_unchecked(lane.0) }
+    }
+}
+
+#[inline(always)]
+fn lanes_equal(words: [u64; 2], byte: u8) -> Lanes {
+    const { assert!(LANES <= 12, "the filter takes the last four bytes") };
+    Lanes(cpu::equal_bytes(words, byte) & ((1 << LANES) - 1))
+}

@@ -1,0 +1,127 @@
+//! One allocation of entry slots, and the bitmap of those that are in the map.
+
+use std::alloc::{self, Layout};
+use std::ptr::NonNull;
+
+use crate::error::TryReserveError;
+
+/// Slots that never move. Dropping a chunk frees them and drops no entry.
+pub(super) struct Chunk<T> {
+    start: NonNull<T>,
+    len: usize,
+    live: Box<[u64]>,
+}
+
+/// Up to 64 neighbouring slots, and which of them were live when the run was taken.
+pub(super) struct Run<T> {
+    start: NonNull<T>,
+    live: u64,
+}
+
+impl<T> Chunk<T> {
+    /// What stands in the place of a chunk that was given back.
+    pub(super) fn hole() -> Self {
+        Self { start: NonNull::dangling(), len: 0, live: Box::default() }
+    }
+
+    pub(super) fn new(len: usize) -> Result<Self, TryReserveError> {
+        let words = len.div_ceil(64);
+        let mut live = Vec::new();
+        live.try_reserve_exact(words).map_err(|_| TryReserveError::for_array::<u64>(words))?;
+        live.resize(words, 0);
+
+        let layout = Layout::array::<T>(len).map_err(|_| TryReserveError::OVERFLOW)?;
+        let start = if layout.size() == 0 {
+            NonNull::dangling()
+        } else {
+            // SAFETY: the size is not zero.
+            let start = NonNull::new(unsafe { alloc::alloc(layout) });
+            start.ok_or(TryReserveError::refused(layout))?.cast()
+        };
+        Ok(Self { start, len, live: live.into_boxed_slice() })
+    }
+
+    pub(super) fn start(&self) -> NonNull<T> {
+        self.start
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.len
+    }
+
+    pub(super) fn heap_bytes(&self) -> usize {
+        self.len * size_of::<T>() + size_of_val(&*self.live)
+    }
+
+    #[inline]
+    pub(super) fn slot(&self, offset: usize) -> NonNull<T> {
+        assert!(offset < self.len);
+        // SAFETY: within the allocation, as just checked.
+        unsafe { self.start.add(offset) }
+    }
+
+    #[inline]
+    pub(super) fn set_live(&mut self, offset: usize, live: bool) {
+        assert!(offset < self.len);
+        let (word, bit) = (&mut self.live[offset / 64], 1 << (offset % 64));
+        *word = if live { *word | bit } else { *word & !bit };
+    }
+
+    pub(super) fn clear_live(&mut self) {
+        self.live.fill(0);
+    }
+
+    pub(super) fn live_offsets(&self) -> impl Iterator<Item = usize> {
+        self.live.iter().enumerate().flat_map(|(word, &bits)| {
+            let mut bits = bits;
+            std::iter::from_fn(move || take_lowest(&mut bits)).map(move |bit| word * 64 + bit)
+        })
+    }
+
+    /// A copy of the bitmap, without the runs that are empty.
+    pub(super) fn runs(&self) -> impl Iterator<Item = Run<T>> {
+        let words = self.live.iter().enumerate().filter(|(_, live)| **live != 0);
+        words.map(|(word, &live)| Run { start: self.slot(word * 64), live })
+    }
+}
+
+impl<T> Drop for Chunk<T> {
+    fn drop(&mut self) {
+        let layout = Layout::array::<T>(self.len).expect("it was allocated");
+        if layout.size() != 0 {
+            // SAFETY: `new` allocated this with the same layout.
+            unsafe { alloc::dealloc(self.start.as_ptr().cast(), layout) };
+        }
+    }
+}
+
+#[inline(always)]
+fn take_lowest(bits: &mut u64) -> Option<usize> {
+    (*bits != 0).then(|| {
+        let bit = bits.trailing_zeros() as usize;
+        *bits &= *bits - 1;
+        bit
+    })
+}
+
+impl<T> Run<T> {
+    pub(super) fn empty() -> Self {
+        Self { start: NonNull::dangling(), live: 0 }
+    }
+
+    /// The address of the next live slot.
+    ///
+    /// # Safety
+    ///
+    /// The chunk must still be allocated.
+    #[inline(always)]
+    pub(super) unsafe fn next(&mut self) -> Option<NonNull<T>> {
+        // SAFETY: `set_live` sets only the bits of slots within the chunk.
+        take_lowest(&mut self.live).map(|bit| unsafe { self.start.add(bit) })
+    }
+}
+
+// SAFETY: a run only hands out addresses. Whoever reads through them answers for `T`.
+unsafe impl<T> Send for Run<T> {}
+// SAFETY: a shared run gives access to nothing.
+unsafe impl<T> Sync for Run<T> {}

@@ -1,0 +1,33 @@
+//! Running many destructors, any of which may panic.
+
+use std::any::Any;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::ptr::NonNull;
+
+/// Drops entries and holds back the first panic, so that every entry is dropped exactly once and
+/// two panics cannot abort the process.
+#[derive(Default)]
+pub(super) struct Destroyer {
+    panic: Option<Box<dyn Any + Send>>,
+}
+
+impl Destroyer {
+    /// # Safety
+    ///
+    /// The entry must be initialised, and nothing may use it now or later.
+    #[inline]
+    pub(super) unsafe fn destroy<T>(&mut self, entry: NonNull<T>) {
+        // SAFETY: the caller gives the entry up.
+        if let Err(panic) = catch_unwind(AssertUnwindSafe(|| unsafe { entry.drop_in_place() })) {
+            self.panic.get_or_insert(panic);
+        }
+    }
+
+    /// Passes the panic on, unless the thread is unwinding already.
+    pub(super) fn finish(self) {
+        match self.panic {
+            Some(panic) if !std::thread::panicking() => resume_unwind(panic),
+            _ => {}
+        }
+    }
+}

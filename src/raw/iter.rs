@@ -1,0 +1,206 @@
+//! Walking the entries, shard by shard.
+//!
+//! A walk copies one shard's bitmap under its lock and then reads the slab without it. A key has
+//! one live entry at any moment and one shard for good, so it is met at most once.
+
+use std::marker::PhantomData;
+use std::mem::needs_drop;
+use std::ptr::NonNull;
+use std::vec;
+
+use super::chunk::Run;
+use super::destroy::Destroyer;
+use super::epoch::{Pin, SharedPin};
+use super::shard::Locked;
+use super::{Held, RawMap};
+
+/// The addresses in a snapshot of a slab.
+pub(super) struct Snapshot<T> {
+    current: Run<T>,
+    rest: vec::IntoIter<Run<T>>,
+}
+
+impl<T> Snapshot<T> {
+    pub(super) fn new(runs: Vec<Run<T>>) -> Self {
+        Self { current: Run::empty(), rest: runs.into_iter() }
+    }
+
+    /// # Safety
+    ///
+    /// The entries not yet returned must still be in their slots.
+    #[inline(always)]
+    pub(super) unsafe fn next(&mut self) -> Option<NonNull<T>> {
+        loop {
+            // SAFETY: a chunk with an entry in it is allocated.
+            if let Some(entry) = unsafe { self.current.next() } {
+                return Some(entry);
+            }
+            self.current = self.rest.next()?;
+        }
+    }
+}
+
+/// A position in a walk over all the shards.
+struct Walk<T> {
+    snapshot: Snapshot<T>,
+    next_shard: usize,
+}
+
+impl<T> Walk<T> {
+    fn new() -> Self {
+        Self { snapshot: Snapshot::new(Vec::new()), next_shard: 0 }
+    }
+
+    /// The next entry. `take` makes the snapshot of a shard.
+    ///
+    /// # Safety
+    ///
+    /// Every call must pass the same map, and since the first it must have been either pinned or
+    /// free of other users.
+    #[inline(always)]
+    unsafe fn next(
+        &mut self,
+        map: &RawMap<T>,
+        take: fn(&RawMap<T>, usize) -> Vec<Run<T>>,
+    ) -> Option<NonNull<T>> {
+        loop {
+            // SAFETY: an entry that was live under the lock gets its ticket after the pin began.
+            if let Some(entry) = unsafe { self.snapshot.next() } {
+                return Some(entry);
+            }
+            if self.next_shard == map.shards.len() {
+                return None;
+            }
+            self.snapshot = Snapshot::new(take(map, self.next_shard));
+            self.next_shard += 1;
+        }
+    }
+}
+
+#[inline(never)]
+pub(super) fn copy_shard<T>(map: &RawMap<T>, shard: usize) -> Vec<Run<T>> {
+    Locked::new(map, shard).snapshot()
+}
+
+/// As `copy_shard`, but the slab forgets the entries, so the snapshot owns them. The index still
+/// names them: the map is good only for dropping afterwards.
+#[inline(never)]
+fn empty_shard<T>(map: &RawMap<T>, shard: usize) -> Vec<Run<T>> {
+    let mut shard = Locked::new(map, shard);
+    let snapshot = shard.snapshot();
+    shard.state.slab.kill_all();
+    snapshot
+}
+
+/// References that last as long as a pin.
+pub(crate) struct PinnedIter<'p, T> {
+    map: &'p RawMap<T>,
+    walk: Walk<T>,
+    pin: PhantomData<&'p Pin>,
+}
+
+/// Entries that each carry a pin, and so may outlive the iterator.
+pub(crate) struct HeldIter<'m, T> {
+    map: &'m RawMap<T>,
+    walk: Walk<T>,
+    pin: SharedPin,
+}
+
+pub(crate) struct IterMut<'m, T> {
+    map: &'m mut RawMap<T>,
+    walk: Walk<T>,
+    remaining: usize,
+}
+
+pub(crate) struct IntoIter<T> {
+    map: RawMap<T>,
+    walk: Walk<T>,
+    remaining: usize,
+}
+
+impl<T> RawMap<T> {
+    pub(crate) fn iter_pinned<'p>(&'p self, _: &'p Pin) -> PinnedIter<'p, T> {
+        self.forbid_reentry();
+        PinnedIter { map: self, walk: Walk::new(), pin: PhantomData }
+    }
+
+    pub(crate) fn iter(&self) -> HeldIter<'_, T> {
+        self.forbid_reentry();
+        HeldIter { map: self, walk: Walk::new(), pin: SharedPin::new() }
+    }
+
+    pub(crate) fn iter_mut(&mut self) -> IterMut<'_, T> {
+        IterMut { remaining: self.len(), map: self, walk: Walk::new() }
+    }
+
+    pub(crate) fn into_entries(self) -> IntoIter<T> {
+        IntoIter { remaining: self.len(), map: self, walk: Walk::new() }
+    }
+}
+
+impl<'p, T> Iterator for PinnedIter<'p, T> {
+    type Item = &'p T;
+
+    #[inline]
+    fn next(&mut self) -> Option<&'p T> {
+        // SAFETY: the pin began before the walk and is borrowed for `'p`.
+        unsafe { self.walk.next(self.map, copy_shard).map(|entry| entry.as_ref()) }
+    }
+}
+
+impl<'m, T> Iterator for HeldIter<'m, T> {
+    type Item = Held<'m, T>;
+
+    #[inline]
+    fn next(&mut self) -> Option<Held<'m, T>> {
+        // SAFETY: the pin began before the walk, and a share of it protects what it does.
+        unsafe { self.walk.next(self.map, copy_shard).map(|at| Held::new(at, self.pin.share())) }
+    }
+}
+
+impl<'m, T> Iterator for IterMut<'m, T> {
+    type Item = &'m mut T;
+
+    #[inline]
+    fn next(&mut self) -> Option<&'m mut T> {
+        // SAFETY: the map is borrowed exclusively for `'m`, and each entry is met once.
+        let entry = unsafe { self.walk.next(self.map, copy_shard)?.as_mut() };
+        self.remaining -= 1;
+        Some(entry)
+    }
+
+    fn size_hint(&self) -> (usize, Option<usize>) {
+        (self.remaining, Some(self.remaining))
+    }
+}
+
+impl<T> Iterator for IntoIter<T> {
+    type Item = T;
+
+    #[inline]
+    fn next(&mut self) -> Option<T> {
+        // SAFETY: the map is ours, each entry is met once, and the slab has forgotten it.
+        let entry = unsafe { self.walk.next(&self.map, empty_shard)?.read() };
+        self.remaining -= 1;
+        Some(entry)
+    }
+
+    fn size_hint(&self) -> (usize, Option<usize>) {
+        (self.remaining, Some(self.remaining))
+    }
+}
+
+impl<T> Drop for IntoIter<T> {
+    fn drop(&mut self) {
+        if needs_drop::<T>() {
+            let mut destroyer = Destroyer::default();
+            // SAFETY: the snapshot owns what is left in it. The map drops the other shards.
+            unsafe {
+                while let Some(entry) = self.walk.snapshot.next() {
+                    destroyer.destroy(entry);
+                }
+            }
+            destroyer.finish();
+        }
+    }
+}

@@ -1,0 +1,154 @@
+//! Growing, rebuilding and shrinking a shard.
+//!
+//! A new table is built aside and published by one store. The old one is never written again, so
+//! a reader that is still in it sees the shard as it stood at that store. If user code panics or
+//! an allocation fails on the way, the new table is dropped and the shard is as it was.
+
+use std::mem;
+
+use super::bucket::Bucket;
+use super::cpu::prefetch;
+use super::id::EntryId;
+use super::index::{self, Wear};
+use super::shard::Locked;
+use super::slab::Slab;
+use super::table::Table;
+use crate::error::TryReserveError;
+use crate::hash::Route;
+use crate::sizes::DIRECTORY_SLACK;
+
+/// The most entries in one shard. It leaves as many entry numbers again for dead entries.
+pub(super) const MAX_LEN: usize = 1 << 30;
+
+/// Entries that a rebuild hashes ahead of inserting them, while their buckets load.
+const REBUILD_GROUP: usize = 16;
+
+impl<T> Locked<'_, T> {
+    /// Doubles a full index, or renews a worn one at its size.
+    #[cold]
+    #[inline(never)]
+    pub(super) fn rebuild_for_insert(&mut self, reroute: &impl Fn(&T) -> Route) {
+        buckets_for(self.shard.len() + 1)
+            .and_then(|buckets| self.rebuild(buckets.max(self.buckets()), reroute))
+            .unwrap_or_else(|error| error.raise());
+    }
+
+    #[cold]
+    #[inline(never)]
+    pub(super) fn grow_slab(&mut self) {
+        let len = Slab::<T>::chunk_len(self.state.slab.slots());
+        self.add_chunk(len).unwrap_or_else(|error| error.raise());
+    }
+
+    /// Makes room for `additional` more entries in both the index and the slab.
+    pub(super) fn reserve(
+        &mut self,
+        additional: usize,
+        reroute: &impl Fn(&T) -> Route,
+    ) -> Result<(), TryReserveError> {
+        let len = self.shard.len().saturating_add(additional);
+        let buckets = buckets_for(len)?;
+        if buckets > self.buckets() {
+            self.rebuild(buckets, reroute)?;
+        }
+        let chunk_len = Slab::<T>::chunk_len(len);
+        let missing = additional.saturating_sub(self.state.slab.spare());
+        (0..missing.div_ceil(chunk_len)).try_for_each(|_| self.add_chunk(chunk_len))
+    }
+
+    /// Gives back every empty chunk, and as much of the table as the entries allow.
+    pub(super) fn shrink(&mut self, reroute: &impl Fn(&T) -> Route) {
+        self.state.slab.shrink();
+        let Some(table) = &self.state.table else { return };
+        if self.state.slab.slots() == 0 {
+            self.state.wear = Wear::default();
+            return self.publish(None);
+        }
+        let buckets = index::buckets_for(self.shard.len());
+        if buckets < table.buckets() || 2 * self.directory_len(buckets) < table.directory_len() {
+            self.rebuild(buckets, reroute).unwrap_or_else(|error| error.raise());
+        }
+    }
+
+    /// Publishes an empty index of the same size.
+    pub(super) fn unlink_all(&mut self) {
+        let table = self.empty_table(self.buckets()).unwrap_or_else(|error| error.raise());
+        self.state.wear = Wear::default();
+        self.publish(Some(table));
+    }
+
+    /// Publishes a new index of the live entries, made by one pass over the slab.
+    fn rebuild(
+        &mut self,
+        buckets: usize,
+        reroute: &impl Fn(&T) -> Route,
+    ) -> Result<(), TryReserveError> {
+        let table = self.empty_table(buckets)?;
+        let (view, mut wear) = (table.view(), Wear::default());
+        let mut waiting = [None::<(Route, EntryId)>; REBUILD_GROUP];
+        let mut turn = 0;
+        self.state.slab.live().for_each(|(id, entry)| {
+            // SAFETY: the entry is live, and the lock keeps it so.
+            let route = reroute(unsafe { entry.as_ref() });
+            prefetch(view.home(route));
+            if let Some((route, id)) = waiting[turn % REBUILD_GROUP].replace((route, id)) {
+                view.index().insert(&mut wear, route, id);
+            }
+            turn += 1;
+        });
+        for (route, id) in waiting.into_iter().flatten() {
+            view.index().insert(&mut wear, route, id);
+        }
+        self.state.wear = wear;
+        self.publish(Some(table));
+        Ok(())
+    }
+
+    fn add_chunk(&mut self, len: usize) -> Result<(), TryReserveError> {
+        let place = self.state.slab.next_place();
+        let table = self.state.table.as_ref().expect("the index is made before the first chunk");
+        if place >= table.directory_len() {
+            // A copy keeps every entry in its slot and needs no hashing.
+            let buckets = table.view().index().0;
+            let copy =
+                self.new_table(buckets.len(), |at| buckets[at].duplicate(), 2 * place + 1)?;
+            self.publish(Some(copy));
+        }
+        let address = self.state.slab.add_chunk(len)?;
+        self.state.table.as_mut().expect("as above").set_chunk(place, address);
+        Ok(())
+    }
+
+    /// Directory places for a new table: enough to fill its index.
+    fn directory_len(&self, buckets: usize) -> usize {
+        self.state.slab.places_for(index::capacity(buckets)) + DIRECTORY_SLACK
+    }
+
+    fn empty_table(&self, buckets: usize) -> Result<Table<T>, TryReserveError> {
+        self.new_table(buckets, |_| Bucket::empty(), self.directory_len(buckets))
+    }
+
+    fn new_table(
+        &self,
+        buckets: usize,
+        bucket: impl FnMut(usize) -> Bucket,
+        directory_len: usize,
+    ) -> Result<Table<T>, TryReserveError> {
+        if self.state.table.is_some() {
+            self.map.retired.expect_table()?;
+        }
+        Table::new(buckets, bucket, directory_len, self.state.slab.directory())
+    }
+
+    fn publish(&mut self, table: Option<Table<T>>) {
+        self.shard.table.set(table.as_ref());
+        if let Some(old) = mem::replace(&mut self.state.table, table) {
+            self.map.retired.add_table(old);
+        }
+    }
+}
+
+/// Buckets for a shard of `len` entries, if a shard can hold that many.
+pub(super) fn buckets_for(len: usize) -> Result<usize, TryReserveError> {
+    if len <= MAX_LEN { Ok(index::buckets_for(len)) } else { Err(TryReserveError::OVERFLOW) }
+}

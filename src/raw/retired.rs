@@ -1,0 +1,227 @@
+//! The dead entries and replaced tables of one map, each waiting for its grace period.
+
+use std::collections::VecDeque;
+use std::mem;
+use std::ptr::NonNull;
+use std::sync::atomic::Ordering::Relaxed;
+
+use crossbeam_utils::CachePadded;
+
+use super::epoch::Ticket;
+use super::id::EntryId;
+use super::table::Table;
+use crate::error::{TryReserveError, try_grow};
+use crate::sizes::{BATCH, RECLAIM_PATIENCE};
+use crate::sync::{AtomicU32, Mutex, MutexGuard};
+
+/// The most writes between two sweeps while something overdue waits.
+const MAX_PAUSE: u32 = 32;
+
+/// Steps that see a ticket through when nothing is pinned: two, and one to spare.
+const EAGER_STEPS: u32 = 3;
+
+/// A dead slot.
+pub(super) struct Dead<T> {
+    pub(super) entry: NonNull<T>,
+    pub(super) id: EntryId,
+    pub(super) shard: u32,
+}
+
+pub(super) struct Retired<T> {
+    /// Writes until the next sweep, or 0 if none is wanted. Every write loads it, so it has a
+    /// cache line to itself. All accesses are Relaxed: it decides only who sweeps and when, and
+    /// the queue's lock orders the rest.
+    countdown: CachePadded<AtomicU32>,
+    /// Taken under a shard's lock or under none. No user code runs under it.
+    queue: Mutex<Queue<T>>,
+}
+
+struct Queue<T> {
+    /// Dead entries that have no ticket yet.
+    open: Vec<Dead<T>>,
+    /// Oldest first, as are the tables.
+    batches: VecDeque<(Ticket, Vec<Dead<T>>)>,
+    tables: Vec<(Ticket, Table<T>)>,
+    /// Slots whose entry has been dropped, but whose shard was busy.
+    husks: Vec<Dead<T>>,
+    /// Entries in `batches`.
+    batched: usize,
+    /// Whether something large has come in since the last sweep.
+    eager: bool,
+    /// The last countdown. It doubles while sweeps achieve nothing.
+    pause: u32,
+}
+
+impl<T> Queue<T> {
+    fn seal(&mut self) {
+        if !self.open.is_empty() {
+            self.batched += self.open.len();
+            self.batches.push_back((Ticket::take(), mem::take(&mut self.open)));
+        }
+    }
+
+    fn newest(&self) -> Option<Ticket> {
+        let batch = self.batches.back().map(|(ticket, _)| *ticket);
+        batch.max(self.tables.last().map(|(ticket, _)| *ticket))
+    }
+
+    /// Whether more entries wait than the steady flow of batches accounts for.
+    fn is_behind(&self) -> bool {
+        self.batched > 2 * BATCH
+    }
+}
+
+impl<T> Retired<T> {
+    pub(super) fn new() -> Self {
+        Self {
+            countdown: CachePadded::new(AtomicU32::new(0)),
+            queue: Mutex::new(Queue {
+                open: Vec::new(),
+                batches: VecDeque::new(),
+                tables: Vec::new(),
+                husks: Vec::new(),
+                batched: 0,
+                eager: false,
+                pause: 1,
+            }),
+        }
+    }
+
+    /// Takes charge of entries that no current index names any more.
+    pub(super) fn add_entries(&self, entries: impl Iterator<Item = Dead<T>>) {
+        let mut queue = self.queue.lock();
+        if queue.open.is_empty() {
+            queue.open.reserve_exact(BATCH);
+        }
+        queue.open.extend(entries);
+        if queue.open.len() >= BATCH {
+            queue.seal();
+            self.countdown.store(1, Relaxed);
+        }
+    }
+
+    /// Makes room for a table, so that `add_table` need not allocate.
+    pub(super) fn expect_table(&self) -> Result<(), TryReserveError> {
+        try_grow(&mut self.queue.lock().tables, 1)
+    }
+
+    /// Takes charge of a table that is no longer published.
+    pub(super) fn add_table(&self, table: Table<T>) {
+        let mut queue = self.queue.lock();
+        queue.tables.push((Ticket::take(), table));
+        self.demand_sweep(queue);
+    }
+
+    /// Has the next sweep try to clear everything.
+    pub(super) fn make_eager(&self) {
+        let mut queue = self.queue.lock();
+        queue.seal();
+        self.demand_sweep(queue);
+    }
+
+    fn demand_sweep(&self, mut queue: MutexGuard<'_, Queue<T>>) {
+        queue.eager = true;
+        queue.pause = 1;
+        self.countdown.store(1, Relaxed);
+    }
+
+    #[inline]
+    pub(super) fn wants_sweep(&self) -> bool {
+        self.countdown.load(Relaxed) != 0
+    }
+
+    /// Counts one write, and returns whether it is the one that sweeps.
+    pub(super) fn count_down(&self) -> bool {
+        self.countdown.fetch_update(Relaxed, Relaxed, |writes| writes.checked_sub(1)) == Ok(1)
+    }
+
+    /// Moves the epoch along as far as one sweep should.
+    pub(super) fn hasten_a_little(&self) {
+        let mut queue = self.queue.lock();
+        let (ticket, patience) = if mem::take(&mut queue.eager) {
+            (queue.newest(), EAGER_STEPS)
+        } else {
+            (queue.batches.front().map(|(ticket, _)| *ticket).or(queue.newest()), 1)
+        };
+        let behind = queue.is_behind();
+        drop(queue);
+        match ticket {
+            Some(ticket) if behind => ticket.hasten(patience),
+            Some(ticket) => ticket.try_hasten(patience),
+            None => {}
+        }
+    }
+
+    /// Gives everything a ticket and moves the epoch along as far as the pins allow.
+    pub(super) fn hasten_all(&self) {
+        let mut queue = self.queue.lock();
+        queue.seal();
+        let newest = queue.newest();
+        drop(queue);
+        if let Some(ticket) = newest {
+            ticket.hasten(RECLAIM_PATIENCE);
+        }
+    }
+
+    /// Takes out all whose grace period has passed, and sets the time of the next sweep.
+    pub(super) fn take_expired(&self) -> Expired<T> {
+        let mut queue = self.queue.lock();
+        let passed = Ticket::latest_passed();
+        let batches = queue.batches.partition_point(|(ticket, _)| *ticket <= passed);
+        let tables = queue.tables.partition_point(|(ticket, _)| *ticket <= passed);
+        let expired = Expired {
+            batches: queue.batches.drain(..batches).map(|(_, batch)| batch).collect(),
+            tables: queue.tables.drain(..tables).map(|(_, table)| table).collect(),
+            husks: mem::take(&mut queue.husks),
+        };
+        queue.batched -= expired.batches.iter().map(Vec::len).sum::<usize>();
+        queue.pause = if batches + tables > 0 { 1 } else { (queue.pause * 2).min(MAX_PAUSE) };
+        if queue.is_behind() || !queue.tables.is_empty() {
+            self.countdown.store(queue.pause, Relaxed);
+        }
+        expired
+    }
+
+    /// Takes out everything, when the map has no other user.
+    pub(super) fn take_all(&mut self) -> impl Iterator<Item = Dead<T>> {
+        let queue = self.queue.get_mut();
+        queue.batches.drain(..).flat_map(|(_, batch)| batch).chain(queue.open.drain(..))
+    }
+
+    pub(super) fn add_husks(&self, husks: Vec<Dead<T>>) {
+        self.queue.lock().husks.extend(husks);
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        let queue = self.queue.lock();
+        queue.open.is_empty() && queue.newest().is_none()
+    }
+
+    /// Entries that wait to be dropped.
+    pub(super) fn entries(&self) -> usize {
+        let queue = self.queue.lock();
+        queue.open.len() + queue.batched
+    }
+
+    pub(super) fn shrink(&self) {
+        let mut queue = self.queue.lock();
+        queue.batches.shrink_to_fit();
+        queue.tables.shrink_to_fit();
+    }
+
+    pub(super) fn heap_bytes(&self) -> usize {
+        let queue = self.queue.lock();
+        let batched: usize = queue.batches.iter().map(|(_, batch)| batch.capacity()).sum();
+        (batched + queue.open.capacity() + queue.husks.capacity()) * size_of::<Dead<T>>()
+            + queue.batches.capacity() * size_of::<(Ticket, Vec<Dead<T>>)>()
+            + queue.tables.capacity() * size_of::<(Ticket, Table<T>)>()
+            + queue.tables.iter().map(|(_, table)| table.heap_bytes()).sum::<usize>()
+    }
+}
+
+/// What no reader can reach any more.
+pub(super) struct Expired<T> {
+    pub(super) batches: Vec<Vec<Dead<T>>>,
+    pub(super) tables: Vec<Table<T>>,
+    pub(super) husks: Vec<Dead<T>>,
+}

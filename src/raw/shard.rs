@@ -1,0 +1,251 @@
+//! One shard: what its readers load, what its writers change, and the lock between writers.
+
+use std::ptr::NonNull;
+use std::sync::atomic::Ordering::Relaxed;
+
+use crossbeam_utils::CachePadded;
+
+use super::RawMap;
+use super::chunk::Run;
+use super::destroy::Destroyer;
+use super::id::EntryId;
+use super::index::{self, Found, Wear};
+use super::reentry::UnderWay;
+use super::retired::Dead;
+use super::slab::Slab;
+use super::table::{Published, Table};
+use crate::hash::Route;
+use crate::sizes::SHARD_BUFFER;
+use crate::stats::Footprint;
+use crate::sync::{AtomicUsize, Mutex, MutexGuard};
+
+/// The halves lie on separate cache lines, so a write does not slow the shard's readers.
+pub(super) struct Shard<T> {
+    pub(super) table: CachePadded<Published<T>>,
+    pub(super) writers: CachePadded<Writers<T>>,
+}
+
+#[repr(C)]
+pub(super) struct Writers<T> {
+    pub(super) state: Mutex<State<T>>,
+    /// Live entries. Stored under the lock and loaded without it, always Relaxed: nothing is read
+    /// on the strength of it.
+    len: AtomicUsize,
+}
+
+#[repr(C)]
+pub(super) struct State<T> {
+    /// The published table. It is there whenever the slab has a chunk.
+    pub(super) table: Option<Table<T>>,
+    pub(super) slab: Slab<T>,
+    pub(super) wear: Wear,
+    /// Dead entries not yet handed to the map: the first `buffered` of these.
+    buffer: [Option<EntryId>; SHARD_BUFFER],
+    buffered: usize,
+}
+
+impl<T> Shard<T> {
+    pub(super) fn new() -> Self {
+        let state = State {
+            table: None,
+            slab: Slab::new(),
+            wear: Wear::default(),
+            buffer: [None; SHARD_BUFFER],
+            buffered: 0,
+        };
+        Self {
+            table: CachePadded::new(Published::none()),
+            writers: CachePadded::new(Writers {
+                state: Mutex::new(state),
+                len: AtomicUsize::new(0),
+            }),
+        }
+    }
+
+    #[inline]
+    pub(super) fn len(&self) -> usize {
+        self.writers.len.load(Relaxed)
+    }
+
+    /// Drops the live and the buffered entries.
+    ///
+    /// # Safety
+    ///
+    /// Nothing but dropping may happen to the shard afterwards.
+    pub(super) unsafe fn destroy_entries(&mut self, destroyer: &mut Destroyer) {
+        let state = self.writers.state.get_mut();
+        let live = state.slab.live().map(|(_, entry)| entry);
+        for entry in live.chain(state.dead().map(|id| state.slab.address(id))) {
+            // SAFETY: these slots hold entries, each is named once, and none is used again.
+            unsafe { destroyer.destroy(entry) };
+        }
+    }
+}
+
+impl<T> State<T> {
+    fn dead(&self) -> impl Iterator<Item = EntryId> {
+        self.buffer[..self.buffered].iter().flatten().copied()
+    }
+}
+
+/// A shard whose lock this thread holds. Live entries and the table stay put meanwhile.
+pub(super) struct Locked<'m, T> {
+    pub(super) state: MutexGuard<'m, State<T>>,
+    pub(super) shard: &'m Shard<T>,
+    pub(super) map: &'m RawMap<T>,
+    number: u32,
+    _locking: UnderWay,
+}
+
+impl<'m, T> Locked<'m, T> {
+    /// Locks one of the map's shards. Panics if this thread already holds any of them.
+    #[inline]
+    pub(super) fn new(map: &'m RawMap<T>, number: usize) -> Self {
+        map.forbid_reentry();
+        let shard = &map.shards[number];
+        let _locking = map.locking().begin();
+        Self { state: shard.writers.state.lock(), shard, map, number: number as u32, _locking }
+    }
+
+    /// Unlocks, then does a writer's share of the reclaiming.
+    #[inline]
+    pub(super) fn finish(self) {
+        let map = self.map;
+        drop(self);
+        map.after_write();
+    }
+
+    #[inline]
+    pub(super) fn find(
+        &self,
+        route: Route,
+        is_match: impl Fn(&T) -> bool,
+    ) -> Option<(Found, NonNull<T>)> {
+        let table = self.state.table.as_ref()?.view();
+        // SAFETY: the numbers are from this table, and the lock keeps their entries live.
+        unsafe {
+            let found = table.index().find(route, |id| is_match(table.address(id).as_ref()))?;
+            Some((found, table.address(found.id)))
+        }
+    }
+
+    /// Makes sure that `insert` can go ahead. This is the only part of an insertion that runs
+    /// user code or can fail.
+    #[inline]
+    pub(super) fn prepare_insert(&mut self, reroute: impl Fn(&T) -> Route) {
+        let (len, buckets) = (self.shard.len(), self.buckets());
+        if len == index::capacity(buckets) || self.state.wear.calls_for_rebuild(len, buckets) {
+            self.rebuild_for_insert(&reroute);
+        }
+        self.prepare_replace();
+    }
+
+    /// Makes sure that `replace` can go ahead. What was found stays where it is.
+    #[inline]
+    pub(super) fn prepare_replace(&mut self) {
+        if !self.state.slab.has_free_slot() {
+            self.grow_slab();
+        }
+    }
+
+    #[inline]
+    pub(super) fn insert(&mut self, route: Route, entry: T) -> NonNull<T> {
+        let (id, address) = self.store(entry);
+        let State { table, wear, .. } = &mut *self.state;
+        index_of(table).insert(wear, route, id);
+        self.set_len(self.shard.len() + 1);
+        address
+    }
+
+    #[inline]
+    pub(super) fn replace(&mut self, found: Found, entry: T) -> NonNull<T> {
+        let (id, address) = self.store(entry);
+        let State { table, wear, .. } = &mut *self.state;
+        index_of(table).replace(wear, found, id);
+        self.retire(found.id);
+        address
+    }
+
+    #[inline]
+    pub(super) fn remove(&mut self, found: Found) {
+        let State { table, wear, .. } = &mut *self.state;
+        index_of(table).remove(wear, found);
+        self.set_len(self.shard.len() - 1);
+        self.retire(found.id);
+    }
+
+    /// Removes every entry at once, and keeps the capacity.
+    pub(super) fn clear(&mut self) {
+        if self.shard.len() > 0 {
+            self.unlink_all();
+            self.set_len(0);
+            let live = self.state.slab.live();
+            self.map.retired.add_entries(live.map(|(id, entry)| self.dead(id, entry)));
+            self.state.slab.kill_all();
+        }
+    }
+
+    #[inline]
+    fn store(&mut self, entry: T) -> (EntryId, NonNull<T>) {
+        let (id, address) = self.state.slab.occupy();
+        // SAFETY: the slot was free, so nothing else refers to it.
+        unsafe { address.write(entry) };
+        (id, address)
+    }
+
+    /// Marks an entry dead, after the index has stopped naming it.
+    #[inline]
+    fn retire(&mut self, id: EntryId) {
+        let state = &mut *self.state;
+        state.slab.kill(id);
+        state.buffer[state.buffered] = Some(id);
+        state.buffered += 1;
+        if state.buffered == self.map.buffer_len {
+            self.hand_over_dead();
+        }
+    }
+
+    #[inline(never)]
+    pub(super) fn hand_over_dead(&mut self) {
+        if self.state.buffered > 0 {
+            let dead = self.state.dead().map(|id| self.dead(id, self.state.slab.address(id)));
+            self.map.retired.add_entries(dead);
+            self.state.buffered = 0;
+        }
+    }
+
+    fn dead(&self, id: EntryId, entry: NonNull<T>) -> Dead<T> {
+        Dead { entry, id, shard: self.number }
+    }
+
+    #[inline]
+    fn set_len(&mut self, len: usize) {
+        self.shard.writers.len.store(len, Relaxed);
+    }
+
+    #[inline]
+    pub(super) fn buckets(&self) -> usize {
+        self.state.table.as_ref().map_or(0, Table::buckets)
+    }
+
+    pub(super) fn buffered(&self) -> usize {
+        self.state.buffered
+    }
+
+    pub(super) fn snapshot(&self) -> Vec<Run<T>> {
+        self.state.slab.snapshot()
+    }
+
+    pub(super) fn add_footprint(&self, total: &mut Footprint) {
+        total.len += self.shard.len();
+        total.slots += self.buckets() * crate::sizes::LANES;
+        total.heap_bytes += self.state.slab.heap_bytes();
+        total.heap_bytes += self.state.table.as_ref().map_or(0, Table::heap_bytes);
+        total.retired += self.buffered();
+    }
+}
+
+#[inline]
+fn index_of<T>(table: &Option<Table<T>>) -> index::Index<'_> {
+    table.as_ref().expect("a shard with entries has a table").view().index()
+}

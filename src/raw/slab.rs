@@ -1,0 +1,189 @@
+//! Where the entries of one shard live. They never move (invariant 1).
+//!
+//! A slot is *free*, then *live* (in the index and the bitmap), then *dead* (in neither, but
+//! perhaps still being read), then free again. The slab hands out addresses and drops no entry.
+
+use std::ptr::NonNull;
+
+use super::chunk::{Chunk, Run};
+use super::id::{EntryId, Numbering};
+use super::poison;
+use crate::error::{TryReserveError, try_grow};
+
+pub(super) struct Slab<T> {
+    chunks: Vec<Chunk<T>>,
+    /// Places in `chunks` whose chunk was given back.
+    holes: Vec<usize>,
+    /// Chunks that are allocated, but whose slots are not in `free` yet.
+    unopened: Vec<usize>,
+    /// The sum of the chunks' lengths.
+    slots: usize,
+    free: Vec<EntryId>,
+}
+
+impl<T> Slab<T> {
+    pub(super) fn new() -> Self {
+        Self {
+            chunks: Vec::new(),
+            holes: Vec::new(),
+            unopened: Vec::new(),
+            slots: 0,
+            free: Vec::new(),
+        }
+    }
+
+    /// The length of a new chunk in a slab of `slots` slots. The square root balances each
+    /// chunk's bookkeeping against the unused end of the last one.
+    pub(super) fn chunk_len(slots: usize) -> usize {
+        (3 * slots.isqrt()).max(4).min(Numbering::<T>::MAX_CHUNK_LEN)
+    }
+
+    /// Directory places that suffice until the slab has `slots` slots.
+    pub(super) fn places_for(&self, slots: usize) -> usize {
+        let missing = slots.saturating_sub(self.slots);
+        let chunks = missing.div_ceil(Self::chunk_len(self.slots.max(slots / 2)));
+        self.chunks.len() + chunks.saturating_sub(self.holes.len())
+    }
+
+    /// The place that the next chunk will take.
+    pub(super) fn next_place(&self) -> usize {
+        self.holes.last().copied().unwrap_or(self.chunks.len())
+    }
+
+    pub(super) fn slots(&self) -> usize {
+        self.slots
+    }
+
+    /// Slots that can be filled without a new chunk.
+    pub(super) fn spare(&self) -> usize {
+        self.free.len() + self.unopened.iter().map(|&place| self.chunks[place].len()).sum::<usize>()
+    }
+
+    /// Allocates a chunk at `next_place` and returns its address.
+    pub(super) fn add_chunk(&mut self, len: usize) -> Result<NonNull<T>, TryReserveError> {
+        let place = self.next_place();
+        if place >= Numbering::<T>::MAX_CHUNKS {
+            return Err(TryReserveError::OVERFLOW);
+        }
+        try_grow(&mut self.chunks, 1)?;
+        try_grow(&mut self.unopened, 1)?;
+        let more = len.saturating_sub(self.free.len());
+        self.free
+            .try_reserve_exact(more)
+            .map_err(|_| TryReserveError::for_array::<EntryId>(len))?;
+        let chunk = Chunk::new(len)?;
+        if self.holes.pop().is_some() {
+            self.chunks[place] = chunk;
+        } else {
+            self.chunks.push(chunk);
+        }
+        self.unopened.push(place);
+        self.slots += len;
+        Ok(self.chunks[place].start())
+    }
+
+    /// Whether `occupy` has a slot to give.
+    #[inline]
+    pub(super) fn has_free_slot(&self) -> bool {
+        !self.free.is_empty() || !self.unopened.is_empty()
+    }
+
+    /// Makes a free slot live. The caller must write an entry there before anything else can
+    /// look at the slab.
+    #[inline]
+    pub(super) fn occupy(&mut self) -> (EntryId, NonNull<T>) {
+        let id = self.free.pop().unwrap_or_else(|| self.open_chunk());
+        let slot = self.set_live(id, true);
+        poison::set(slot, false);
+        (id, slot)
+    }
+
+    /// Frees all the slots of an unopened chunk but the first, which it returns.
+    #[cold]
+    fn open_chunk(&mut self) -> EntryId {
+        let place = self.unopened.pop().expect("room was made");
+        let offsets = (1..self.chunks[place].len()).rev();
+        self.free.extend(offsets.map(|offset| EntryId::new::<T>(place, offset)));
+        EntryId::new::<T>(place, 0)
+    }
+
+    /// Makes a live slot dead.
+    #[inline]
+    pub(super) fn kill(&mut self, id: EntryId) {
+        self.set_live(id, false);
+    }
+
+    pub(super) fn kill_all(&mut self) {
+        self.chunks.iter_mut().for_each(Chunk::clear_live);
+    }
+
+    /// Makes a dead slot free.
+    ///
+    /// # Safety
+    ///
+    /// The slot must be dead, with its grace period over, and be released only once.
+    #[inline]
+    pub(super) unsafe fn release(&mut self, id: EntryId) {
+        if cfg!(brentmap_asan) {
+            poison::set(self.address(id), true);
+        }
+        self.free.push(id);
+    }
+
+    #[inline]
+    fn set_live(&mut self, id: EntryId, live: bool) -> NonNull<T> {
+        let chunk = &mut self.chunks[id.chunk::<T>()];
+        chunk.set_live(id.offset::<T>(), live);
+        chunk.slot(id.offset::<T>())
+    }
+
+    #[inline]
+    pub(super) fn address(&self, id: EntryId) -> NonNull<T> {
+        self.chunks[id.chunk::<T>()].slot(id.offset::<T>())
+    }
+
+    /// The address of each chunk, in the directory's order.
+    pub(super) fn directory(&self) -> impl Iterator<Item = NonNull<T>> {
+        self.chunks.iter().map(Chunk::start)
+    }
+
+    /// Every live entry, in the order of memory.
+    pub(super) fn live(&self) -> impl Iterator<Item = (EntryId, NonNull<T>)> {
+        self.chunks.iter().enumerate().flat_map(|(place, chunk)| {
+            let offsets = chunk.live_offsets();
+            offsets.map(move |offset| (EntryId::new::<T>(place, offset), chunk.slot(offset)))
+        })
+    }
+
+    /// A record of the entries that are live now, which can be walked without the lock.
+    pub(super) fn snapshot(&self) -> Vec<Run<T>> {
+        let mut runs = Vec::with_capacity(self.slots / 64 + self.chunks.len());
+        self.chunks.iter().flat_map(Chunk::runs).for_each(|run| runs.push(run));
+        runs
+    }
+
+    /// Frees every chunk whose slots are all free. No reader can reach one (invariant 6).
+    pub(super) fn shrink(&mut self) {
+        let mut taken: Vec<usize> = self.chunks.iter().map(Chunk::len).collect();
+        self.free.iter().for_each(|id| taken[id.chunk::<T>()] -= 1);
+        self.unopened.drain(..).for_each(|place| taken[place] = 0);
+        self.free.retain(|id| taken[id.chunk::<T>()] > 0);
+
+        self.chunks.truncate(taken.iter().rposition(|&taken| taken > 0).map_or(0, |last| last + 1));
+        self.holes = (0..self.chunks.len()).rev().filter(|&place| taken[place] == 0).collect();
+        self.holes.iter().for_each(|&place| self.chunks[place] = Chunk::hole());
+        self.slots = self.chunks.iter().map(Chunk::len).sum();
+
+        self.chunks.shrink_to_fit();
+        self.holes.shrink_to_fit();
+        self.unopened.shrink_to_fit();
+        self.free.shrink_to_fit();
+    }
+
+    pub(super) fn heap_bytes(&self) -> usize {
+        self.chunks.iter().map(Chunk::heap_bytes).sum::<usize>()
+            + self.chunks.capacity() * size_of::<Chunk<T>>()
+            + (self.holes.capacity() + self.unopened.capacity()) * size_of::<usize>()
+            + self.free.capacity() * size_of::<EntryId>()
+    }
+}

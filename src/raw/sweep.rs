@@ -1,0 +1,113 @@
+//! Dropping what has waited long enough. Writers do it, after they have unlocked.
+
+use std::mem::needs_drop;
+
+use super::RawMap;
+use super::destroy::Destroyer;
+use super::reentry::Activity;
+use super::retired::Dead;
+
+/// What to do about a shard that another thread has locked.
+#[derive(Clone, Copy)]
+enum Busy {
+    Wait,
+    /// Leave its slots to a later sweep. A write must not wait for a shard that it does not touch.
+    Skip,
+}
+
+impl<T> RawMap<T> {
+    /// Ends a write, with no lock of this map held. It may run destructors.
+    #[inline]
+    pub(super) fn after_write(&self) {
+        if self.retired.wants_sweep() {
+            self.sweep();
+        }
+    }
+
+    /// Ends a write that may have left much waiting, once its pin is gone.
+    pub(crate) fn after_bulk_write(&self) {
+        if self.retired.wants_sweep() && !self.locking().is_under_way() {
+            self.retired.make_eager();
+            self.sweep();
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn sweep(&self) {
+        // A destructor's own writes are left to the loop below, or a chain of destructors that
+        // each remove an entry would overflow the stack.
+        if self.sweeping().is_under_way() {
+            return;
+        }
+        let mut destroyer = Destroyer::default();
+        while self.retired.count_down() {
+            self.retired.hasten_a_little();
+            if !self.drop_expired(&mut destroyer, Busy::Skip) {
+                break;
+            }
+        }
+        destroyer.finish();
+    }
+
+    /// Drops all that no pin protects. Returns whether nothing is left waiting.
+    pub(crate) fn reclaim(&self) -> bool {
+        self.locks().for_each(|mut shard| shard.hand_over_dead());
+        if !self.sweeping().is_under_way() {
+            self.retired.hasten_all();
+            let mut destroyer = Destroyer::default();
+            self.drop_expired(&mut destroyer, Busy::Wait);
+            destroyer.finish();
+        }
+        // Destructors may have removed more.
+        self.locks().all(|shard| shard.buffered() == 0) && self.retired.is_empty()
+    }
+
+    /// Returns whether it ran any destructor.
+    fn drop_expired(&self, destroyer: &mut Destroyer, busy: Busy) -> bool {
+        let expired = self.retired.take_expired();
+        drop(expired.tables);
+        self.release(expired.husks, busy);
+
+        let destructors = needs_drop::<T>() && !expired.batches.is_empty();
+        let _sweeping = destructors.then(|| self.sweeping().begin());
+        for batch in expired.batches {
+            for dead in &batch {
+                // SAFETY: the grace period has passed, and the batch is this thread's alone
+                // (invariant 6).
+                unsafe { destroyer.destroy(dead.entry) };
+            }
+            self.release(batch, busy);
+        }
+        destructors
+    }
+
+    /// Gives back slots whose entries have been dropped.
+    fn release(&self, mut slots: Vec<Dead<T>>, busy: Busy) {
+        // Shards hand their dead over several at a time, so one lock serves a stretch of them.
+        let mut stretch = None;
+        slots.retain(|dead| {
+            if stretch.as_ref().is_none_or(|(shard, _)| *shard != dead.shard) {
+                stretch = None;
+                let state = &self.shards[dead.shard as usize].writers.state;
+                let state = match busy {
+                    Busy::Wait => Some(state.lock()),
+                    Busy::Skip => state.try_lock(),
+                };
+                stretch = Some((dead.shard, state));
+            }
+            let Some((_, Some(state))) = &mut stretch else { return true };
+            // SAFETY: the slot is dead and expired, and leaves the list here.
+            unsafe { state.slab.release(dead.id) };
+            false
+        });
+        drop(stretch);
+        if !slots.is_empty() {
+            self.retired.add_husks(slots);
+        }
+    }
+
+    fn sweeping(&self) -> Activity {
+        Activity::of(&*self.retired)
+    }
+}

@@ -1,0 +1,278 @@
+//! The one allocation that a reader reaches through a shard: the chunk directory, then the index.
+//!
+//! ```text
+//!   ... | chunk 2 | chunk 1 | chunk 0 | bucket 0 | bucket 1 | ...
+//!                                     ^ the published pointer
+//! ```
+//!
+//! Keeping the two together is what upholds invariant 5. Buckets are 64-byte aligned, so the
+//! pointer's low six bits carry the index's size, and one load gives a reader all three.
+
+use std::alloc::{self, Layout};
+use std::marker::PhantomData;
+use std::ptr::{self, NonNull};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+
+use super::bucket::{Bucket, Tag};
+use super::cpu::prefetch;
+use super::id::EntryId;
+use super::index::Index;
+use crate::error::TryReserveError;
+use crate::hash::Route;
+use crate::sync::AtomicPtr;
+
+/// The bits of a published pointer that hold `64 - log2(buckets)`.
+const SHIFT_BITS: usize = align_of::<Bucket>() - 1;
+
+/// The owner of a table. It owns neither chunks nor entries.
+pub(super) struct Table<T> {
+    /// The first bucket, with the shift in its low bits.
+    tagged: NonNull<Bucket>,
+    directory_len: usize,
+    entries: PhantomData<*mut T>,
+}
+
+impl<T> Table<T> {
+    /// Builds a table from each position's bucket and each chunk's address. The directory has at
+    /// least `directory_len` places.
+    pub(super) fn new(
+        buckets: usize,
+        mut bucket: impl FnMut(usize) -> Bucket,
+        directory_len: usize,
+        mut chunks: impl Iterator<Item = NonNull<T>>,
+    ) -> Result<Self, TryReserveError> {
+        assert!(buckets >= 2 && buckets.is_power_of_two());
+        let (layout, offset) = Self::layout(buckets, directory_len)?;
+        // SAFETY: the layout holds at least two buckets, so its size is not zero.
+        let start = NonNull::new(unsafe { alloc::alloc(layout) });
+        let start = start.ok_or(TryReserveError::refused(layout))?;
+        // SAFETY: the layout has `directory_len` places before `offset` and `buckets` buckets
+        // after it, all aligned. The shift is 1 to 63, so adding it stays in the first bucket.
+        let tagged = unsafe {
+            let first = start.add(offset).cast::<Bucket>();
+            for chunk in 0..directory_len {
+                let address = chunks.next().map_or(ptr::null_mut(), NonNull::as_ptr);
+                first.cast::<AtomicPtr<T>>().sub(chunk + 1).write(AtomicPtr::new(address));
+            }
+            for position in 0..buckets {
+                first.add(position).write(bucket(position));
+            }
+            first.byte_add((u64::BITS - buckets.ilog2()) as usize)
+        };
+        assert!(chunks.next().is_none(), "the directory holds every chunk");
+        Ok(Self { tagged, directory_len, entries: PhantomData })
+    }
+
+    /// The allocation, and the first bucket's offset within it.
+    pub(super) fn layout(
+        buckets: usize,
+        directory_len: usize,
+    ) -> Result<(Layout, usize), TryReserveError> {
+        Layout::array::<AtomicPtr<T>>(directory_len)
+            .and_then(|directory| directory.extend(Layout::array::<Bucket>(buckets)?))
+            .map_err(|_| TryReserveError::OVERFLOW)
+    }
+
+    fn own_layout(&self) -> (Layout, usize) {
+        Self::layout(self.buckets(), self.directory_len).expect("it was allocated")
+    }
+
+    #[inline]
+    pub(super) fn view(&self) -> View<'_, T> {
+        View { tagged: self.tagged, table: PhantomData }
+    }
+
+    #[inline]
+    pub(super) fn buckets(&self) -> usize {
+        bucket_count(self.tagged)
+    }
+
+    pub(super) fn directory_len(&self) -> usize {
+        self.directory_len
+    }
+
+    pub(super) fn heap_bytes(&self) -> usize {
+        self.own_layout().0.size()
+    }
+
+    /// Enters a chunk in the directory, before any of its entries is entered in the index.
+    pub(super) fn set_chunk(&mut self, chunk: usize, address: NonNull<T>) {
+        assert!(chunk < self.directory_len);
+        // SAFETY: the place exists, as just checked.
+        let place = unsafe { self.view().directory(!(chunk as isize)) };
+        // Relaxed: readers come here only with a number from `Bucket::id`, which `set_id` stores
+        // after this.
+        place.store(address.as_ptr(), Relaxed);
+    }
+}
+
+impl<T> Drop for Table<T> {
+    fn drop(&mut self) {
+        let (layout, offset) = self.own_layout();
+        let first = self.view().first();
+        // SAFETY: this undoes `new`. No reader is left: the table was never published, or its
+        // grace period has passed, or the map is being dropped (invariant 6).
+        unsafe {
+            let directory = first.cast::<AtomicPtr<T>>().sub(self.directory_len);
+            ptr::slice_from_raw_parts_mut(directory, self.directory_len).drop_in_place();
+            ptr::slice_from_raw_parts_mut(first, self.buckets()).drop_in_place();
+            alloc::dealloc(first.cast::<u8>().sub(offset), layout);
+        }
+    }
+}
+
+#[inline(always)]
+fn shift(tagged: NonNull<Bucket>) -> u32 {
+    (tagged.addr().get() & SHIFT_BITS) as u32
+}
+
+#[inline(always)]
+fn bucket_count(tagged: NonNull<Bucket>) -> usize {
+    (u64::MAX >> shift(tagged)) as usize + 1
+}
+
+/// Where a key's home bucket is. This only computes, so the table may be gone.
+#[inline(always)]
+fn home_address(tagged: NonNull<Bucket>, route: Route) -> *const Bucket {
+    let first = tagged.as_ptr().map_addr(|address| address & !SHIFT_BITS);
+    first.wrapping_add(route.home(shift(tagged)))
+}
+
+/// A shard's current table as readers find it, or none.
+pub(super) struct Published<T>(AtomicPtr<Bucket>, PhantomData<*mut T>);
+
+impl<T> Published<T> {
+    pub(super) fn none() -> Self {
+        Self(AtomicPtr::new(ptr::null_mut()), PhantomData)
+    }
+
+    pub(super) fn set(&self, table: Option<&Table<T>>) {
+        // Release: pairs with `view`.
+        self.0.store(table.map_or(ptr::null_mut(), |table| table.tagged.as_ptr()), Release);
+    }
+
+    /// # Safety
+    ///
+    /// For all of `'t` the map must live, and be either pinned or free of writers.
+    #[inline(always)]
+    pub(super) unsafe fn view<'t>(&self) -> Option<View<'t, T>> {
+        // Acquire: pairs with `set`, and shows the table and every entry that it names.
+        NonNull::new(self.0.load(Acquire)).map(|tagged| View { tagged, table: PhantomData })
+    }
+
+    pub(super) fn buckets(&self) -> usize {
+        self.peek().map_or(0, bucket_count)
+    }
+
+    #[inline(always)]
+    pub(super) fn prefetch_home(&self, route: Route) {
+        if let Some(tagged) = self.peek() {
+            prefetch(home_address(tagged, route));
+        }
+    }
+
+    #[inline(always)]
+    fn peek(&self) -> Option<NonNull<Bucket>> {
+        // Relaxed: nothing is read through this pointer.
+        NonNull::new(self.0.load(Relaxed))
+    }
+}
+
+/// A table that stays allocated for `'t`, as does every entry that it names meanwhile.
+pub(super) struct View<'t, T> {
+    tagged: NonNull<Bucket>,
+    table: PhantomData<&'t Table<T>>,
+}
+
+impl<T> Clone for View<'_, T> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<T> Copy for View<'_, T> {}
+
+impl<'t, T> View<'t, T> {
+    /// Finds the entry that `is_match` accepts.
+    ///
+    /// Most lookups are settled by the home bucket's first candidate or by its filter. Only that
+    /// much is inlined.
+    #[inline(always)]
+    pub(super) fn find(self, route: Route, is_match: impl Fn(&T) -> bool) -> Option<NonNull<T>> {
+        let (bucket, tag) = (self.home(route), Tag::of(route));
+        if let Some(lane) = bucket.matching(tag).next() {
+            if let Some(id) = bucket.id(lane) {
+                // SAFETY: the number is from this table, and its entry lives for `'t`.
+                unsafe {
+                    let entry = self.address(id);
+                    if is_match(entry.as_ref()) {
+                        return Some(entry);
+                    }
+                }
+            }
+        } else if !bucket.passed_by(tag) {
+            return None;
+        }
+        self.find_anywhere(route, is_match)
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn find_anywhere(self, route: Route, is_match: impl Fn(&T) -> bool) -> Option<NonNull<T>> {
+        // SAFETY: the numbers are from this table, and their entries live for `'t`.
+        unsafe {
+            let found = self.index().find(route, |id| is_match(self.address(id).as_ref()))?;
+            Some(self.address(found.id))
+        }
+    }
+
+    /// Starts loading the entry that `find` will compare first.
+    #[inline(always)]
+    pub(super) fn prefetch_entry(self, route: Route) {
+        let bucket = self.home(route);
+        if let Some(id) = bucket.matching(Tag::of(route)).next().and_then(|lane| bucket.id(lane)) {
+            // SAFETY: the number is from this table.
+            prefetch(unsafe { self.address(id) }.as_ptr());
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn index(self) -> Index<'t> {
+        // SAFETY: `Table::new` wrote this many buckets, and they change only through atomics.
+        Index(unsafe { std::slice::from_raw_parts(self.first(), bucket_count(self.tagged)) })
+    }
+
+    /// # Safety
+    ///
+    /// `id` must have been loaded from this table's index during `'t`.
+    #[inline(always)]
+    pub(super) unsafe fn address(self, id: EntryId) -> NonNull<T> {
+        // SAFETY: the chunk was in this directory before the number was in this index (invariant
+        // 5), and stays allocated as long as the entry may be read (invariant 6).
+        unsafe {
+            // Relaxed: ordered after `set_chunk` by the load that gave `id`.
+            let chunk = self.directory(id.directory_offset::<T>()).load(Relaxed);
+            NonNull::new_unchecked(chunk).add(id.offset::<T>())
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn home(self, route: Route) -> &'t Bucket {
+        // SAFETY: the shift leaves a position below the number of buckets.
+        unsafe { &*home_address(self.tagged, route) }
+    }
+
+    /// # Safety
+    ///
+    /// `offset` must be `-1 - chunk`, for a chunk below the directory's length.
+    #[inline(always)]
+    unsafe fn directory(self, offset: isize) -> &'t AtomicPtr<T> {
+        // SAFETY: `Table::new` wrote that place.
+        unsafe { &*self.first().cast::<AtomicPtr<T>>().offset(offset) }
+    }
+
+    #[inline(always)]
+    fn first(self) -> *mut Bucket {
+        self.tagged.as_ptr().map_addr(|address| address & !SHIFT_BITS)
+    }
+}

@@ -1,0 +1,91 @@
+//! The iterators of [`BrentSet`].
+
+use std::hash::{BuildHasher, Hash};
+use std::iter::FusedIterator;
+
+use super::{BrentSet, Ref};
+use crate::debug::opaque_debug;
+use crate::hash::DefaultHashBuilder;
+use crate::map;
+
+impl<T, S> BrentSet<T, S> {
+    /// Iterates over the items. See [`BrentMap::iter`](crate::BrentMap::iter).
+    pub fn iter(&self) -> Iter<'_, T> {
+        Iter(self.0.iter())
+    }
+}
+
+impl<T: Hash + Eq, S: BuildHasher> BrentSet<T, S> {
+    /// Removes the items as it yields them. See [`BrentMap::drain`](crate::BrentMap::drain).
+    pub fn drain(&self) -> Drain<'_, T, S> {
+        Drain(self.0.drain())
+    }
+}
+
+/// The iterator of [`BrentSet::iter`]. It holds a pin, and is not `Send`.
+#[must_use = "iterators are lazy"]
+pub struct Iter<'a, T>(map::Iter<'a, T, ()>);
+
+/// The iterator of [`BrentSet::drain`]. It holds a pin, and is not `Send`.
+#[must_use = "nothing is removed until it is yielded; `clear` removes everything"]
+pub struct Drain<'a, T, S = DefaultHashBuilder>(map::Drain<'a, T, (), S>);
+
+/// The iterator that consumes a [`BrentSet`].
+#[must_use = "iterators are lazy"]
+pub struct IntoIter<T>(map::IntoIter<T, ()>);
+
+impl<'a, T> Iterator for Iter<'a, T> {
+    type Item = Ref<'a, T>;
+
+    #[inline]
+    fn next(&mut self) -> Option<Ref<'a, T>> {
+        self.0.next().map(Ref)
+    }
+}
+
+impl<'a, T: Hash + Eq, S: BuildHasher> Iterator for Drain<'a, T, S> {
+    type Item = Ref<'a, T>;
+
+    fn next(&mut self) -> Option<Ref<'a, T>> {
+        self.0.next().map(Ref)
+    }
+}
+
+impl<T> Iterator for IntoIter<T> {
+    type Item = T;
+
+    #[inline]
+    fn next(&mut self) -> Option<T> {
+        self.0.next().map(|(item, ())| item)
+    }
+
+    fn size_hint(&self) -> (usize, Option<usize>) {
+        self.0.size_hint()
+    }
+}
+
+impl<T> ExactSizeIterator for IntoIter<T> {}
+
+impl<T> FusedIterator for Iter<'_, T> {}
+impl<T: Hash + Eq, S: BuildHasher> FusedIterator for Drain<'_, T, S> {}
+impl<T> FusedIterator for IntoIter<T> {}
+
+opaque_debug!(Iter<'_, T>, Drain<'_, T, S>, IntoIter<T>);
+
+impl<'a, T, S> IntoIterator for &'a BrentSet<T, S> {
+    type Item = Ref<'a, T>;
+    type IntoIter = Iter<'a, T>;
+
+    fn into_iter(self) -> Iter<'a, T> {
+        self.iter()
+    }
+}
+
+impl<T, S> IntoIterator for BrentSet<T, S> {
+    type Item = T;
+    type IntoIter = IntoIter<T>;
+
+    fn into_iter(self) -> IntoIter<T> {
+        IntoIter(self.0.into_iter())
+    }
+}

@@ -1,0 +1,230 @@
+//! [`BrentSet`], and the types that its methods take and return.
+
+mod iter;
+#[cfg(feature = "rayon")]
+mod rayon;
+#[cfg(feature = "serde")]
+mod serde;
+mod traits;
+
+use std::fmt;
+use std::hash::{BuildHasher, Hash};
+use std::ops::Deref;
+
+use equivalent::Equivalent;
+
+pub use self::iter::{Drain, IntoIter, Iter};
+#[cfg(feature = "rayon")]
+pub use self::rayon::{ParIter, ParRef};
+use crate::error::TryReserveError;
+use crate::hash::DefaultHashBuilder;
+use crate::map::{self, BrentMap};
+use crate::stats::Stats;
+
+/// A concurrent hash set whose lookups take no lock: a [`BrentMap`] with no values, and the same
+/// promises.
+///
+/// ```
+/// use brentmap::BrentSet;
+///
+/// let seen = BrentSet::new();
+/// assert!(seen.insert("request 7"));
+/// assert!(!seen.insert("request 7"));
+/// assert!(seen.contains("request 7"));
+/// ```
+pub struct BrentSet<T, S = DefaultHashBuilder>(BrentMap<T, (), S>);
+
+/// One item of a [`BrentSet`], to which it dereferences. Like a [map's `Ref`](map::Ref), it holds
+/// a pin and no lock, and is not `Send`.
+pub struct Ref<'a, T>(map::Ref<'a, T, ()>);
+
+/// The settings for a new set, from [`BrentSet::builder`].
+#[must_use = "a builder does nothing until `build` is called"]
+pub struct Builder<T, S = DefaultHashBuilder>(map::Builder<T, (), S>);
+
+impl<T> BrentSet<T> {
+    /// Creates an empty set. It allocates no table until the first insertion.
+    #[must_use]
+    pub fn new() -> Self {
+        Self(BrentMap::new())
+    }
+
+    /// Creates a set with room for `capacity` items. See [`BrentMap::with_capacity`].
+    #[must_use]
+    pub fn with_capacity(capacity: usize) -> Self {
+        Self(BrentMap::with_capacity(capacity))
+    }
+
+    /// Starts a set with a chosen capacity, shard count or hasher.
+    pub fn builder() -> Builder<T> {
+        Builder(BrentMap::builder())
+    }
+}
+
+impl<T, S> BrentSet<T, S> {
+    /// Creates an empty set that hashes items with `hasher`.
+    #[must_use]
+    pub fn with_hasher(hasher: S) -> Self {
+        Self(BrentMap::with_hasher(hasher))
+    }
+
+    /// Creates a set with room for `capacity` items that hashes them with `hasher`. See
+    /// [`BrentMap::with_capacity_and_hasher`].
+    #[must_use]
+    pub fn with_capacity_and_hasher(capacity: usize, hasher: S) -> Self {
+        Self(BrentMap::with_capacity_and_hasher(capacity, hasher))
+    }
+
+    /// The set's hasher.
+    pub fn hasher(&self) -> &S {
+        self.0.hasher()
+    }
+
+    /// The number of items. It is exact only while nobody writes.
+    pub fn len(&self) -> usize {
+        self.0.len()
+    }
+
+    /// Whether the set has no items, under the same terms as [`len`](Self::len).
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// Removes every item, one shard at a time, and keeps the capacity.
+    pub fn clear(&self) {
+        self.0.clear();
+    }
+
+    /// Items that the set has room for. See [`BrentMap::capacity`].
+    pub fn capacity(&self) -> usize {
+        self.0.capacity()
+    }
+
+    /// Drops every removed item that no pin protects, and returns whether none is left waiting.
+    /// See [`BrentMap::reclaim`].
+    pub fn reclaim(&self) -> bool {
+        self.0.reclaim()
+    }
+}
+
+impl<T, S: BuildHasher> BrentSet<T, S> {
+    /// Whether the item is present.
+    #[inline]
+    pub fn contains<Q: Hash + Equivalent<T> + ?Sized>(&self, item: &Q) -> bool {
+        self.0.contains_key(item)
+    }
+
+    /// The stored item that equals this one.
+    #[inline]
+    pub fn get<Q: Hash + Equivalent<T> + ?Sized>(&self, item: &Q) -> Option<Ref<'_, T>> {
+        self.0.get(item).map(Ref)
+    }
+
+    /// Removes an item, and returns whether it was present.
+    pub fn remove<Q: Hash + Equivalent<T> + ?Sized>(&self, item: &Q) -> bool {
+        self.0.remove(item).is_some()
+    }
+}
+
+impl<T: Hash + Eq, S: BuildHasher> BrentSet<T, S> {
+    /// Adds an item, and returns whether it is new. If it is not, the stored one stays.
+    pub fn insert(&self, item: T) -> bool {
+        self.0.try_insert(item, ()).is_ok()
+    }
+
+    /// Returns the stored item that equals this one, after adding it if there is none. Threads
+    /// that race all get the same one.
+    ///
+    /// ```
+    /// # use brentmap::BrentSet;
+    /// use std::sync::Arc;
+    ///
+    /// let names = BrentSet::<Arc<str>>::new();
+    /// let first = Arc::clone(&names.get_or_insert("oak".into()));
+    /// let second = Arc::clone(&names.get_or_insert("oak".into()));
+    /// assert!(Arc::ptr_eq(&first, &second));
+    /// ```
+    pub fn get_or_insert(&self, item: T) -> Ref<'_, T> {
+        Ref(self.0.get_or_insert(item, ()))
+    }
+
+    /// Removes the items that `keep` refuses. See [`BrentMap::retain`].
+    pub fn retain(&self, mut keep: impl FnMut(&T) -> bool) {
+        self.0.retain(|item, ()| keep(item));
+    }
+
+    /// Makes room for `additional` more items. See [`BrentMap::reserve`].
+    pub fn reserve(&self, additional: usize) {
+        self.0.reserve(additional);
+    }
+
+    /// As [`reserve`](Self::reserve), but returns an error and does not panic or abort.
+    ///
+    /// # Errors
+    ///
+    /// As for [`BrentMap::try_reserve`].
+    pub fn try_reserve(&self, additional: usize) -> Result<(), TryReserveError> {
+        self.0.try_reserve(additional)
+    }
+
+    /// Gives back the memory that the items do not need. See [`BrentMap::shrink_to_fit`].
+    pub fn shrink_to_fit(&self) {
+        self.0.shrink_to_fit();
+    }
+
+    /// Measures the set. See [`BrentMap::stats`].
+    pub fn stats(&self) -> Stats {
+        self.0.stats()
+    }
+}
+
+impl<T> Deref for Ref<'_, T> {
+    type Target = T;
+
+    #[inline]
+    fn deref(&self) -> &T {
+        self.0.key()
+    }
+}
+
+impl<T: fmt::Debug> fmt::Debug for Ref<'_, T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        T::fmt(self, f)
+    }
+}
+
+impl<T: fmt::Display> fmt::Display for Ref<'_, T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        T::fmt(self, f)
+    }
+}
+
+impl<T, S> Builder<T, S> {
+    /// Makes room for this many items. The default is none.
+    pub fn capacity(self, capacity: usize) -> Self {
+        Self(self.0.capacity(capacity))
+    }
+
+    /// Sets the number of shards. See [`map::Builder::shards`].
+    #[track_caller]
+    pub fn shards(self, shards: usize) -> Self {
+        Self(self.0.shards(shards))
+    }
+
+    /// Sets the hasher.
+    pub fn hasher<H>(self, hasher: H) -> Builder<T, H> {
+        Builder(self.0.hasher(hasher))
+    }
+
+    /// Creates the set. See [`map::Builder::build`].
+    #[must_use]
+    pub fn build(self) -> BrentSet<T, S> {
+        BrentSet(self.0.build())
+    }
+}
+
+impl<T, S> fmt::Debug for Builder<T, S> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}

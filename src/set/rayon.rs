@@ -1,0 +1,80 @@
+//! [`BrentSet`] with rayon's parallel iterators.
+
+use std::fmt;
+use std::hash::{BuildHasher, Hash};
+use std::ops::Deref;
+
+use rayon::iter::plumbing::UnindexedConsumer;
+use rayon::prelude::*;
+
+use super::BrentSet;
+use crate::debug::opaque_debug;
+use crate::map;
+
+/// The iterator of `par_iter` on a [`BrentSet`]. It promises what [`BrentSet::iter`] does.
+#[must_use = "iterators are lazy"]
+pub struct ParIter<'a, T>(map::ParIter<'a, T, ()>);
+
+opaque_debug!(ParIter<'_, T>);
+
+/// The item of a [`ParIter`]: like a [`Ref`](super::Ref), but `Send` and `Sync`.
+pub struct ParRef<'a, T>(map::ParRef<'a, T, ()>);
+
+impl<T> Deref for ParRef<'_, T> {
+    type Target = T;
+
+    fn deref(&self) -> &T {
+        self.0.key()
+    }
+}
+
+impl<T: fmt::Debug> fmt::Debug for ParRef<'_, T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        T::fmt(self, f)
+    }
+}
+
+impl<'a, T: Send + Sync> ParallelIterator for ParIter<'a, T> {
+    type Item = ParRef<'a, T>;
+
+    fn drive_unindexed<C: UnindexedConsumer<Self::Item>>(self, consumer: C) -> C::Result {
+        self.0.map(ParRef).drive_unindexed(consumer)
+    }
+}
+
+impl<'a, T: Send + Sync, S> IntoParallelIterator for &'a BrentSet<T, S> {
+    type Item = ParRef<'a, T>;
+    type Iter = ParIter<'a, T>;
+
+    fn into_par_iter(self) -> ParIter<'a, T> {
+        ParIter(self.0.par_iter())
+    }
+}
+
+impl<T: Hash + Eq + Send + Sync, S: BuildHasher + Sync> ParallelExtend<T> for &BrentSet<T, S> {
+    fn par_extend<I: IntoParallelIterator<Item = T>>(&mut self, items: I) {
+        let items = items.into_par_iter();
+        self.0.expect(items.opt_len().unwrap_or(0));
+        items.for_each(|item| {
+            self.insert(item);
+        });
+    }
+}
+
+impl<T: Hash + Eq + Send + Sync, S: BuildHasher + Sync> ParallelExtend<T> for BrentSet<T, S> {
+    fn par_extend<I: IntoParallelIterator<Item = T>>(&mut self, items: I) {
+        (&*self).par_extend(items);
+    }
+}
+
+impl<T, S> FromParallelIterator<T> for BrentSet<T, S>
+where
+    T: Hash + Eq + Send + Sync,
+    S: BuildHasher + Default + Sync,
+{
+    fn from_par_iter<I: IntoParallelIterator<Item = T>>(items: I) -> Self {
+        let mut set = Self::default();
+        set.par_extend(items);
+        set
+    }
+}

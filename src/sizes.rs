@@ -1,0 +1,25 @@
+//! The sizes that decide how often a rare path runs. The loom models compile the rest of the
+//! source against smaller ones.
+
+/// Slots in a bucket. Twelve tags, the filter and twelve entry numbers fill one cache line.
+pub(crate) const LANES: usize = 12;
+
+/// The most entries in a chunk. Smaller chunks empty sooner; larger ones keep the directory in
+/// cache.
+pub(crate) const CHUNK_ENTRIES: usize = 1024;
+
+/// Spare directory places in a new table, for the chunks that dead entries occupy.
+pub(crate) const DIRECTORY_SLACK: usize = 4;
+
+/// The most dead entries that one shard keeps before it hands them to the map.
+pub(crate) const SHARD_BUFFER: usize = 16;
+
+/// The most dead entries that all the shards of a map keep between them.
+pub(crate) const MAP_BUFFER: usize = 128;
+
+/// Dead entries that share a grace period. With nothing pinned a batch is dropped before the
+/// third after it begins, so `3 * (BATCH + SHARD_BUFFER) + MAP_BUFFER` bounds what waits: 512.
+pub(crate) const BATCH: usize = 112;
+
+/// Fruitless steps of the epoch after which `reclaim` concludes that a pin is in the way.
+pub(crate) const RECLAIM_PATIENCE: u32 = 8;

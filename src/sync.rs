@@ -1,0 +1,20 @@
+//! Everything the protocol takes from the outside world: atomics, locks, thread-locals, one
+//! global and one random number. The loom models compile the rest of the source against their own
+//! version of this module.
+
+pub(crate) use parking_lot::{Mutex, MutexGuard};
+pub(crate) use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU32, AtomicU64, AtomicUsize};
+pub(crate) use std::thread_local;
+
+/// Declares a static that is built on first use.
+macro_rules! global {
+    (static $name:ident: $type:ty = $init:expr;) => {
+        static $name: std::sync::LazyLock<$type> = std::sync::LazyLock::new(|| $init);
+    };
+}
+pub(crate) use global;
+
+/// A number that differs from call to call and from run to run.
+pub(crate) fn random() -> u64 {
+    ahash::RandomState::new().hash_one(0_u8)
+}
