@@ -1,0 +1,123 @@
+//! What several test files need.
+
+#![allow(dead_code, reason = "each test file uses a different part")]
+
+pub mod allocator;
+
+use std::hash::{BuildHasher, BuildHasherDefault, Hasher};
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+use std::sync::{Mutex, PoisonError, mpsc};
+use std::thread;
+use std::time::Duration;
+
+use brentmap::BrentMap;
+
+/// A hasher for integer keys that multiplies the key and keeps the remainder by `MODULUS`.
+#[derive(Default)]
+pub struct Weak<const MULTIPLIER: u64, const MODULUS: u64>(u64);
+
+impl<const MULTIPLIER: u64, const MODULUS: u64> Hasher for Weak<MULTIPLIER, MODULUS> {
+    fn write(&mut self, _: &[u8]) {
+        unreachable!("the weak hashers take only u64 keys");
+    }
+
+    fn write_u64(&mut self, key: u64) {
+        self.0 = key.wrapping_mul(MULTIPLIER) % MODULUS;
+    }
+
+    fn finish(&self) -> u64 {
+        self.0
+    }
+}
+
+pub type Identity = BuildHasherDefault<Weak<1, { u64::MAX }>>;
+/// What the Fx hasher makes of one word.
+pub type Fx = BuildHasherDefault<Weak<0x517C_C1B7_2722_0A95, { u64::MAX }>>;
+/// Gives only `HASHES` different hashes.
+pub type Colliding<const HASHES: u64> = BuildHasherDefault<Weak<1, HASHES>>;
+pub type Constant = Colliding<1>;
+
+pub fn sharded<K, V>(shards: usize) -> BrentMap<K, V> {
+    BrentMap::builder().shards(shards).build()
+}
+
+pub fn sharded_with<K, V, S: BuildHasher + Default>(shards: usize) -> BrentMap<K, V, S> {
+    BrentMap::builder().shards(shards).hasher(S::default()).build()
+}
+
+/// A map of each key below `len` to itself.
+pub fn numbers(len: u64) -> BrentMap<u64, u64> {
+    (0..len).map(|n| (n, n)).collect()
+}
+
+/// Counts the values that it has issued and that have not been dropped.
+#[derive(Debug, Default)]
+pub struct Census(AtomicUsize);
+
+#[derive(Debug)]
+pub struct Counted<'c>(pub u64, &'c Census);
+
+impl Census {
+    pub const fn new() -> Self {
+        Self(AtomicUsize::new(0))
+    }
+
+    pub fn issue(&self, number: u64) -> Counted<'_> {
+        self.0.fetch_add(1, SeqCst);
+        Counted(number, self)
+    }
+
+    pub fn alive(&self) -> usize {
+        self.0.load(SeqCst)
+    }
+}
+
+impl Drop for Counted<'_> {
+    fn drop(&mut self) {
+        assert_ne!(self.1.0.fetch_sub(1, SeqCst), 0, "dropped twice");
+        // A reader that still had this value would now see a wrong number.
+        self.0 = std::hint::black_box(u64::MAX);
+    }
+}
+
+/// Runs `test` while no other test that uses this runs. A pin anywhere in the process delays every
+/// map's drops, so a file in which one test counts drops runs all its tests this way.
+pub fn alone(test: impl FnOnce() + Send) {
+    static TURN: Mutex<()> = Mutex::new(());
+    let _turn = TURN.lock().unwrap_or_else(PoisonError::into_inner);
+    on_another_thread(test);
+}
+
+/// Runs `work` on a new thread, and waits for that thread's destructors too.
+pub fn on_another_thread<R: Send>(work: impl FnOnce() -> R + Send) -> R {
+    thread::scope(|scope| scope.spawn(work).join().unwrap_or_else(|panic| resume_unwind(panic)))
+}
+
+/// Runs `meanwhile` while another thread is stopped in `work`, at its call of the function that it
+/// is given. If `meanwhile` has to wait for that thread, the test fails.
+pub fn while_stopped(work: impl FnOnce(&(dyn Fn() + Sync)) + Send, meanwhile: impl FnOnce()) {
+    let (arrive, arrived) = mpsc::channel();
+    let (resume, resumed) = mpsc::channel::<()>();
+    let resumed = Mutex::new(resumed);
+    thread::scope(|scope| {
+        let stopped = scope.spawn(move || {
+            work(&|| {
+                arrive.send(()).unwrap();
+                let waited = resumed.lock().unwrap().recv_timeout(Duration::from_secs(120));
+                assert_ne!(waited, Err(mpsc::RecvTimeoutError::Timeout), "the other side is stuck");
+            });
+        });
+        arrived.recv().expect("the thread reaches its stop");
+        meanwhile();
+        drop(resume);
+        stopped.join().unwrap();
+    });
+}
+
+/// The message with which `work` panics.
+pub fn panic_message<R>(work: impl FnOnce() -> R) -> String {
+    let panic = catch_unwind(AssertUnwindSafe(work)).err().expect("it should panic");
+    let text = panic.downcast_ref::<&str>().map(|text| text.to_string());
+    text.or_else(|| panic.downcast_ref::<String>().cloned()).unwrap_or_default()
+}

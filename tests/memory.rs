@@ -1,0 +1,189 @@
+//! Promise 10: memory follows the contents.
+
+mod common;
+
+use brentmap::BrentMap;
+use common::allocator::{self, Metered, process_bytes, thread_bytes, thread_calls};
+use common::{alone, numbers, on_another_thread, sharded};
+
+#[global_allocator]
+static ALLOCATOR: Metered = Metered;
+
+/// Runs `test` alone, on a thread that has already made its one-time allocations.
+fn measured(test: impl FnOnce() + Send) {
+    alone(|| {
+        assert!(numbers(100).contains_key(&0));
+        test();
+    });
+}
+
+#[test]
+fn a_new_map_has_no_table_and_its_first_allocations_are_small() {
+    measured(|| {
+        let before = thread_bytes();
+        let map = sharded(8);
+        let empty = thread_bytes() - before;
+        assert!(empty < 4096 && map.capacity() == 0, "{empty} bytes");
+        map.insert(0_u64, 0_u64);
+        let first = thread_bytes() - before - empty;
+        assert!(first < 640, "{first} bytes");
+    });
+}
+
+#[test]
+fn stats_count_the_bytes_that_are_really_allocated() {
+    measured(|| {
+        let before = thread_bytes();
+        let map = sharded(8);
+        (0..300_000_u64).for_each(|n| drop(map.insert(n % 200_000, n)));
+        let (real, counted) = (thread_bytes() - before, map.stats().heap_bytes as isize);
+        // The difference is the collector's queue, which belongs to no map.
+        assert!((real - counted).abs() < 32_768, "{real} allocated, {counted} counted");
+        drop(map);
+        assert!((thread_bytes() - before).abs() < 32_768);
+    });
+}
+
+#[test]
+fn reads_do_not_allocate() {
+    measured(|| {
+        let (map, keys) = (numbers(1000), Vec::from_iter(0..2000));
+        let before = thread_calls();
+        assert_eq!(map.pin().get_many(&keys).flatten().count(), 1000);
+        assert_eq!(keys.iter().filter(|&key| map.contains_key(key)).count(), 1000);
+        assert_eq!(thread_calls(), before);
+    });
+}
+
+#[test]
+fn churn_at_a_constant_size_keeps_memory_flat() {
+    measured(|| {
+        for len in [1, 20, 90, 1000, 5760, 40_000] {
+            let map = sharded(1);
+            (0..len).for_each(|n| drop(map.insert(n, n)));
+            let mut oldest = 0_u64..;
+            let mut churn = |turns| {
+                for n in oldest.by_ref().take(turns) {
+                    map.remove(&n).unwrap();
+                    map.insert(n + len, n);
+                }
+                (thread_bytes(), map.capacity())
+            };
+            let (early, late) = (churn(20_000), churn(300_000));
+            assert!(late.0 - early.0 < 32_768 && late.1 == early.1, "{len}: {early:?} {late:?}");
+        }
+    });
+}
+
+#[test]
+fn a_replaced_index_is_freed_by_later_writes_on_any_shard() {
+    measured(|| {
+        let map = sharded(64);
+        let pinned = map.pin();
+        (0..100_000_u64).for_each(|n| drop(map.insert(n, n)));
+        drop(pinned);
+        let held_back = map.stats().heap_bytes;
+        (0..100).for_each(|_| drop(map.insert(0, 0)));
+        let after_writes = map.stats().heap_bytes;
+        map.reclaim();
+        assert!(after_writes + 500_000 < held_back);
+        assert!(after_writes < map.stats().heap_bytes + 16_384);
+    });
+}
+
+#[test]
+fn shrinking_gives_nearly_everything_back() {
+    measured(|| {
+        let before = thread_bytes();
+        let map = sharded(8);
+        (0..1_000_000_u64).for_each(|n| drop(map.insert(n, n)));
+        let full = thread_bytes() - before;
+
+        map.retain(|n, _| n % 50_000 == 0);
+        map.shrink_to_fit();
+        assert!(thread_bytes() - before < full / 40, "{} of {full}", thread_bytes() - before);
+        assert!((0..20).all(|n| map.get_cloned(&(n * 50_000)) == Some(n * 50_000)));
+
+        // The places of the freed chunks are used again.
+        (0..1_000_000).for_each(|n| drop(map.get_or_insert(n, n)));
+        assert!(thread_bytes() - before < full + full / 20);
+        assert_eq!(map.pin().iter().filter(|(key, value)| key == value).count(), 1_000_000);
+
+        map.clear();
+        map.shrink_to_fit();
+        assert_eq!(map.capacity(), 0);
+        assert_eq!(map.stats().heap_bytes, sharded::<u64, u64>(8).stats().heap_bytes);
+    });
+}
+
+#[test]
+fn a_map_with_capacity_takes_that_many_keys_without_allocating() {
+    measured(|| {
+        for shards in [1, 8, 256] {
+            for capacity in [1, 22, 23, 170, 700, 1440, 5000, 23_000, 46_080, 180_000] {
+                let map = BrentMap::builder().shards(shards).capacity(capacity).build();
+                assert!(map.capacity() >= capacity);
+                let before = thread_calls();
+                (0..capacity).for_each(|n| drop(map.insert(n, n)));
+                assert_eq!(thread_calls(), before, "{capacity} in {shards} shards");
+            }
+        }
+    });
+}
+
+#[test]
+fn reserve_counts_from_the_present_length_and_clear_keeps_the_room() {
+    measured(|| {
+        let map = numbers(10_000);
+        map.reserve(50_000);
+        let capacity = map.capacity();
+        (10_000..60_000).for_each(|n| drop(map.insert(n, n)));
+        map.clear();
+        assert_eq!(map.capacity(), capacity);
+    });
+}
+
+#[test]
+fn try_reserve_survives_the_failure_of_each_allocation() {
+    measured(|| {
+        let refusals = (0..).take_while(|&grants| {
+            let map = sharded(2);
+            (0..100_u64).for_each(|n| drop(map.insert(n, n)));
+            let outcome = allocator::granting(grants, || map.try_reserve(3000));
+            (100..4000).for_each(|n| assert!(map.insert(n, n).is_none()));
+            assert!((0..4000).all(|n| map.get_cloned(&n) == Some(n)));
+            outcome.is_err_and(|error| error.to_string().starts_with("out of memory"))
+        });
+        assert!(refusals.count() > 50);
+    });
+}
+
+#[test]
+fn a_reservation_that_no_machine_could_hold_fails_before_it_takes_anything() {
+    measured(|| {
+        let map = sharded::<u64, [u8; 1 << 20]>(1024);
+        let before = thread_bytes();
+        assert!(map.try_reserve(1 << 30).is_err());
+        assert_eq!((thread_bytes(), map.capacity()), (before, 0));
+    });
+}
+
+#[test]
+fn threads_that_only_read_leave_nothing_behind() {
+    measured(|| {
+        let map = numbers(1);
+        let before = process_bytes();
+        (0..3000).for_each(|_| assert!(on_another_thread(|| map.contains_key(&0))));
+        assert!(process_bytes() - before < 200_000, "{} bytes", process_bytes() - before);
+    });
+}
+
+#[test]
+fn calling_reclaim_under_a_pin_piles_nothing_up() {
+    measured(|| {
+        let map = numbers(1);
+        let (_held, before) = (map.remove(&0), thread_bytes());
+        assert!((0..10_000).all(|_| !map.reclaim()));
+        assert!(thread_bytes() - before < 32_768);
+    });
+}
