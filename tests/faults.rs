@@ -1,0 +1,274 @@
+//! Promise 8: user code that panics or lies loses nothing.
+
+mod common;
+
+use std::cell::{Cell, RefCell};
+use std::collections::{HashMap, HashSet};
+use std::hash::{Hash, Hasher};
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+
+use brentmap::{BrentMap, BrentTable, Op};
+use common::{alone, sharded};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Call {
+    Hash,
+    Eq,
+    Clone,
+    Drop,
+    Closure,
+}
+
+/// The payload of an injected panic.
+struct Injected;
+
+thread_local! {
+    /// The kind of call that will panic, and how many of that kind succeed first.
+    static FUSE: Cell<Option<(Call, usize)>> = const { Cell::new(None) };
+    static ALIVE: RefCell<HashSet<u64>> = RefCell::default();
+    static SERIAL: Cell<u64> = const { Cell::new(0) };
+}
+
+fn call(kind: Call) {
+    match FUSE.get() {
+        Some((armed, 0)) if armed == kind => {
+            FUSE.set(None);
+            resume_unwind(Box::new(Injected));
+        }
+        Some((armed, left)) if armed == kind => FUSE.set(Some((armed, left - 1))),
+        _ => {}
+    }
+}
+
+/// A key or value, every call on which may panic.
+struct Item {
+    number: u64,
+    serial: u64,
+}
+
+fn item(number: u64) -> Item {
+    let serial = SERIAL.replace(SERIAL.get() + 1);
+    ALIVE.with_borrow_mut(|alive| alive.insert(serial));
+    Item { number, serial }
+}
+
+/// What a closure makes.
+fn made(number: u64) -> Item {
+    call(Call::Closure);
+    item(number)
+}
+
+impl Hash for Item {
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        call(Call::Hash);
+        self.number.hash(hasher);
+    }
+}
+
+impl PartialEq for Item {
+    fn eq(&self, other: &Self) -> bool {
+        call(Call::Eq);
+        self.number == other.number
+    }
+}
+
+impl Eq for Item {}
+
+impl Clone for Item {
+    fn clone(&self) -> Self {
+        call(Call::Clone);
+        item(self.number)
+    }
+}
+
+impl Drop for Item {
+    fn drop(&mut self) {
+        assert!(ALIVE.with_borrow_mut(|alive| alive.remove(&self.serial)), "dropped twice");
+        call(Call::Drop);
+    }
+}
+
+type Map = BrentMap<Item, Item>;
+type Contents = HashMap<u64, u64>;
+
+/// An operation on a key, and what it does to the contents.
+type Step = (fn(&Map, u64), fn(&mut Contents, u64));
+
+const INSERT: Step =
+    (|map, n| drop(map.insert(item(n), item(1))), |model, n| _ = model.insert(n, 1));
+const SINGLE: [Step; 8] = [
+    INSERT,
+    (|map, n| drop(map.try_insert(item(n), item(2))), |model, n| _ = model.entry(n).or_insert(2)),
+    (
+        |map, n| drop(map.get_or_insert_with(item(n), || made(3))),
+        |model, n| _ = model.entry(n).or_insert(3),
+    ),
+    (
+        |map, n| drop(map.update(&item(n), |_| made(4))),
+        |model, n| _ = model.entry(n).and_modify(|v| *v = 4),
+    ),
+    (|map, n| drop(map.upsert(item(n), |_| made(5))), |model, n| _ = model.insert(n, 5)),
+    (
+        |map, n| {
+            drop(map.compute(item(n), |_| if made(0).number == 0 { Op::Keep } else { Op::Remove }))
+        },
+        |_, _| {},
+    ),
+    (
+        |map, n| drop(map.remove_if(&item(n), |_, _| made(0).number == 0)),
+        |model, n| _ = model.remove(&n),
+    ),
+    (|map, n| drop(map.get_cloned(&item(n))), |_, _| {}),
+];
+const WHOLE: [Step; 7] = [
+    (|map, _| drop(map.clone().into_iter().nth(3)), |_, _| {}),
+    (|map, _| map.reserve(100), |_, _| {}),
+    (
+        |map, _| map.retain(|key, _| made(key.number).number % 2 == 0),
+        |model, _| model.retain(|key, _| key % 2 == 0),
+    ),
+    (|map, _| map.shrink_to_fit(), |_, _| {}),
+    (|map, _| map.drain().for_each(drop), |model, _| model.clear()),
+    INSERT,
+    (|map, _| map.clear(), |model, _| model.clear()),
+];
+
+/// Two growths, every operation on a present and an absent key, enough replacements for a sweep,
+/// and then the operations on the whole map.
+fn script() -> impl Iterator<Item = (Step, u64)> {
+    let grow = (0..48).map(|n| (INSERT, n));
+    let single = SINGLE.into_iter().zip(0..).flat_map(|(step, n)| [(step, n), (step, 100 + n)]);
+    let churn = (0..240).map(|n| (INSERT, n % 40));
+    grow.chain(single).chain(churn).chain(WHOLE.map(|step| (step, 0))).chain([(INSERT, 0)])
+}
+
+fn panics(work: impl FnOnce()) -> bool {
+    match catch_unwind(AssertUnwindSafe(work)) {
+        Err(panic) if !panic.is::<Injected>() => resume_unwind(panic),
+        outcome => outcome.is_err(),
+    }
+}
+
+/// The contents, after checking that iteration, lookups and `len` agree on them.
+fn contents(map: &Map) -> Contents {
+    let contents: Contents = map.iter().map(|entry| (entry.key().number, entry.number)).collect();
+    assert_eq!((map.len(), map.iter().count()), (contents.len(), contents.len()));
+    assert!(contents.iter().all(|(&key, &value)| map.get(&item(key)).unwrap().number == value));
+    contents
+}
+
+/// Runs the script with one panic. Returns whether the script made enough calls to reach it.
+fn survives(kind: Call, after: usize) -> bool {
+    let (map, mut model) = (sharded(1), Contents::new());
+    FUSE.set(Some((kind, after)));
+    for ((operate, expect), key) in script() {
+        if panics(|| operate(&map, key)) {
+            // Each key is as it was before the step, or as the step would have left it.
+            let (before, found) = (model.clone(), contents(&map));
+            expect(&mut model, key);
+            for key in before.keys().chain(model.keys()).chain(found.keys()) {
+                assert!([before.get(key), model.get(key)].contains(&found.get(key)));
+            }
+            assert!(map.reclaim(), "a pin was leaked");
+            model = found;
+        } else {
+            expect(&mut model, key);
+        }
+    }
+    let fuse = FUSE.take();
+    assert_eq!(contents(&map), model);
+    FUSE.set(fuse);
+    panics(|| drop(map));
+    assert_eq!(ALIVE.with_borrow(HashSet::len), 0, "leaked after {after} calls of {kind:?}");
+    FUSE.take().is_none()
+}
+
+#[test]
+fn a_panic_at_any_call_leaves_the_map_whole_and_leaks_nothing() {
+    let least_calls = [
+        (Call::Hash, 500),
+        (Call::Eq, 300),
+        (Call::Clone, 100),
+        (Call::Drop, 700),
+        (Call::Closure, 50),
+    ];
+    alone(|| {
+        for (kind, least) in least_calls {
+            let calls = (0..).take_while(|&after| survives(kind, after)).count();
+            assert!(calls >= least, "the script made only {calls} calls of {kind:?}");
+        }
+    });
+}
+
+#[test]
+fn every_entry_is_dropped_even_if_every_destructor_panics() {
+    struct Bomb<'c>(#[expect(dead_code, reason = "held for its drop")] common::Counted<'c>);
+    impl Drop for Bomb<'_> {
+        fn drop(&mut self) {
+            resume_unwind(Box::new(Injected));
+        }
+    }
+    alone(|| {
+        let census = common::Census::new();
+        let map = sharded(2);
+        let insert = |n| drop(map.insert(n % 100, Bomb(census.issue(n))));
+        assert!((0..2000).filter(|&n| panics(|| insert(n))).count() > 5);
+        assert!(map.len() == 100 && census.alive() <= 612);
+        assert!(panics(|| {
+            let mut entries = map.into_iter();
+            let _first = entries.next();
+        }));
+        assert_eq!(census.alive(), 0);
+    });
+}
+
+#[test]
+fn a_panic_leaves_a_table_whole() {
+    for kind in [Call::Hash, Call::Eq] {
+        for after in 0..40 {
+            let mut table = BrentTable::with_capacity(40);
+            FUSE.set(Some((kind, after)));
+            let failures = (0..120).filter(|n| panics(|| drop(table.insert(item(n % 40), ()))));
+            assert_eq!(failures.count(), 1);
+            assert!((0..40).all(|n| table.contains_key(&item(n))));
+        }
+    }
+    assert_eq!(ALIVE.with_borrow(HashSet::len), 0);
+}
+
+#[test]
+fn erratic_hashing_and_equality_cause_no_hang_and_no_leak() {
+    #[derive(Clone)]
+    struct Erratic(u64);
+    impl Hash for Erratic {
+        fn hash<H: Hasher>(&self, hasher: &mut H) {
+            fastrand::u64(..self.0).hash(hasher);
+        }
+    }
+    impl PartialEq for Erratic {
+        fn eq(&self, _: &Self) -> bool {
+            fastrand::u8(..40) == 0
+        }
+    }
+    impl Eq for Erratic {}
+
+    alone(|| {
+        fastrand::seed(8);
+        for (shards, hashes) in [(1, 3), (1, 100), (8, 100), (8, u64::MAX)] {
+            let (map, key) = (sharded(shards), Erratic(hashes));
+            for step in 0..20_000 {
+                match step % 1000 {
+                    0 => map.retain(|_, _| fastrand::bool()),
+                    300 => map.shrink_to_fit(),
+                    600 => map.drain().take(20).for_each(drop),
+                    900 => assert_eq!(map.stats().len, map.iter().count()),
+                    _ if step % 3 == 0 => drop(map.remove(&key)),
+                    _ => drop(map.insert(key.clone(), item(step))),
+                }
+            }
+            map.clear();
+            assert!(map.is_empty() && map.reclaim());
+            assert_eq!(ALIVE.with_borrow(HashSet::len), 0);
+        }
+    });
+}

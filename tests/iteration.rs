@@ -1,0 +1,136 @@
+//! Promise 6: iteration, `drain` and `retain`, alone and against writers.
+
+mod common;
+
+use std::collections::HashSet;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::thread;
+
+use brentmap::BrentMap;
+use common::allocator::{Metered, thread_bytes};
+use common::{Census, numbers, sharded};
+
+#[global_allocator]
+static ALLOCATOR: Metered = Metered;
+
+fn sorted(keys: impl IntoIterator<Item = u64>) -> Vec<u64> {
+    let mut keys = Vec::from_iter(keys);
+    keys.sort_unstable();
+    keys
+}
+
+#[test]
+fn every_way_to_iterate_yields_each_entry_once() {
+    for len in [0, 1, 64, 5000] {
+        let (mut map, all) = (numbers(len), Vec::from_iter(0..len));
+        assert_eq!(sorted(map.iter().map(|entry| *entry.key())), all);
+        assert_eq!(sorted(map.pin().keys().copied()), all);
+        assert_eq!(sorted(map.pin().values().copied()), all);
+        assert_eq!(map.iter_mut().len(), all.len());
+        for (key, value) in &mut map {
+            *value += key;
+        }
+        all.iter().for_each(|key| *map.get_mut(key).unwrap() -= key);
+        assert!(map.get_mut(&len).is_none());
+        assert_eq!(sorted(map.clone().drain().map(|entry| *entry)), all);
+        assert_eq!(map.clone().into_iter().len(), all.len());
+        assert_eq!(sorted(map.into_iter().map(|(_, value)| value)), all);
+    }
+}
+
+#[test]
+fn resident_keys_come_exactly_once_while_a_writer_replaces_grows_and_shrinks() {
+    let (map, done) = (sharded(4), AtomicBool::new(false));
+    (0..1000_u64).for_each(|n| drop(map.insert(n, n)));
+    thread::scope(|scope| {
+        scope.spawn(|| {
+            for _ in 0..30 {
+                (0..8000).for_each(|n| drop(map.insert(n, n)));
+                (1000..8000).for_each(|n| drop(map.remove(&n)));
+                map.shrink_to_fit();
+            }
+            done.store(true, SeqCst);
+        });
+        while !done.load(SeqCst) {
+            let mut seen = HashSet::new();
+            map.iter().for_each(|entry| assert!(*entry == *entry.key() && seen.insert(*entry)));
+            assert!((0..1000).all(|n| seen.contains(&n)));
+        }
+    });
+}
+
+#[test]
+fn a_loop_may_insert_and_remove_and_its_items_outlive_it() {
+    let map = numbers(3000);
+    let mut items = Vec::new();
+    for entry in &map {
+        if *entry.key() < 3000 {
+            map.remove(entry.key()).unwrap();
+            map.insert(entry.key() + 3000, 0);
+            items.push(entry);
+        }
+    }
+    map.clear();
+    map.shrink_to_fit();
+    assert_eq!(sorted(items.iter().map(|entry| **entry)), Vec::from_iter(0..3000));
+}
+
+#[test]
+fn the_first_item_costs_a_bitmap_of_one_shard() {
+    let map = sharded(8);
+    (0..500_000_u64).for_each(|n| drop(map.insert(n, n)));
+    map.get(&0).unwrap();
+    let before = thread_bytes();
+    let mut iter = map.iter();
+    assert!(iter.next().is_some());
+    assert!(thread_bytes() - before < 500_000 / 8 / 2);
+}
+
+#[test]
+fn racing_drains_hand_each_entry_to_one_of_them() {
+    let map = numbers(100_000);
+    let drained = thread::scope(|scope| {
+        let drain = || map.drain().map(|entry| *entry).collect::<Vec<_>>();
+        [(); 4].map(|()| scope.spawn(drain)).map(|thread| thread.join().unwrap())
+    });
+    assert_eq!(sorted(drained.concat()), Vec::from_iter(0..100_000));
+    assert!(map.is_empty());
+}
+
+#[test]
+fn drain_yields_the_current_entry_and_leaves_what_it_did_not_reach() {
+    let map = sharded(1);
+    (0..10).for_each(|n| drop(map.insert(n, 0)));
+    let mut drain = map.drain();
+    let first = *drain.next().unwrap().key();
+    (0..10).filter(|&n| n != first).for_each(|n| drop(map.insert(n, 1)));
+    assert!(drain.take(4).all(|entry| *entry == 1));
+    assert_eq!(map.len(), 5);
+}
+
+#[test]
+fn retain_shows_current_values_and_spares_one_that_it_did_not_show() {
+    let map = sharded(1);
+    (0..10).for_each(|n| drop(map.insert(n, 0)));
+    let mut shown = Vec::new();
+    map.retain(|_, &value| {
+        if shown.is_empty() {
+            (0..10).for_each(|n| drop(map.insert(n, 1)));
+        }
+        shown.push(value);
+        false
+    });
+    assert_eq!(shown, [0, 1, 1, 1, 1, 1, 1, 1, 1, 1]);
+    assert_eq!(Vec::from_iter(map.pin().values()), [&1]);
+}
+
+#[test]
+fn an_abandoned_into_iter_drops_the_rest() {
+    for taken in [0, 1, 400, 1000] {
+        let census = Census::new();
+        let map = BrentMap::new();
+        (0..1300).for_each(|n| drop(map.insert(n % 1000, census.issue(n))));
+        let kept: Vec<_> = map.into_iter().take(taken).collect();
+        assert_eq!((kept.len(), census.alive()), (taken, taken));
+    }
+}

@@ -1,0 +1,53 @@
+//! `BrentSet`.
+
+use std::hash::RandomState;
+use std::sync::Arc;
+use std::thread;
+
+use brentmap::BrentSet;
+
+#[test]
+fn a_set_keeps_the_first_of_equal_items() {
+    let (first, second) = (Arc::<str>::from("oak"), Arc::<str>::from("oak"));
+    let mut set = BrentSet::new();
+    assert!(set.insert(first.clone()) && !set.insert(second.clone()));
+    set.extend([second.clone()]);
+    assert!(Arc::ptr_eq(&set.get("oak").unwrap(), &first));
+    assert!(Arc::ptr_eq(&set.get_or_insert(second), &first));
+    assert!(set.remove("oak") && !set.remove("oak") && !set.contains("oak") && set.is_empty());
+}
+
+#[test]
+fn each_item_is_new_to_exactly_one_racer() {
+    let set = BrentSet::builder().shards(2).capacity(10).hasher(RandomState::new()).build();
+    let news = thread::scope(|scope| {
+        let insert = || (0..20_000).filter(|&n| set.insert(n)).count();
+        [(); 4].map(|()| scope.spawn(insert)).map(|thread| thread.join().unwrap())
+    });
+    assert_eq!((news.iter().sum::<usize>(), set.len()), (20_000, 20_000));
+}
+
+#[test]
+fn whole_set_operations_see_every_item() {
+    let set: BrentSet<u32> = (0..1000).collect();
+    set.retain(|n| n % 2 == 0);
+    let copy = set.clone();
+    assert_eq!(set, (0..500).map(|n| n * 2).collect());
+    assert_eq!(set.iter().map(|n| *n).sum::<u32>(), 249_500);
+    assert_eq!(set.drain().map(|n| *n).sum::<u32>(), 249_500);
+    assert!(set.is_empty() && set != copy);
+    assert_eq!(copy.into_iter().sum::<u32>(), 249_500);
+}
+
+#[test]
+fn a_set_reserves_and_gives_back_memory() {
+    let set = BrentSet::with_capacity(1000);
+    assert!(set.capacity() >= 1000 && set.try_reserve(usize::MAX).is_err());
+    set.reserve(10_000);
+    (&set).extend(0..10);
+    assert!(set.capacity() >= 10_000 && set.stats().len == 10);
+    set.clear();
+    while !set.reclaim() {}
+    set.shrink_to_fit();
+    assert_eq!(set.capacity(), 0);
+}

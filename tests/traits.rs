@@ -1,0 +1,72 @@
+//! The standard traits, and which types may cross threads.
+
+mod common;
+
+use std::cell::Cell;
+use std::panic::{RefUnwindSafe, UnwindSafe};
+
+use brentmap::{BrentMap, BrentSet, BrentTable, Stats, TryReserveError, map};
+use common::numbers;
+
+#[test]
+fn maps_are_equal_when_their_entries_are() {
+    let map = numbers(1000);
+    let copy = map.clone();
+    assert_eq!(map, copy);
+    copy.insert(0, 1);
+    assert_ne!(map, copy);
+    copy.remove(&0);
+    assert!(map != copy && copy != map);
+    copy.insert(1000, 0);
+    assert_ne!(map, copy);
+    assert_eq!(map, numbers(1000));
+}
+
+#[test]
+fn the_last_of_a_repeated_key_stands() {
+    let mut map = BrentMap::from([(1, 'a'), (1, 'b')]);
+    map.extend([(2, 'a'), (2, 'c')]);
+    (&map).extend([(3, 'a'), (3, 'd')]);
+    assert_eq!(map, [(1, 'b'), (2, 'c'), (3, 'd')].into_iter().collect());
+    assert!(BrentMap::<u8, u8>::default().is_empty());
+}
+
+#[test]
+fn an_absurd_size_hint_is_only_a_hint() {
+    struct Liar(std::ops::Range<u64>);
+    impl Iterator for Liar {
+        type Item = (u64, u64);
+        fn next(&mut self) -> Option<(u64, u64)> {
+            self.0.next().map(|n| (n, n))
+        }
+        fn size_hint(&self) -> (usize, Option<usize>) {
+            (usize::MAX, None)
+        }
+    }
+    assert_eq!(BrentMap::from_iter(Liar(0..10)), numbers(10));
+}
+
+#[test]
+fn debug_and_display_show_the_contents() {
+    let (map, set) = (BrentMap::from([("a", 1)]), BrentSet::from(["a"]));
+    assert_eq!(format!("{map:?} {:?} {set:?}", map.pin()), r#"{"a": 1} {"a": 1} {"a"}"#);
+    let (entry, item) = (map.get("a").unwrap(), set.get("a").unwrap());
+    assert_eq!(
+        format!("{entry:?} {entry:>2} {item:?} {item}"),
+        r#"Ref { key: "a", value: 1 }  1 "a" a"#
+    );
+    assert_eq!(map.try_insert("a", 2).unwrap_err().to_string(), "the key is already in the map");
+    assert_eq!(format!("{:?}", map.hasher()), "DefaultHashBuilder { .. }");
+}
+
+/// What must not cross threads is in `compile_fail.md`.
+const _: () = {
+    const fn shares<T: Send + Sync + Unpin>() {}
+    const fn sends<T: Send>() {}
+    const fn unwinds<T: UnwindSafe + RefUnwindSafe>() {}
+    shares::<(BrentMap<String, u8>, BrentSet<String>, BrentTable<String, u8>)>();
+    shares::<(map::IntoIter<String, u8>, map::IterMut<'_, String, u8>, Stats, TryReserveError)>();
+    sends::<(BrentMap<u8, Cell<u8>>, map::IntoIter<u8, Cell<u8>>, map::IterMut<'_, u8, Cell<u8>>)>(
+    );
+    unwinds::<(BrentMap<String, u8>, BrentSet<String>)>();
+};
