@@ -1,1 +1,27 @@
-#![cfg(loom)]
+//! brentmap's own source, compiled against loom's primitives and small sizes, and its models.
+//!
+//! Only `sync` and `sizes` differ from the library. crossbeam-epoch is the real one, built for
+//! loom. Without `cargo loom` this crate is empty.
+
+#![cfg(all(loom, test))]
+#![allow(dead_code, unused_imports, reason = "the models use only part of the library")]
+#![allow(unexpected_cfgs, reason = "the library's features do not exist here")]
+
+#[path = "../../src/brent.rs"]
+mod brent;
+#[path = "../../src/debug.rs"]
+mod debug;
+#[path = "../../src/error.rs"]
+mod error;
+#[path = "../../src/hash.rs"]
+mod hash;
+#[path = "../../src/map/mod.rs"]
+mod map;
+#[path = "../../src/raw/mod.rs"]
+mod raw;
+#[path = "../../src/stats.rs"]
+mod stats;
+
+mod models;
+mod sizes;
+mod sync;

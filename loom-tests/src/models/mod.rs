@@ -1,0 +1,189 @@
+//! The models, and what they share.
+
+mod index;
+mod lookups;
+mod reclamation;
+mod writers;
+
+use std::collections::BTreeSet;
+use std::fmt::Debug;
+use std::hash::{BuildHasherDefault, Hash, Hasher};
+use std::rc::Rc;
+use std::sync::{Arc, Mutex};
+
+use loom::cell::UnsafeCell;
+
+use crate::hash::Router;
+use crate::map::BrentMap;
+
+/// Runs every execution of `model` that has at most `preemptions` preemptions, and checks that
+/// the executions between them gave exactly the `expected` results. That shows both that nothing
+/// else can happen and that the race was really run.
+fn check<R: Ord + Debug + Send + 'static>(
+    preemptions: Option<usize>,
+    expected: impl IntoIterator<Item = R>,
+    model: impl Fn(Lead) -> R + Copy + Send + Sync + 'static,
+) {
+    let expected = Arc::new(BTreeSet::from_iter(expected));
+    let seen = Arc::new(Mutex::new(BTreeSet::new()));
+    for lead in [Lead::First, Lead::Second] {
+        let mut builder = loom::model::Builder::new();
+        builder.preemption_bound = preemptions;
+        builder.max_branches = 20_000;
+        builder.expect_explicit_explore = true;
+        // Loom takes these from the environment, and passes a model that runs into them.
+        (builder.max_duration, builder.max_permutations) = (None, None);
+        let seen = Arc::clone(&seen);
+        builder.check(move || {
+            let result = model(lead);
+            seen.lock().unwrap().insert(result);
+        });
+    }
+    assert_eq!(*seen.lock().unwrap(), *expected);
+}
+
+/// Which side of a race runs on the model's main thread, and so starts first. Loom's search
+/// remembers only the last access to each atomic, so the two choices find different executions.
+/// The other side is a thread that is new to the collector, and leaves it at the end.
+#[derive(Clone, Copy)]
+enum Lead {
+    First,
+    Second,
+}
+
+impl Lead {
+    /// Runs two threads on `shared`. Only what they do is explored, not what comes before or after.
+    fn race<S: 'static, A: 'static, B: 'static>(
+        self,
+        shared: &Rc<S>,
+        first: impl FnOnce(&S) -> A + 'static,
+        second: impl FnOnce(&S) -> B + 'static,
+    ) -> (A, B) {
+        loom::explore();
+        let results = match self {
+            Self::First => {
+                let second = spawn(shared, second);
+                (first(shared), second.join().unwrap())
+            }
+            Self::Second => {
+                let first = spawn(shared, first);
+                let second = second(shared);
+                (first.join().unwrap(), second)
+            }
+        };
+        loom::stop_exploring();
+        results
+    }
+}
+
+/// Loom's threads take turns on one real thread, so an `Rc` serves and adds no executions.
+fn spawn<S: 'static, R: 'static>(
+    shared: &Rc<S>,
+    work: impl FnOnce(&S) -> R + 'static,
+) -> loom::thread::JoinHandle<R> {
+    let shared = Rc::clone(shared);
+    loom::thread::spawn(move || work(&shared))
+}
+
+/// A key or value. Loom reports any read of it that races with its creation or its drop, and any
+/// that is never dropped.
+struct Watched(UnsafeCell<Option<u64>>, loom::alloc::Track<()>);
+
+impl Watched {
+    fn new(number: u64) -> Self {
+        Self(UnsafeCell::new(Some(number)), loom::alloc::Track::new(()))
+    }
+
+    fn get(&self) -> u64 {
+        // SAFETY: loom checks the access.
+        self.0.with(|number| unsafe { *number }).expect("read after its drop")
+    }
+}
+
+impl Drop for Watched {
+    fn drop(&mut self) {
+        if !std::thread::panicking() {
+            // SAFETY: loom checks the access.
+            self.0.with_mut(|number| unsafe { (*number).take() }).expect("dropped twice");
+        }
+    }
+}
+
+impl Hash for Watched {
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        self.get().hash(hasher);
+    }
+}
+
+impl PartialEq for Watched {
+    fn eq(&self, other: &Self) -> bool {
+        self.get() == other.get()
+    }
+}
+
+impl Eq for Watched {}
+
+impl equivalent::Equivalent<Watched> for u64 {
+    fn equivalent(&self, key: &Watched) -> bool {
+        *self == key.get()
+    }
+}
+
+#[derive(Default)]
+struct Identity(u64);
+
+impl Hasher for Identity {
+    fn write(&mut self, bytes: &[u8]) {
+        self.0 = u64::from_ne_bytes(bytes.try_into().unwrap());
+    }
+
+    fn finish(&self) -> u64 {
+        self.0
+    }
+}
+
+type Map = BrentMap<Watched, Watched, BuildHasherDefault<Identity>>;
+
+/// A key with this tag, and this home in an index of four buckets. There, an even tag steps to
+/// the next bucket and an odd one to the previous.
+fn key(home: usize, tag: u8) -> u64 {
+    let router = Router::new(BuildHasherDefault::<Identity>::default());
+    let fits =
+        |key: &u64| (router.route(key).home(62), router.route(key).tag_bits()) == (home, tag);
+    (0..).find(fits).unwrap()
+}
+
+/// A map of one shard in which each of `keys` has the value 0.
+fn map_of(capacity: usize, keys: &[u64]) -> Rc<Map> {
+    let hasher = BuildHasherDefault::default();
+    let map = BrentMap::builder().shards(1).capacity(capacity).hasher(hasher).build();
+    keys.iter().for_each(|&key| assert_eq!(insert(&map, key, 0), None));
+    // The main thread joins the collector here, outside the race.
+    assert!(!map.contains_key(&u64::MAX) && map.reclaim());
+    Rc::new(map)
+}
+
+fn insert(map: &Map, key: u64, value: u64) -> Option<u64> {
+    map.insert(Watched::new(key), Watched::new(value)).map(|old| old.get())
+}
+
+fn remove(map: &Map, key: u64) -> Option<u64> {
+    map.remove(&key).map(|old| old.get())
+}
+
+fn get(map: &Map, key: u64) -> Option<u64> {
+    map.get(&key).map(|value| value.get())
+}
+
+/// Where a key's entry lives.
+fn slot(map: &Map, key: u64) -> *const Watched {
+    map.get(&key).unwrap().value()
+}
+
+/// Buckets visited to find a key.
+fn probes(map: &Map, key: u64) -> usize {
+    let pin = crate::raw::Pin::new();
+    let route = map.router.route(&key);
+    let entry = map.raw.find(route, &pin, |(candidate, _)| candidate.get() == key).unwrap();
+    map.raw.probes(route, &pin, entry).unwrap()
+}

@@ -1,0 +1,96 @@
+//! Stands in for `src/sync.rs`.
+
+use std::cell::Cell;
+use std::ops::Deref;
+
+pub(crate) use loom::sync::MutexGuard;
+pub(crate) use loom::sync::atomic::{AtomicBool, AtomicUsize};
+
+/// Wraps an atomic so that dropping it counts as a plain write. Loom then reports any load that is
+/// not ordered before the freeing of its table.
+macro_rules! written_on_drop {
+    ($name:ident $(<$parameter:ident>)?, $value:ty $(, $made:ident)?) => {
+        pub(crate) struct $name$(<$parameter>)?(loom::sync::atomic::$name$(<$parameter>)?);
+
+        impl$(<$parameter>)? $name$(<$parameter>)? {
+            pub(crate) fn new(value: $value) -> Self {
+                $($made.set($made.get() + 1);)?
+                Self(loom::sync::atomic::$name::new(value))
+            }
+        }
+
+        impl$(<$parameter>)? Deref for $name$(<$parameter>)? {
+            type Target = loom::sync::atomic::$name$(<$parameter>)?;
+
+            fn deref(&self) -> &Self::Target {
+                &self.0
+            }
+        }
+
+        impl$(<$parameter>)? Drop for $name$(<$parameter>)? {
+            fn drop(&mut self) {
+                if !std::thread::panicking() {
+                    self.0.with_mut(|_| ());
+                }
+            }
+        }
+    };
+}
+
+written_on_drop!(AtomicU32, u32);
+written_on_drop!(AtomicU64, u64);
+written_on_drop!(AtomicPtr<T>, *mut T, POINTERS_MADE);
+
+std::thread_local! {
+    static POINTERS_MADE: Cell<usize> = const { Cell::new(0) };
+}
+
+/// Rises by the length of each new table's directory, which tells a model that one was made.
+pub(crate) fn places_made() -> usize {
+    POINTERS_MADE.get()
+}
+
+/// Loom's mutex, with parking_lot's signatures.
+pub(crate) struct Mutex<T>(loom::sync::Mutex<T>);
+
+impl<T> Mutex<T> {
+    pub(crate) fn new(value: T) -> Self {
+        Self(loom::sync::Mutex::new(value))
+    }
+
+    pub(crate) fn lock(&self) -> MutexGuard<'_, T> {
+        self.0.lock().unwrap()
+    }
+
+    pub(crate) fn try_lock(&self) -> Option<MutexGuard<'_, T>> {
+        self.0.try_lock().ok()
+    }
+
+    pub(crate) fn get_mut(&mut self) -> &mut T {
+        self.0.get_mut().unwrap()
+    }
+}
+
+macro_rules! local {
+    (static $name:ident: $type:ty = const $init:block;) => {
+        loom::thread_local!(static $name: $type = $init);
+    };
+    (static $name:ident: $type:ty = $init:expr;) => {
+        loom::thread_local!(static $name: $type = $init);
+    };
+}
+pub(crate) use local as thread_local;
+
+macro_rules! global {
+    (static $name:ident: $type:ty = $init:expr;) => {
+        loom::lazy_static! {
+            static ref $name: $type = $init;
+        }
+    };
+}
+pub(crate) use global;
+
+/// Every execution of a model must place its keys alike.
+pub(crate) fn random() -> u64 {
+    0
+}
