@@ -1,0 +1,149 @@
+//! What each thread does in a cell, and the sum that it must arrive at.
+//!
+//! A map of `len` entries holds key number `n` with the value `n + 1`, for each `n` below `len`.
+//! Every workload leaves it so.
+
+use std::collections::VecDeque;
+
+use rand::rngs::SmallRng;
+use rand::{Rng, SeedableRng};
+use rand_distr::Zipf;
+
+use crate::contenders::{Key, Reads, Writes};
+
+/// Lookups under one pin.
+const BATCH: usize = 256;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Workload {
+    Read(Read),
+    /// Hits, with this percentage of writes: half overwrite, a quarter add and a quarter delete.
+    Mixed {
+        percent: u32,
+        zipf: bool,
+    },
+    Fill,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Read {
+    Hit,
+    Pinned,
+    Miss,
+    Batch,
+    Iterate,
+}
+
+pub const WORKLOADS: [(&str, Workload); 10] = [
+    ("hit", Workload::Read(Read::Hit)),
+    ("pinned", Workload::Read(Read::Pinned)),
+    ("miss", Workload::Read(Read::Miss)),
+    ("get_many", Workload::Read(Read::Batch)),
+    ("iterate", Workload::Read(Read::Iterate)),
+    ("write2", Workload::Mixed { percent: 2, zipf: false }),
+    ("write2-zipf", Workload::Mixed { percent: 2, zipf: true }),
+    ("write10", Workload::Mixed { percent: 10, zipf: false }),
+    ("write50", Workload::Mixed { percent: 50, zipf: false }),
+    ("fill", Workload::Fill),
+];
+
+impl Workload {
+    pub fn is_read_mostly(self) -> bool {
+        matches!(
+            self,
+            Self::Read(Read::Hit | Read::Pinned | Read::Miss) | Self::Mixed { percent: ..=10, .. }
+        )
+    }
+}
+
+#[derive(Clone, Copy)]
+enum Action {
+    Read,
+    Overwrite(u32),
+    Add,
+    Delete,
+}
+
+/// One thread's operations. The keys are copies, laid out in the order of their use, as they would
+/// be if they had just been parsed from requests.
+pub struct Script<K> {
+    keys: Vec<K>,
+    actions: Vec<Action>,
+    /// The values that the reads must find, and 1 for each write.
+    pub sum: u64,
+    pub operations: usize,
+}
+
+impl<K: Key> Script<K> {
+    /// About `steps` operations for a map of `len` entries. Each `stream` has its own random
+    /// choices, and its own keys to add.
+    pub fn new(workload: Workload, len: u64, steps: usize, stream: u64) -> Self {
+        let mut script = Self { keys: Vec::new(), actions: Vec::new(), sum: 0, operations: 0 };
+        if workload == Workload::Read(Read::Iterate) {
+            return Self { sum: len * (len + 1) / 2, operations: len as usize, ..script };
+        }
+        let (percent, zipf) = match workload {
+            Workload::Mixed { percent, zipf } => (percent, zipf),
+            _ => (0, false),
+        };
+        let mut rng = SmallRng::seed_from_u64(stream);
+        let zipf = zipf.then(|| Zipf::new(len as f64, 0.99).unwrap());
+        let (mut fresh, mut added) = ((stream + 1) << 40.., VecDeque::new());
+        for _ in 0..steps {
+            // A prime multiplier scatters the popular keys over the order of insertion.
+            let present = match zipf {
+                Some(zipf) => rng.sample(zipf) as u64 * 2_654_435_761 % len,
+                None => rng.random_range(0..len),
+            };
+            if workload == Workload::Read(Read::Miss) {
+                script.push(Action::Read, fresh.next().unwrap(), 0);
+            } else if !rng.random_ratio(percent, 100) {
+                script.push(Action::Read, present, present + 1);
+            } else if rng.random() {
+                script.push(Action::Overwrite(present as u32 + 1), present, 1);
+            } else if added.len() < 16 {
+                added.extend(fresh.next());
+                script.push(Action::Add, added[added.len() - 1], 1);
+            } else {
+                script.push(Action::Delete, added.pop_front().unwrap(), 1);
+            }
+        }
+        added.into_iter().for_each(|number| script.push(Action::Delete, number, 1));
+        script
+    }
+
+    fn push(&mut self, action: Action, number: u64, worth: u64) {
+        self.keys.push(K::nth(number));
+        self.actions.push(action);
+        self.sum += worth;
+        self.operations += 1;
+    }
+
+    #[inline(never)]
+    pub fn read(&self, map: &impl Reads<K>, how: Read) -> u64 {
+        match how {
+            Read::Hit | Read::Miss => self.keys.iter().filter_map(|key| map.read(key)).sum(),
+            Read::Pinned => self.keys.chunks(BATCH).map(|keys| map.sum_pinned(keys)).sum(),
+            Read::Batch => self.keys.chunks(BATCH).map(|keys| map.sum_batch(keys)).sum(),
+            Read::Iterate => map.sum_all(),
+        }
+    }
+
+    #[inline(never)]
+    pub fn mix(&self, map: &impl Writes<K>) -> u64 {
+        let step = |(key, action): (&K, &Action)| match *action {
+            Action::Read => map.read(key).unwrap_or(0),
+            Action::Overwrite(value) => map.overwrite(key, value.into()).into(),
+            Action::Add => map.add(key.clone(), 1).into(),
+            Action::Delete => map.delete(key).into(),
+        };
+        self.keys.iter().zip(&self.actions).map(step).sum()
+    }
+}
+
+/// A map of `len` entries, grown from empty.
+pub fn filled<K: Key, M: Writes<K>>(len: u64) -> M {
+    let map = M::create(0);
+    (0..len).for_each(|n| assert!(map.add(K::nth(n), n + 1)));
+    map
+}
