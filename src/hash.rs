@@ -1,5 +1,6 @@
 //! The default hasher, and the one path from a key to the bits that place it.
 
+use std::any::type_name;
 use std::fmt;
 use std::hash::{BuildHasher, Hash, Hasher};
 
@@ -68,8 +69,8 @@ pub(crate) fn digest<Q: Hash + ?Sized>(builder: &impl BuildHasher, key: &Q) -> u
     hasher.finish()
 }
 
-/// A key's hash as one map sees it. The tag, the shard and the home bucket come from separate
-/// bits: 0 to 7, 8 to 23, and as many from the top as the index needs.
+/// A key's hash as one map sees it. The shard, the tag and the home bucket come from separate
+/// bits: 0 to 15, 16 to 23, and as many from the top as the index needs.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Route(pub(crate) u64);
 
@@ -79,12 +80,12 @@ impl Route {
 
     #[inline]
     pub(crate) fn tag_bits(self) -> u8 {
-        self.0 as u8
+        (self.0 >> 16) as u8
     }
 
     #[inline]
     pub(crate) fn shard_bits(self) -> usize {
-        (self.0 >> 8) as usize
+        self.0 as usize
     }
 
     /// The home bucket in an index of `2^(64 - shift)` buckets.
@@ -113,11 +114,50 @@ impl<S> Router<S> {
 }
 
 impl<S: BuildHasher> Router<S> {
-    /// Hashes the key and remixes the result, so that a weak hasher fills every bit.
+    /// Hashes the key. Any hasher but the default is remixed, so that a weak one fills every bit.
     #[inline]
     pub(crate) fn route<Q: Hash + ?Sized>(&self, key: &Q) -> Route {
         const MULTIPLIER: u64 = 0x9E37_79B9_7F4A_7C15;
-        let wide = u128::from(digest(&self.builder, key) ^ self.salt) * u128::from(MULTIPLIER);
+        let hash = digest(&self.builder, key);
+        // The compiler settles this. Names stand in for `TypeId`, which needs `'static`; were two
+        // types to share one, only the spread of keys could suffer.
+        if type_name::<S>() == type_name::<DefaultHashBuilder>() {
+            return Route(hash);
+        }
+        // One multiplication leaves evenly spaced keys on a lattice. The second breaks it up.
+        let wide = u128::from(hash ^ self.salt) * u128::from(MULTIPLIER);
         Route((wide as u64 ^ (wide >> 64) as u64).wrapping_mul(MULTIPLIER))
     }
+}
+
+/// Shows `visit` the address of each stretch of bytes that a key's `Hash` would read, without
+/// reading it. For a `String` that is its text; an integer has none.
+#[inline(always)]
+pub(crate) fn for_each_buffer<K: Hash>(key: &K, visit: impl Fn(*const u8)) {
+    struct Visitor<F>(F);
+
+    macro_rules! ignore {
+        ($($method:ident($type:ty)),*) => {$(
+            #[inline(always)]
+            fn $method(&mut self, _: $type) {}
+        )*};
+    }
+
+    impl<F: Fn(*const u8)> Hasher for Visitor<F> {
+        ignore! {
+            write_u8(u8), write_u16(u16), write_u32(u32), write_u64(u64), write_u128(u128),
+            write_usize(usize)
+        }
+
+        #[inline(always)]
+        fn write(&mut self, bytes: &[u8]) {
+            self.0(bytes.as_ptr());
+        }
+
+        fn finish(&self) -> u64 {
+            0
+        }
+    }
+
+    key.hash(&mut Visitor(visit));
 }

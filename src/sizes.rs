@@ -21,5 +21,9 @@ pub(crate) const MAP_BUFFER: usize = 128;
 /// third after it begins, so `3 * (BATCH + SHARD_BUFFER) + MAP_BUFFER` bounds what waits: 512.
 pub(crate) const BATCH: usize = 112;
 
+/// Replaced tables wait for the next batch until they add up to more than this. A grace period of
+/// their own would cost more than filling them did.
+pub(crate) const PETTY_TABLE_BYTES: usize = 16 * 1024;
+
 /// Fruitless steps of the epoch after which `reclaim` concludes that a pin is in the way.
 pub(crate) const RECLAIM_PATIENCE: u32 = 8;

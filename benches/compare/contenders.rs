@@ -3,16 +3,17 @@
 use std::hash::Hash;
 use std::sync::RwLock;
 
-use ahash::RandomState;
+// Every map hashes with ahash, through this wrapper.
+use brentmap::DefaultHashBuilder as Hasher;
 
-pub type Brent<K> = brentmap::BrentMap<K, u64, RandomState>;
-pub type Dash<K> = dashmap::DashMap<K, u64, RandomState>;
-pub type Papaya<K> = papaya::HashMap<K, u64, RandomState>;
-pub type SccMap<K> = scc::HashMap<K, u64, RandomState>;
-pub type SccIndex<K> = scc::HashIndex<K, u64, RandomState>;
-pub type Locked<K> = RwLock<std::collections::HashMap<K, u64, RandomState>>;
-pub type Unsynchronised<K> = hashbrown::HashMap<K, u64, RandomState>;
-pub type Leap = leapfrog::LeapMap<u64, u64, RandomState>;
+pub type Brent<K> = brentmap::BrentMap<K, u64, Hasher>;
+pub type Dash<K> = dashmap::DashMap<K, u64, Hasher>;
+pub type Papaya<K> = papaya::HashMap<K, u64, Hasher>;
+pub type SccMap<K> = scc::HashMap<K, u64, Hasher>;
+pub type SccIndex<K> = scc::HashIndex<K, u64, Hasher>;
+pub type Locked<K> = RwLock<std::collections::HashMap<K, u64, Hasher>>;
+pub type Unsynchronised<K> = hashbrown::HashMap<K, u64, Hasher>;
+pub type Leap = leapfrog::LeapMap<u64, u64, Hasher>;
 
 /// In the order of every table's columns.
 pub const NAMES: [&str; 8] = [
@@ -99,7 +100,7 @@ pub trait Writes<K>: Reads<K> + Send + 'static {
 }
 
 impl<K: Key> Reads<K> for Brent<K> {
-    #[inline]
+    #[inline(always)]
     fn read(&self, key: &K) -> Option<u64> {
         self.get_cloned(key)
     }
@@ -120,7 +121,7 @@ impl<K: Key> Reads<K> for Brent<K> {
 
 impl<K: Key> Writes<K> for Brent<K> {
     fn create(capacity: usize) -> Self {
-        Self::with_capacity_and_hasher(capacity, RandomState::new())
+        Self::with_capacity_and_hasher(capacity, Hasher::default())
     }
 
     fn add(&self, key: K, value: u64) -> bool {
@@ -137,7 +138,7 @@ impl<K: Key> Writes<K> for Brent<K> {
 }
 
 impl<K: Key> Reads<K> for Dash<K> {
-    #[inline]
+    #[inline(always)]
     fn read(&self, key: &K) -> Option<u64> {
         self.get(key).map(|value| *value)
     }
@@ -149,7 +150,7 @@ impl<K: Key> Reads<K> for Dash<K> {
 
 impl<K: Key> Writes<K> for Dash<K> {
     fn create(capacity: usize) -> Self {
-        Self::with_capacity_and_hasher(capacity, RandomState::new())
+        Self::with_capacity_and_hasher(capacity, Hasher::default())
     }
 
     fn add(&self, key: K, value: u64) -> bool {
@@ -166,7 +167,7 @@ impl<K: Key> Writes<K> for Dash<K> {
 }
 
 impl<K: Key> Reads<K> for Papaya<K> {
-    #[inline]
+    #[inline(always)]
     fn read(&self, key: &K) -> Option<u64> {
         self.pin().get(key).copied()
     }
@@ -183,7 +184,7 @@ impl<K: Key> Reads<K> for Papaya<K> {
 
 impl<K: Key> Writes<K> for Papaya<K> {
     fn create(capacity: usize) -> Self {
-        Self::with_capacity_and_hasher(capacity, RandomState::new())
+        Self::with_capacity_and_hasher(capacity, Hasher::default())
     }
 
     fn add(&self, key: K, value: u64) -> bool {
@@ -200,7 +201,7 @@ impl<K: Key> Writes<K> for Papaya<K> {
 }
 
 impl<K: Key> Reads<K> for SccMap<K> {
-    #[inline]
+    #[inline(always)]
     fn read(&self, key: &K) -> Option<u64> {
         self.read_sync(key, |_, value| *value)
     }
@@ -217,7 +218,7 @@ impl<K: Key> Reads<K> for SccMap<K> {
 
 impl<K: Key> Writes<K> for SccMap<K> {
     fn create(capacity: usize) -> Self {
-        Self::with_capacity_and_hasher(capacity, RandomState::new())
+        Self::with_capacity_and_hasher(capacity, Hasher::default())
     }
 
     fn add(&self, key: K, value: u64) -> bool {
@@ -234,7 +235,7 @@ impl<K: Key> Writes<K> for SccMap<K> {
 }
 
 impl<K: Key> Reads<K> for SccIndex<K> {
-    #[inline]
+    #[inline(always)]
     fn read(&self, key: &K) -> Option<u64> {
         self.peek_with(key, |_, value| *value)
     }
@@ -251,7 +252,7 @@ impl<K: Key> Reads<K> for SccIndex<K> {
 
 impl<K: Key> Writes<K> for SccIndex<K> {
     fn create(capacity: usize) -> Self {
-        Self::with_capacity_and_hasher(capacity, RandomState::new())
+        Self::with_capacity_and_hasher(capacity, Hasher::default())
     }
 
     fn add(&self, key: K, value: u64) -> bool {
@@ -268,7 +269,7 @@ impl<K: Key> Writes<K> for SccIndex<K> {
 }
 
 impl<K: Key> Reads<K> for Locked<K> {
-    #[inline]
+    #[inline(always)]
     fn read(&self, key: &K) -> Option<u64> {
         RwLock::read(self).unwrap().get(key).copied()
     }
@@ -285,7 +286,7 @@ impl<K: Key> Reads<K> for Locked<K> {
 
 impl<K: Key> Writes<K> for Locked<K> {
     fn create(capacity: usize) -> Self {
-        Self::new(std::collections::HashMap::with_capacity_and_hasher(capacity, RandomState::new()))
+        Self::new(std::collections::HashMap::with_capacity_and_hasher(capacity, Hasher::default()))
     }
 
     fn add(&self, key: K, value: u64) -> bool {
@@ -302,7 +303,7 @@ impl<K: Key> Writes<K> for Locked<K> {
 }
 
 impl<K: Key> Reads<K> for Unsynchronised<K> {
-    #[inline]
+    #[inline(always)]
     fn read(&self, key: &K) -> Option<u64> {
         self.get(key).copied()
     }
@@ -313,7 +314,7 @@ impl<K: Key> Reads<K> for Unsynchronised<K> {
 }
 
 impl Reads<u64> for Leap {
-    #[inline]
+    #[inline(always)]
     fn read(&self, key: &u64) -> Option<u64> {
         self.get(key)?.value()
     }
@@ -325,7 +326,7 @@ impl Reads<u64> for Leap {
 
 impl Writes<u64> for Leap {
     fn create(capacity: usize) -> Self {
-        Self::with_capacity_and_hasher(capacity.max(8), RandomState::new())
+        Self::with_capacity_and_hasher(capacity.max(8), Hasher::default())
     }
 
     fn add(&self, key: u64, value: u64) -> bool {

@@ -8,3 +8,4 @@ pub(crate) const SHARD_BUFFER: usize = 1;
 pub(crate) const MAP_BUFFER: usize = 1;
 pub(crate) const BATCH: usize = 1;
 pub(crate) const RECLAIM_PATIENCE: u32 = 3;
+pub(crate) const PETTY_TABLE_BYTES: usize = 0;

@@ -3,14 +3,14 @@
 use std::fmt;
 use std::hash::{BuildHasher, Hash};
 use std::iter::Fuse;
-use std::ops::Deref;
+use std::ops::{Deref, Range};
 
 use equivalent::Equivalent;
 
 use super::reference::split;
 use super::{BrentMap, has_key};
-use crate::hash::{DefaultHashBuilder, Route};
-use crate::raw::Pin;
+use crate::hash::{DefaultHashBuilder, Route, for_each_buffer};
+use crate::raw::{Pin, prefetch};
 
 /// A [`BrentMap`] pinned once for many reads, from [`BrentMap::pin`].
 ///
@@ -100,15 +100,10 @@ impl<K, V, S: BuildHasher> Pinned<'_, K, V, S> {
         keys: impl IntoIterator<Item = &'q Q>,
     ) -> impl Iterator<Item = Option<&V>>
     where
+        K: Hash,
         Q: Hash + Equivalent<K> + ?Sized + 'q,
     {
-        GetMany {
-            pinned: self,
-            keys: keys.into_iter().fuse(),
-            ring: [None; RING],
-            drawn: 0,
-            answered: 0,
-        }
+        GetMany { pinned: self, keys: keys.into_iter().fuse(), block: [None; BLOCK], pending: 0..0 }
     }
 
     /// Buckets that a lookup visits to find each key.
@@ -137,50 +132,51 @@ impl<K: fmt::Debug, V: fmt::Debug, S> fmt::Debug for Pinned<'_, K, V, S> {
     }
 }
 
-/// Keys that `get_many` has in flight. A key's bucket loads while it is in the back half of the
-/// ring, and its entry while it is in the front half.
-const RING: usize = 32;
+/// Keys that `get_many` loads at once.
+const BLOCK: usize = 32;
 
 struct GetMany<'p, 'q, K, V, S, Q: ?Sized, I> {
     pinned: &'p Pinned<'p, K, V, S>,
     keys: Fuse<I>,
-    ring: [Option<(&'q Q, Route)>; RING],
-    drawn: usize,
-    answered: usize,
+    block: [Option<(&'q Q, Route)>; BLOCK],
+    /// The part of the block that is still to be answered.
+    pending: Range<usize>,
 }
 
-impl<'p, 'q, K, V, S, Q, I> GetMany<'p, 'q, K, V, S, Q, I>
+impl<'q, K, V, S, Q, I> GetMany<'_, 'q, K, V, S, Q, I>
 where
+    K: Hash,
     S: BuildHasher,
     Q: Hash + ?Sized,
     I: Iterator<Item = &'q Q>,
 {
-    #[inline(always)]
-    fn draw(&mut self) {
-        if let Some(key) = self.keys.next() {
-            let route = self.pinned.router.route(key);
-            self.pinned.raw.prefetch_bucket(route);
-            self.ring[self.drawn % RING] = Some((key, route));
-            self.drawn = self.drawn.wrapping_add(1);
-        }
-    }
-
-    #[inline(always)]
-    fn prefetch_entry(&self, turn: usize) {
-        if let Some((_, route)) = self.ring[turn % RING] {
-            self.pinned.raw.prefetch_entry(route, &self.pinned.pin);
-        }
-    }
-
+    /// Draws a block of keys, and starts loading their buckets, then their entries, then whatever
+    /// the stored keys point to. Each pass is long enough for the loads of the last to arrive.
     #[inline(never)]
-    fn fill(&mut self) {
-        (0..RING).for_each(|_| self.draw());
-        (0..RING / 2).for_each(|turn| self.prefetch_entry(self.answered.wrapping_add(turn)));
+    fn load_block(&mut self) {
+        let Pinned { map, pin } = self.pinned;
+        let mut len = 0;
+        for (place, key) in self.block.iter_mut().zip(&mut self.keys) {
+            let route = map.router.route(key);
+            map.raw.prefetch_bucket(route);
+            *place = Some((key, route));
+            len += 1;
+        }
+        let mut candidates = [None; BLOCK];
+        for (candidate, (_, route)) in candidates.iter_mut().zip(self.block[..len].iter().flatten())
+        {
+            *candidate = map.raw.prefetch_entry(*route, pin);
+        }
+        for (key, _) in candidates.into_iter().flatten() {
+            for_each_buffer(key, prefetch);
+        }
+        self.pending = 0..len;
     }
 }
 
 impl<'p, 'q, K, V, S, Q, I> Iterator for GetMany<'p, 'q, K, V, S, Q, I>
 where
+    K: Hash,
     S: BuildHasher,
     Q: Hash + Equivalent<K> + ?Sized,
     I: Iterator<Item = &'q Q>,
@@ -189,20 +185,17 @@ where
 
     #[inline(always)]
     fn next(&mut self) -> Option<Option<&'p V>> {
-        if self.drawn == self.answered {
-            self.fill();
+        if self.pending.is_empty() {
+            self.load_block();
         }
-        let (key, route) = self.ring[self.answered % RING].take()?;
-        self.prefetch_entry(self.answered.wrapping_add(RING / 2));
-        self.answered = self.answered.wrapping_add(1);
-        self.draw();
+        let (key, route) = self.block[self.pending.next()? % BLOCK]?;
         let Pinned { map, pin } = self.pinned;
         Some(map.raw.find(route, pin, has_key(key)).map(|(_, value)| value))
     }
 
     fn size_hint(&self) -> (usize, Option<usize>) {
-        let in_flight = self.drawn.wrapping_sub(self.answered);
         let (least, most) = self.keys.size_hint();
-        (least.saturating_add(in_flight), most.and_then(|most| most.checked_add(in_flight)))
+        let pending = self.pending.len();
+        (least.saturating_add(pending), most.and_then(|most| most.checked_add(pending)))
     }
 }

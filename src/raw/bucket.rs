@@ -3,36 +3,53 @@
 //! Any thread may load. Only the holder of the shard's lock stores, so a word is changed by a
 //! load and a store, with no read-modify-write.
 
-use std::num::NonZeroU8;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use super::cpu;
+use super::cpu::Words;
 use super::id::EntryId;
 use crate::hash::Route;
 use crate::sizes::LANES;
 use crate::sync::{AtomicU32, AtomicU64};
 
-/// Eight bits of a key's hash. Zero marks a free slot.
+/// Eight bits of a key's hash, four times over to be ready for a comparison. Zero marks a free
+/// slot, so no key has that tag.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Tag(NonZeroU8);
+pub(crate) struct Tag(u32);
 
 impl Tag {
-    #[inline]
+    const FREE: Self = Self(0);
+
+    #[inline(always)]
     pub(crate) fn of(route: Route) -> Self {
-        Self(NonZeroU8::new(route.tag_bits()).unwrap_or(NonZeroU8::MIN))
+        // One load is quicker than avoiding zero and then multiplying.
+        const TAGS: [Tag; 256] = {
+            let mut tags = [Tag::new(128); 256];
+            let mut byte = 1;
+            while byte < 256 {
+                tags[byte] = Tag::new(byte as u8);
+                byte += 1;
+            }
+            tags
+        };
+        TAGS[usize::from(route.tag_bits())]
+    }
+
+    #[inline]
+    const fn new(byte: u8) -> Self {
+        Self(byte as u32 * 0x0101_0101)
     }
 
     /// Buckets between two positions of a key with this tag. It is odd, so a sequence visits
     /// every bucket once before it repeats.
     #[inline]
     pub(super) fn stride(self) -> usize {
-        usize::from(self.0.get()) * 2 + 1
+        usize::from(self.0 as u8) * 2 + 1
     }
 
     /// This tag's bit of the filter, within the bucket's second word.
-    #[inline]
+    #[inline(always)]
     fn filter_bit(self) -> u64 {
-        1 << (32 + (self.0.get() >> 3))
+        1 << (self.0 % 64 | 32)
     }
 }
 
@@ -74,14 +91,14 @@ impl Iterator for Lanes {
 #[repr(C, align(64))]
 pub(crate) struct Bucket {
     /// The tags from the low byte of the first word on; the filter in the top half of the second.
-    words: [AtomicU64; 2],
+    words: Words,
     ids: [AtomicU32; LANES],
 }
 
 impl Bucket {
     pub(crate) fn empty() -> Self {
         Self {
-            words: std::array::from_fn(|_| AtomicU64::new(0)),
+            words: Words(std::array::from_fn(|_| AtomicU64::new(0))),
             ids: std::array::from_fn(|_| AtomicU32::new(0)),
         }
     }
@@ -89,7 +106,7 @@ impl Bucket {
     /// A copy, for the lock's holder.
     pub(super) fn duplicate(&self) -> Self {
         Self {
-            words: std::array::from_fn(|word| AtomicU64::new(self.own_word(word))),
+            words: Words(std::array::from_fn(|word| AtomicU64::new(self.own_word(word)))),
             // Relaxed: only the lock's holder stores.
             ids: std::array::from_fn(|lane| AtomicU32::new(self.ids[lane].load(Relaxed))),
         }
@@ -100,8 +117,8 @@ impl Bucket {
     pub(super) fn matching(&self, tag: Tag) -> Lanes {
         // Acquire: pairs with `set_word`. A reader that no longer sees a moved key's tag goes on
         // to see the filter bits and the slot that the move wrote first.
-        let words = [0, 1].map(|word| self.words[word].load(Acquire));
-        lanes_equal(words, tag.0.get())
+        const { assert!(LANES <= 12, "the filter takes the last four bytes") };
+        Lanes(self.words.equal_bytes(tag.0) & ((1 << LANES) - 1))
     }
 
     /// The entry in a lane.
@@ -117,26 +134,26 @@ impl Bucket {
     #[inline(always)]
     pub(super) fn passed_by(&self, tag: Tag) -> bool {
         // Relaxed: a reader that has to see a bit was ordered after it by `matching` or `id`.
-        self.words[1].load(Relaxed) & tag.filter_bit() != 0
+        self.words.0[1].load(Relaxed) & tag.filter_bit() != 0
     }
 
     /// A free lane, for the lock's holder.
     #[inline]
     pub(super) fn free_lane(&self) -> Option<Lane> {
-        lanes_equal([self.own_word(0), self.own_word(1)], 0).next()
+        self.matching(Tag::FREE).next()
     }
 
     /// The tag in a lane, for the lock's holder.
     #[inline]
     pub(super) fn tag(&self, lane: Lane) -> Option<Tag> {
         let (word, shift) = lane.tag_place();
-        NonZeroU8::new((self.own_word(word) >> shift) as u8).map(Tag)
+        Some(Tag::new((self.own_word(word) >> shift) as u8)).filter(|&tag| tag != Tag::FREE)
     }
 
     #[inline]
     pub(super) fn set_tag(&self, lane: Lane, tag: Option<Tag>) {
         let (word, shift) = lane.tag_place();
-        let byte = u64::from(tag.map_or(0, |tag| tag.0.get()));
+        let byte = u64::from(tag.unwrap_or(Tag::FREE).0 as u8);
         self.set_word(word, self.own_word(word) & !(0xFF << shift) | byte << shift);
     }
 
@@ -160,25 +177,19 @@ impl Bucket {
     #[inline]
     fn own_word(&self, word: usize) -> u64 {
         // Relaxed: only the lock's holder stores.
-        self.words[word].load(Relaxed)
+        self.words.0[word].load(Relaxed)
     }
 
     #[inline]
     fn set_word(&self, word: usize, value: u64) {
         // Release: pairs with `matching`. A reader may first learn of a tag's change from any
         // later store to its word, so all of them release.
-        self.words[word].store(value, Release);
+        self.words.0[word].store(value, Release);
     }
 
     #[inline(always)]
     fn slot(&self, lane: Lane) -> &AtomicU32 {
-        // SAFETY: `Lane::new` checks its lane, and `lanes_equal` keeps no bit from `LANES` up.
+        // SAFETY: `Lane::new` checks its lane, and `matching` keeps no bit from `LANES` up.
         unsafe { self.ids.get_unchecked(lane.0) }
     }
-}
-
-#[inline(always)]
-fn lanes_equal(words: [u64; 2], byte: u8) -> Lanes {
-    const { assert!(LANES <= 12, "the filter takes the last four bytes") };
-    Lanes(cpu::equal_bytes(words, byte) & ((1 << LANES) - 1))
 }

@@ -15,7 +15,7 @@ const TRIAL_BYTES: usize = 1 << 30;
 impl<T> RawMap<T> {
     /// Entries that the indexes hold before they grow.
     pub(crate) fn capacity(&self) -> usize {
-        self.shards.iter().map(|shard| index::capacity(shard.table.buckets())).sum()
+        (0..self.shards.len()).map(|shard| index::capacity(self.tables.buckets(shard))).sum()
     }
 
     /// Replaced tables are left to the next write: moving the epoch along can allocate, and has
@@ -37,9 +37,9 @@ impl<T> RawMap<T> {
     /// Fails before anything is allocated if the shards cannot each take `share` more entries.
     fn refuse_the_impossible(&self, share: usize) -> Result<(), TryReserveError> {
         let mut bytes = 0_usize;
-        for shard in &self.shards {
+        for (number, shard) in self.shards.iter().enumerate() {
             let buckets = resize::buckets_for(shard.len().saturating_add(share))?;
-            if buckets > shard.table.buckets() {
+            if buckets > self.tables.buckets(number) {
                 bytes = bytes
                     .saturating_add(buckets.saturating_mul(size_of::<Bucket>()))
                     .saturating_add(share.saturating_mul(size_of::<T>()));
@@ -67,8 +67,10 @@ impl<T> RawMap<T> {
         let mut total = Footprint::default();
         self.locks().for_each(|shard| shard.add_footprint(&mut total));
         total.retired += self.retired.entries();
-        total.heap_bytes +=
-            size_of_val(&*self.shards) + size_of::<Retired<T>>() + self.retired.heap_bytes();
+        total.heap_bytes += self.tables.heap_bytes()
+            + size_of_val(&*self.shards)
+            + size_of::<Retired<T>>()
+            + self.retired.heap_bytes();
         total
     }
 }

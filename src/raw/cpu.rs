@@ -1,23 +1,53 @@
 //! The operations that have a faster form on x86-64, each with a portable one.
 
-/// Bit `i` of the result says whether byte `i` of `words` equals `byte`. Bytes count from the
-/// least significant of the first word, whatever the target's byte order.
-#[inline(always)]
-pub(super) fn equal_bytes(words: [u64; 2], byte: u8) -> u32 {
-    #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
-    {
-        use std::arch::x86_64::{_mm_cmpeq_epi8, _mm_movemask_epi8, _mm_set_epi64x, _mm_set1_epi8};
-        // SAFETY: these need only SSE2, which the `cfg` guarantees.
-        unsafe {
-            let bytes = _mm_set_epi64x(words[1] as i64, words[0] as i64);
-            _mm_movemask_epi8(_mm_cmpeq_epi8(bytes, _mm_set1_epi8(byte as i8))) as u32
+use std::sync::atomic::Ordering::Acquire;
+
+use crate::sync::AtomicU64;
+
+/// Two words that can be loaded as one vector.
+#[repr(C, align(16))]
+pub(super) struct Words(pub(super) [AtomicU64; 2]);
+
+impl Words {
+    /// Bit `i` of the result says whether byte `i` equals `byte`, which comes four times over.
+    /// Bytes count from the least significant of the first word, whatever the target's byte order.
+    ///
+    /// Each byte is loaded with Acquire, which pairs with `Bucket::set_word`.
+    #[inline(always)]
+    pub(super) fn equal_bytes(&self, byte: u32) -> u32 {
+        #[cfg(all(
+            target_arch = "x86_64",
+            target_feature = "sse2",
+            not(any(loom, miri, brentmap_asan))
+        ))]
+        {
+            use std::arch::x86_64::{__m128i, _mm_cmpeq_epi8, _mm_movemask_epi8, _mm_set1_epi32};
+            // SAFETY: the `cfg` guarantees SSE2, and the sixteen bytes are aligned and borrowed.
+            // Rust has no atomic vector load, so this is assembly, which does what the portable
+            // path's atomic loads may do: on x86-64 every load of a byte is an Acquire, and a
+            // block that may touch memory is not reordered by the compiler. Nothing relies on
+            // two bytes being read at the same instant.
+            unsafe {
+                let bytes: __m128i;
+                std::arch::asm!(
+                    "movdqa {bytes}, [{words}]",
+                    bytes = out(xmm_reg) bytes,
+                    words = in(reg) self,
+                    options(nostack, preserves_flags, readonly),
+                );
+                _mm_movemask_epi8(_mm_cmpeq_epi8(bytes, _mm_set1_epi32(byte as i32))) as u32
+            }
         }
+        #[cfg(not(all(
+            target_arch = "x86_64",
+            target_feature = "sse2",
+            not(any(loom, miri, brentmap_asan))
+        )))]
+        equal_bytes_portable(self.0.each_ref().map(|word| word.load(Acquire)), byte as u8)
     }
-    #[cfg(not(all(target_arch = "x86_64", target_feature = "sse2")))]
-    equal_bytes_portable(words, byte)
 }
 
-#[cfg(any(test, not(all(target_arch = "x86_64", target_feature = "sse2"))))]
+#[allow(dead_code)]
 #[inline(always)]
 fn equal_bytes_portable(words: [u64; 2], byte: u8) -> u32 {
     const ONES: u64 = 0x0101_0101_0101_0101;
@@ -37,7 +67,7 @@ fn equal_bytes_portable(words: [u64; 2], byte: u8) -> u32 {
 /// Asks for the cache line at `address`, which need not be valid. Does nothing on targets other
 /// than x86-64.
 #[inline(always)]
-pub(super) fn prefetch<T>(address: *const T) {
+pub(crate) fn prefetch<T>(address: *const T) {
     #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
     // SAFETY: a prefetch is a hint that never faults, and the `cfg` guarantees the instruction.
     unsafe {
@@ -61,7 +91,11 @@ mod tests {
                 let expected = (0..16).filter(|&i| bytes[i] == byte).map(|i| 1 << i).sum::<u32>();
                 let packed = u128::from_le_bytes(bytes);
                 let words = [packed as u64, (packed >> 64) as u64];
-                assert_eq!(equal_bytes(words, byte), expected, "{byte} in {bytes:?}");
+                assert_eq!(
+                    Words(words.map(AtomicU64::new)).equal_bytes(u32::from(byte) * 0x0101_0101),
+                    expected,
+                    "{byte} in {bytes:?}"
+                );
                 assert_eq!(equal_bytes_portable(words, byte), expected, "{byte} in {bytes:?}");
             }
         }

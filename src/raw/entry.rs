@@ -33,7 +33,7 @@ impl<T> RawMap<T> {
     pub(crate) fn entry(&self, route: Route, is_match: impl Fn(&T) -> bool) -> Entry<'_, T> {
         // The bucket loads while the lock's cache line does.
         self.prefetch_bucket(route);
-        let shard = Locked::new(self, self.shard_number(route));
+        let shard = Locked::new(self, self.tables.shard_of(route));
         match shard.find(route, is_match) {
             Some((found, entry)) => Entry::Occupied(Occupied { shard, found, entry }),
             None => Entry::Vacant(Vacant { shard, route }),

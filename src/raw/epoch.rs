@@ -12,7 +12,9 @@
 //! grace period. Its place in the list affects speed only: to the collector it is one more
 //! pinned participant.
 
+use std::cell::Cell;
 use std::mem::ManuallyDrop;
+use std::ptr::NonNull;
 use std::rc::Rc;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
@@ -29,6 +31,11 @@ thread_local! {
     static MEMBER: Member = Member::join();
 }
 
+thread_local! {
+    /// The handle of `MEMBER` while that lives. It needs no destructor, so it is one load away.
+    static HANDLE: Cell<Option<NonNull<LocalHandle>>> = const { Cell::new(None) };
+}
+
 /// Builds the collector if no map has yet, so that no lookup ever waits for that.
 pub(super) fn start() {
     let _: &Clock = &CLOCK;
@@ -40,7 +47,11 @@ pub(crate) struct Pin(Guard);
 impl Pin {
     #[inline(always)]
     pub(crate) fn new() -> Self {
-        Self(MEMBER.try_with(|member| member.handle.pin()).unwrap_or_else(|_| pin_as_guest()))
+        match HANDLE.try_with(Cell::get) {
+            // SAFETY: `Member` withdraws the pointer before it lets go of the handle.
+            Ok(Some(handle)) => Self(unsafe { handle.as_ref() }.pin()),
+            _ => Self(pin_slowly()),
+        }
     }
 
     /// Lets go of what this pin protects, unless the thread holds another.
@@ -50,11 +61,12 @@ impl Pin {
     }
 }
 
+/// A thread's first pin, or one made after its own participant was destroyed.
 #[cold]
 #[inline(never)]
-fn pin_as_guest() -> Guard {
-    // The guard keeps its participant registered after the handle has gone.
-    CLOCK.guest().pin()
+fn pin_slowly() -> Guard {
+    // A guest's guard keeps its participant registered after the handle has gone.
+    MEMBER.try_with(|member| member.handle.pin()).unwrap_or_else(|_| CLOCK.guest().pin())
 }
 
 /// A pin that can hand out more pins, each protecting all that it does.
@@ -85,7 +97,7 @@ pub(super) struct DetachedPin(Guard);
 impl DetachedPin {
     #[cfg(feature = "rayon")]
     pub(super) fn new() -> Self {
-        Self(pin_as_guest())
+        Self(CLOCK.guest().pin())
     }
 }
 
@@ -266,12 +278,14 @@ impl Member {
             // Threads that joined meanwhile found the lock taken.
             keeper.regain_the_lead(&clock);
         }
+        HANDLE.with(|current| current.set(Some(NonNull::from(&**handle))));
         Self { handle, clock }
     }
 }
 
 impl Drop for Member {
     fn drop(&mut self) {
+        let _ = HANDLE.try_with(|current| current.set(None));
         // A participant pins itself to leave. Under the lock, `reclaim` cannot take that for a
         // user's pin and give up.
         let mut keeper = self.clock.keeper.lock();

@@ -92,12 +92,19 @@ impl<'t> Index<'t> {
         None
     }
 
+    #[inline]
+    pub(super) fn second_bucket(self, route: Route) -> &'t Bucket {
+        self.bucket(self.ahead(self.first(route), 1).position)
+    }
+
     /// Adds an entry. The index must have a free slot.
     #[inline]
     pub(crate) fn insert(self, wear: &mut Wear, route: Route, id: EntryId) {
         let first = self.first(route);
         let plan = brent::plan(&self, first);
-        wear.displacement += plan.rounds() - 1;
+        if plan.rounds() > 1 {
+            wear.displacement += plan.rounds() - 1;
+        }
         let bucket = self.pass(wear, first, plan.depth);
         let lane = match plan.eviction {
             None => bucket.free_lane().expect("the plan found room"),

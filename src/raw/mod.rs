@@ -51,6 +51,9 @@ use std::mem::needs_drop;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::ptr;
 
+use crossbeam_utils::CachePadded;
+
+pub(crate) use self::cpu::prefetch;
 use self::destroy::Destroyer;
 pub(crate) use self::entry::{Entry, Vacant};
 pub(crate) use self::epoch::Pin;
@@ -61,7 +64,7 @@ pub(crate) use self::parallel::SharedHeld;
 use self::reentry::Activity;
 use self::retired::Retired;
 use self::shard::{Locked, Shard};
-use self::table::View;
+use self::table::{Tables, View};
 use crate::hash::Route;
 use crate::sizes::{MAP_BUFFER, SHARD_BUFFER};
 
@@ -69,8 +72,9 @@ use crate::sizes::{MAP_BUFFER, SHARD_BUFFER};
 compile_error!("brentmap needs 64-bit atomics");
 
 pub(crate) struct RawMap<T> {
+    tables: Tables<T>,
     /// A power of two of them.
-    shards: Box<[Shard<T>]>,
+    shards: Box<[CachePadded<Shard<T>>]>,
     retired: Box<Retired<T>>,
     /// Dead entries at which a shard hands them over.
     buffer_len: usize,
@@ -94,7 +98,8 @@ impl<T> RawMap<T> {
         assert!(shards.is_power_of_two() && shards <= Route::MAX_SHARDS);
         epoch::start();
         Self {
-            shards: (0..shards).map(|_| Shard::new()).collect(),
+            tables: Tables::new(shards),
+            shards: (0..shards).map(|_| CachePadded::new(Shard::new())).collect(),
             retired: Box::new(Retired::new()),
             buffer_len: (MAP_BUFFER / shards).clamp(1, SHARD_BUFFER),
             entries: PhantomData,
@@ -106,7 +111,7 @@ impl<T> RawMap<T> {
     }
 
     pub(crate) fn len(&self) -> usize {
-        self.shards.iter().map(Shard::len).sum()
+        self.shards.iter().map(|shard| shard.len()).sum()
     }
 
     pub(crate) fn is_empty(&self) -> bool {
@@ -141,7 +146,7 @@ impl<T> RawMap<T> {
         is_match: impl Fn(&T) -> bool,
     ) -> Option<&mut T> {
         // SAFETY: the exclusive borrow rules out writers and every other reference to an entry.
-        unsafe { Some(self.shard(route).table.view()?.find(route, is_match)?.as_mut()) }
+        unsafe { Some(self.tables.view(route)?.find(route, is_match)?.as_mut()) }
     }
 
     /// Buckets that a lookup visits to find this very entry, if it is still in the map.
@@ -155,15 +160,13 @@ impl<T> RawMap<T> {
     /// Starts loading a key's home bucket.
     #[inline(always)]
     pub(crate) fn prefetch_bucket(&self, route: Route) {
-        self.shard(route).table.prefetch_home(route);
+        self.tables.prefetch_home(route);
     }
 
-    /// Reads a key's home bucket, and starts loading the entry that it points to.
+    /// Reads a key's home bucket, and starts loading the entry that is likely to be the key's.
     #[inline(always)]
-    pub(crate) fn prefetch_entry(&self, route: Route, pin: &Pin) {
-        if let Some(table) = self.view(route, pin) {
-            table.prefetch_entry(route);
-        }
+    pub(crate) fn prefetch_entry<'p>(&'p self, route: Route, pin: &'p Pin) -> Option<&'p T> {
+        self.view(route, pin)?.first_candidate(route)
     }
 
     pub(crate) fn clear(&self) {
@@ -192,18 +195,7 @@ impl<T> RawMap<T> {
     #[inline(always)]
     fn view<'p>(&'p self, route: Route, _: &'p Pin) -> Option<View<'p, T>> {
         // SAFETY: the map and a pin are both borrowed for `'p`.
-        unsafe { self.shard(route).table.view() }
-    }
-
-    #[inline(always)]
-    fn shard_number(&self, route: Route) -> usize {
-        route.shard_bits() & (self.shards.len() - 1)
-    }
-
-    #[inline(always)]
-    fn shard(&self, route: Route) -> &Shard<T> {
-        // SAFETY: there is at least one shard, so the mask leaves a number below their count.
-        unsafe { self.shards.get_unchecked(self.shard_number(route)) }
+        unsafe { self.tables.view(route) }
     }
 }
 

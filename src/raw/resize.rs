@@ -141,7 +141,7 @@ impl<T> Locked<'_, T> {
     }
 
     fn publish(&mut self, table: Option<Table<T>>) {
-        self.shard.table.set(table.as_ref());
+        self.map.tables.set(self.number as usize, table.as_ref());
         if let Some(old) = mem::replace(&mut self.state.table, table) {
             self.map.retired.add_table(old);
         }

@@ -11,7 +11,7 @@ use super::epoch::Ticket;
 use super::id::EntryId;
 use super::table::Table;
 use crate::error::{TryReserveError, try_grow};
-use crate::sizes::{BATCH, RECLAIM_PATIENCE};
+use crate::sizes::{BATCH, PETTY_TABLE_BYTES, RECLAIM_PATIENCE};
 use crate::sync::{AtomicU32, Mutex, MutexGuard};
 
 /// The most writes between two sweeps while something overdue waits.
@@ -46,6 +46,8 @@ struct Queue<T> {
     husks: Vec<Dead<T>>,
     /// Entries in `batches`.
     batched: usize,
+    /// The size of `tables`.
+    table_bytes: usize,
     /// Whether something large has come in since the last sweep.
     eager: bool,
     /// The last countdown. It doubles while sweeps achieve nothing.
@@ -81,6 +83,7 @@ impl<T> Retired<T> {
                 tables: Vec::new(),
                 husks: Vec::new(),
                 batched: 0,
+                table_bytes: 0,
                 eager: false,
                 pause: 1,
             }),
@@ -108,8 +111,11 @@ impl<T> Retired<T> {
     /// Takes charge of a table that is no longer published.
     pub(super) fn add_table(&self, table: Table<T>) {
         let mut queue = self.queue.lock();
+        queue.table_bytes += table.heap_bytes();
         queue.tables.push((Ticket::take(), table));
-        self.demand_sweep(queue);
+        if queue.table_bytes > PETTY_TABLE_BYTES {
+            self.demand_sweep(queue);
+        }
     }
 
     /// Has the next sweep try to clear everything.
@@ -175,8 +181,9 @@ impl<T> Retired<T> {
             husks: mem::take(&mut queue.husks),
         };
         queue.batched -= expired.batches.iter().map(Vec::len).sum::<usize>();
+        queue.table_bytes -= expired.tables.iter().map(Table::heap_bytes).sum::<usize>();
         queue.pause = if batches + tables > 0 { 1 } else { (queue.pause * 2).min(MAX_PAUSE) };
-        if queue.is_behind() || !queue.tables.is_empty() {
+        if queue.is_behind() || queue.table_bytes > PETTY_TABLE_BYTES {
             self.countdown.store(queue.pause, Relaxed);
         }
         expired
@@ -215,7 +222,7 @@ impl<T> Retired<T> {
         (batched + queue.open.capacity() + queue.husks.capacity()) * size_of::<Dead<T>>()
             + queue.batches.capacity() * size_of::<(Ticket, Vec<Dead<T>>)>()
             + queue.tables.capacity() * size_of::<(Ticket, Table<T>)>()
-            + queue.tables.iter().map(|(_, table)| table.heap_bytes()).sum::<usize>()
+            + queue.table_bytes
     }
 }
 

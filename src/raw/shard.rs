@@ -1,9 +1,7 @@
-//! One shard: what its readers load, what its writers change, and the lock between writers.
+//! One shard as its writers see it, and the lock between them.
 
 use std::ptr::NonNull;
 use std::sync::atomic::Ordering::Relaxed;
-
-use crossbeam_utils::CachePadded;
 
 use super::RawMap;
 use super::chunk::Run;
@@ -13,20 +11,15 @@ use super::index::{self, Found, Wear};
 use super::reentry::UnderWay;
 use super::retired::Dead;
 use super::slab::Slab;
-use super::table::{Published, Table};
+use super::table::Table;
 use crate::hash::Route;
 use crate::sizes::SHARD_BUFFER;
 use crate::stats::Footprint;
 use crate::sync::{AtomicUsize, Mutex, MutexGuard};
 
-/// The halves lie on separate cache lines, so a write does not slow the shard's readers.
-pub(super) struct Shard<T> {
-    pub(super) table: CachePadded<Published<T>>,
-    pub(super) writers: CachePadded<Writers<T>>,
-}
-
+/// What a shard's writers change. Readers never come here: they start from the map's `Tables`.
 #[repr(C)]
-pub(super) struct Writers<T> {
+pub(super) struct Shard<T> {
     pub(super) state: Mutex<State<T>>,
     /// Live entries. Stored under the lock and loaded without it, always Relaxed: nothing is read
     /// on the strength of it.
@@ -37,10 +30,10 @@ pub(super) struct Writers<T> {
 pub(super) struct State<T> {
     /// The published table. It is there whenever the slab has a chunk.
     pub(super) table: Option<Table<T>>,
-    pub(super) slab: Slab<T>,
-    pub(super) wear: Wear,
     /// Dead entries not yet handed to the map: the first `buffered` of these.
     buffer: [Option<EntryId>; SHARD_BUFFER],
+    pub(super) slab: Slab<T>,
+    pub(super) wear: Wear,
     buffered: usize,
 }
 
@@ -53,18 +46,12 @@ impl<T> Shard<T> {
             buffer: [None; SHARD_BUFFER],
             buffered: 0,
         };
-        Self {
-            table: CachePadded::new(Published::none()),
-            writers: CachePadded::new(Writers {
-                state: Mutex::new(state),
-                len: AtomicUsize::new(0),
-            }),
-        }
+        Self { state: Mutex::new(state), len: AtomicUsize::new(0) }
     }
 
     #[inline]
     pub(super) fn len(&self) -> usize {
-        self.writers.len.load(Relaxed)
+        self.len.load(Relaxed)
     }
 
     /// Drops the live and the buffered entries.
@@ -73,7 +60,7 @@ impl<T> Shard<T> {
     ///
     /// Nothing but dropping may happen to the shard afterwards.
     pub(super) unsafe fn destroy_entries(&mut self, destroyer: &mut Destroyer) {
-        let state = self.writers.state.get_mut();
+        let state = self.state.get_mut();
         let live = state.slab.live().map(|(_, entry)| entry);
         for entry in live.chain(state.dead().map(|id| state.slab.address(id))) {
             // SAFETY: these slots hold entries, each is named once, and none is used again.
@@ -93,7 +80,7 @@ pub(super) struct Locked<'m, T> {
     pub(super) state: MutexGuard<'m, State<T>>,
     pub(super) shard: &'m Shard<T>,
     pub(super) map: &'m RawMap<T>,
-    number: u32,
+    pub(super) number: u32,
     _locking: UnderWay,
 }
 
@@ -104,7 +91,7 @@ impl<'m, T> Locked<'m, T> {
         map.forbid_reentry();
         let shard = &map.shards[number];
         let _locking = map.locking().begin();
-        Self { state: shard.writers.state.lock(), shard, map, number: number as u32, _locking }
+        Self { state: shard.state.lock(), shard, map, number: number as u32, _locking }
     }
 
     /// Unlocks, then does a writer's share of the reclaiming.
@@ -220,7 +207,7 @@ impl<'m, T> Locked<'m, T> {
 
     #[inline]
     fn set_len(&mut self, len: usize) {
-        self.shard.writers.len.store(len, Relaxed);
+        self.shard.len.store(len, Relaxed);
     }
 
     #[inline]

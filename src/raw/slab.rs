@@ -3,6 +3,7 @@
 //! A slot is *free*, then *live* (in the index and the bitmap), then *dead* (in neither, but
 //! perhaps still being read), then free again. The slab hands out addresses and drops no entry.
 
+use std::ops::Range;
 use std::ptr::NonNull;
 
 use super::chunk::{Chunk, Run};
@@ -10,15 +11,21 @@ use super::id::{EntryId, Numbering};
 use super::poison;
 use crate::error::{TryReserveError, try_grow};
 
+/// What every write changes comes last, next to the lock.
+#[repr(C)]
 pub(super) struct Slab<T> {
     chunks: Vec<Chunk<T>>,
     /// Places in `chunks` whose chunk was given back.
     holes: Vec<usize>,
-    /// Chunks that are allocated, but whose slots are not in `free` yet.
+    /// Chunks of which no slot has been used.
     unopened: Vec<usize>,
     /// The sum of the chunks' lengths.
     slots: usize,
+    /// Slots that have been used and are free again.
     free: Vec<EntryId>,
+    /// The slots that the last chunk to be opened has not used yet, each as its number less one.
+    /// (The highest number would leave a range no room to end.)
+    fresh: Range<u32>,
 }
 
 impl<T> Slab<T> {
@@ -29,13 +36,14 @@ impl<T> Slab<T> {
             unopened: Vec::new(),
             slots: 0,
             free: Vec::new(),
+            fresh: 0..0,
         }
     }
 
-    /// The length of a new chunk in a slab of `slots` slots. The square root balances each
-    /// chunk's bookkeeping against the unused end of the last one.
+    /// The length of a new chunk in a slab of `slots` slots. A small slab doubles. After that, the
+    /// square root balances each chunk's bookkeeping against the unused end of the last one.
     pub(super) fn chunk_len(slots: usize) -> usize {
-        (3 * slots.isqrt()).max(4).min(Numbering::<T>::MAX_CHUNK_LEN)
+        (3 * slots.isqrt()).max(slots.clamp(8, 64)).min(Numbering::<T>::MAX_CHUNK_LEN)
     }
 
     /// Directory places that suffice until the slab has `slots` slots.
@@ -56,7 +64,9 @@ impl<T> Slab<T> {
 
     /// Slots that can be filled without a new chunk.
     pub(super) fn spare(&self) -> usize {
-        self.free.len() + self.unopened.iter().map(|&place| self.chunks[place].len()).sum::<usize>()
+        self.free.len()
+            + self.fresh.len()
+            + self.unopened.iter().map(|&place| self.chunks[place].len()).sum::<usize>()
     }
 
     /// Allocates a chunk at `next_place` and returns its address.
@@ -67,10 +77,7 @@ impl<T> Slab<T> {
         }
         try_grow(&mut self.chunks, 1)?;
         try_grow(&mut self.unopened, 1)?;
-        let more = len.saturating_sub(self.free.len());
-        self.free
-            .try_reserve_exact(more)
-            .map_err(|_| TryReserveError::for_array::<EntryId>(len))?;
+
         let chunk = Chunk::new(len)?;
         if self.holes.pop().is_some() {
             self.chunks[place] = chunk;
@@ -85,26 +92,32 @@ impl<T> Slab<T> {
     /// Whether `occupy` has a slot to give.
     #[inline]
     pub(super) fn has_free_slot(&self) -> bool {
-        !self.free.is_empty() || !self.unopened.is_empty()
+        !self.free.is_empty() || !self.fresh.is_empty() || !self.unopened.is_empty()
     }
 
     /// Makes a free slot live. The caller must write an entry there before anything else can
     /// look at the slab.
     #[inline]
     pub(super) fn occupy(&mut self) -> (EntryId, NonNull<T>) {
-        let id = self.free.pop().unwrap_or_else(|| self.open_chunk());
+        let id = self.free.pop().or_else(|| self.next_fresh()).unwrap_or_else(|| self.open_chunk());
         let slot = self.set_live(id, true);
         poison::set(slot, false);
         (id, slot)
     }
 
-    /// Frees all the slots of an unopened chunk but the first, which it returns.
+    #[inline]
+    fn next_fresh(&mut self) -> Option<EntryId> {
+        self.fresh.next().and_then(|before| EntryId::from_bits(before + 1))
+    }
+
+    /// Starts on an unopened chunk, and returns its first slot.
     #[cold]
     fn open_chunk(&mut self) -> EntryId {
         let place = self.unopened.pop().expect("room was made");
-        let offsets = (1..self.chunks[place].len()).rev();
-        self.free.extend(offsets.map(|offset| EntryId::new::<T>(place, offset)));
-        EntryId::new::<T>(place, 0)
+        let [first, last] =
+            [0, self.chunks[place].len() - 1].map(|at| EntryId::new::<T>(place, at));
+        self.fresh = first.to_bits()..last.to_bits();
+        first
     }
 
     /// Makes a live slot dead.
@@ -164,6 +177,9 @@ impl<T> Slab<T> {
 
     /// Frees every chunk whose slots are all free. No reader can reach one (invariant 6).
     pub(super) fn shrink(&mut self) {
+        while let Some(id) = self.next_fresh() {
+            self.free.push(id);
+        }
         let mut taken: Vec<usize> = self.chunks.iter().map(Chunk::len).collect();
         self.free.iter().for_each(|id| taken[id.chunk::<T>()] -= 1);
         self.unopened.drain(..).for_each(|place| taken[place] = 0);

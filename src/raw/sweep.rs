@@ -89,7 +89,7 @@ impl<T> RawMap<T> {
         slots.retain(|dead| {
             if stretch.as_ref().is_none_or(|(shard, _)| *shard != dead.shard) {
                 stretch = None;
-                let state = &self.shards[dead.shard as usize].writers.state;
+                let state = &self.shards[dead.shard as usize].state;
                 let state = match busy {
                     Busy::Wait => Some(state.lock()),
                     Busy::Skip => state.try_lock(),

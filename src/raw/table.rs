@@ -138,43 +138,75 @@ fn home_address(tagged: NonNull<Bucket>, route: Route) -> *const Bucket {
     first.wrapping_add(route.home(shift(tagged)))
 }
 
-/// A shard's current table as readers find it, or none.
-pub(super) struct Published<T>(AtomicPtr<Bucket>, PhantomData<*mut T>);
+/// Each shard's current table, as readers find it. The pointers lie side by side, on cache lines
+/// that are written only when a table is replaced.
+pub(super) struct Tables<T> {
+    lines: Box<[Line]>,
+    /// The number of shards, less one.
+    mask: usize,
+    entries: PhantomData<*mut T>,
+}
 
-impl<T> Published<T> {
-    pub(super) fn none() -> Self {
-        Self(AtomicPtr::new(ptr::null_mut()), PhantomData)
+#[repr(C, align(128))]
+struct Line([AtomicPtr<Bucket>; PER_LINE]);
+
+const PER_LINE: usize = 128 / size_of::<AtomicPtr<Bucket>>();
+
+impl<T> Tables<T> {
+    /// No tables yet, for a power of two of shards.
+    pub(super) fn new(shards: usize) -> Self {
+        let line = |_| Line(std::array::from_fn(|_| AtomicPtr::new(ptr::null_mut())));
+        let lines = (0..shards.div_ceil(PER_LINE)).map(line).collect();
+        Self { lines, mask: shards.checked_sub(1).expect("there is a shard"), entries: PhantomData }
     }
 
-    pub(super) fn set(&self, table: Option<&Table<T>>) {
+    #[inline(always)]
+    pub(super) fn shard_of(&self, route: Route) -> usize {
+        route.shard_bits() & self.mask
+    }
+
+    pub(super) fn set(&self, shard: usize, table: Option<&Table<T>>) {
+        let tagged = table.map_or(ptr::null_mut(), |table| table.tagged.as_ptr());
         // Release: pairs with `view`.
-        self.0.store(table.map_or(ptr::null_mut(), |table| table.tagged.as_ptr()), Release);
+        self.pointer(shard).store(tagged, Release);
     }
 
     /// # Safety
     ///
     /// For all of `'t` the map must live, and be either pinned or free of writers.
     #[inline(always)]
-    pub(super) unsafe fn view<'t>(&self) -> Option<View<'t, T>> {
+    pub(super) unsafe fn view<'t>(&self, route: Route) -> Option<View<'t, T>> {
         // Acquire: pairs with `set`, and shows the table and every entry that it names.
-        NonNull::new(self.0.load(Acquire)).map(|tagged| View { tagged, table: PhantomData })
+        let tagged = self.pointer(route.shard_bits()).load(Acquire);
+        NonNull::new(tagged).map(|tagged| View { tagged, table: PhantomData })
     }
 
-    pub(super) fn buckets(&self) -> usize {
-        self.peek().map_or(0, bucket_count)
+    pub(super) fn buckets(&self, shard: usize) -> usize {
+        self.peek(shard).map_or(0, bucket_count)
     }
 
     #[inline(always)]
     pub(super) fn prefetch_home(&self, route: Route) {
-        if let Some(tagged) = self.peek() {
+        if let Some(tagged) = self.peek(route.shard_bits()) {
             prefetch(home_address(tagged, route));
         }
     }
 
+    pub(super) fn heap_bytes(&self) -> usize {
+        size_of_val(&*self.lines)
+    }
+
     #[inline(always)]
-    fn peek(&self) -> Option<NonNull<Bucket>> {
+    fn peek(&self, shard: usize) -> Option<NonNull<Bucket>> {
         // Relaxed: nothing is read through this pointer.
-        NonNull::new(self.0.load(Relaxed))
+        NonNull::new(self.pointer(shard).load(Relaxed))
+    }
+
+    #[inline(always)]
+    fn pointer(&self, shard: usize) -> &AtomicPtr<Bucket> {
+        const { assert!(size_of::<Line>() == PER_LINE * size_of::<AtomicPtr<Bucket>>()) };
+        // SAFETY: the lines have no padding, and hold more than `mask` pointers between them.
+        unsafe { &*self.lines.as_ptr().cast::<AtomicPtr<Bucket>>().add(shard & self.mask) }
     }
 }
 
@@ -226,14 +258,20 @@ impl<'t, T> View<'t, T> {
         }
     }
 
-    /// Starts loading the entry that `find` will compare first.
+    /// The entry that `find` will compare first. This starts loading it, and does not read it.
     #[inline(always)]
-    pub(super) fn prefetch_entry(self, route: Route) {
-        let bucket = self.home(route);
-        if let Some(id) = bucket.matching(Tag::of(route)).next().and_then(|lane| bucket.id(lane)) {
-            // SAFETY: the number is from this table.
-            prefetch(unsafe { self.address(id) }.as_ptr());
-        }
+    pub(super) fn first_candidate(self, route: Route) -> Option<&'t T> {
+        let (bucket, tag) = (self.home(route), Tag::of(route));
+        let Some(lane) = bucket.matching(tag).next() else {
+            if bucket.passed_by(tag) {
+                prefetch(self.index().second_bucket(route));
+            }
+            return None;
+        };
+        // SAFETY: the number is from this table, and its entry lives for `'t`.
+        let entry = unsafe { self.address(bucket.id(lane)?).as_ref() };
+        prefetch(entry);
+        Some(entry)
     }
 
     #[inline(always)]

@@ -19,7 +19,7 @@ struct Key(char, u64, u8);
 
 impl Key {
     fn route(self) -> Route {
-        Route(self.1 << 62 | u64::from(self.2))
+        Route(self.1 << 62 | u64::from(self.2) << 16)
     }
 }
 
