@@ -3,7 +3,9 @@
 //! version of this module.
 
 pub(crate) use parking_lot::{Mutex, MutexGuard};
-pub(crate) use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU32, AtomicU64, AtomicUsize};
+pub(crate) use std::sync::atomic::{
+    AtomicBool, AtomicPtr, AtomicU32, AtomicU64, AtomicUsize, fence,
+};
 pub(crate) use std::thread_local;
 
 /// Declares a static that is built on first use.
@@ -13,6 +15,16 @@ macro_rules! global {
     };
 }
 pub(crate) use global;
+
+/// Keeps a write that has just been unlocked ahead of this thread's next lookup, which has no fence
+/// of its own if the thread is pinned already. It pairs with the same call after other writes.
+#[inline(always)]
+pub(crate) fn fence_after_unlock() {
+    // There the unlock is a locked instruction, which is a full fence.
+    if !cfg!(any(target_arch = "x86", target_arch = "x86_64")) {
+        fence(std::sync::atomic::Ordering::SeqCst);
+    }
+}
 
 /// A number that differs from call to call and from run to run.
 pub(crate) fn random() -> u64 {

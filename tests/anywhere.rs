@@ -33,6 +33,7 @@ fn a_static_map_works_in_thread_local_destructors() {
     fn count() {
         (0..300).for_each(|_| drop(MAP.upsert(0, |n| n.map_or(1, |n| n + 1))));
         assert_eq!((MAP.iter().count(), MAP.pin().values().count()), (1, 1));
+        MAP.pin().repin();
         assert!(MAP.reclaim());
     }
     alone(|| {

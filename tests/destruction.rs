@@ -225,3 +225,26 @@ fn a_long_cascade_of_destructors_does_not_overflow_the_stack() {
         assert!(MAP.is_empty());
     });
 }
+
+#[test]
+fn reclaim_does_not_report_success_while_another_thread_is_still_dropping() {
+    struct Slow<'a>(&'a (dyn Fn() + Sync));
+    impl Drop for Slow<'_> {
+        fn drop(&mut self) {
+            self.0();
+        }
+    }
+    alone(|| {
+        let gate = std::sync::Barrier::new(2);
+        let pass_twice = || (0..2).for_each(|_| _ = gate.wait());
+        let map = BrentMap::from([(0, Slow(&pass_twice))]);
+        map.remove(&0);
+        thread::scope(|scope| {
+            scope.spawn(|| assert!(map.reclaim()));
+            gate.wait();
+            let meanwhile = (map.reclaim(), map.stats().retired);
+            gate.wait();
+            assert_eq!(meanwhile, (false, 1));
+        });
+    });
+}

@@ -223,6 +223,20 @@ fn every_entry_is_dropped_even_if_every_destructor_panics() {
 }
 
 #[test]
+fn a_ref_that_leaves_a_drain_is_not_leaked_by_a_destructor() {
+    alone(|| {
+        for replacements in 0..260 {
+            let map = sharded(1);
+            (0..=replacements).for_each(|n| drop(map.insert(0, item(n))));
+            FUSE.set(Some((Call::Drop, 0)));
+            panics(|| drop(map.drain().last()));
+            FUSE.set(None);
+            assert!(map.reclaim(), "a pin was leaked");
+        }
+    });
+}
+
+#[test]
 fn a_panic_leaves_a_table_whole() {
     for kind in [Call::Hash, Call::Eq] {
         for after in 0..40 {

@@ -187,3 +187,22 @@ fn calling_reclaim_under_a_pin_piles_nothing_up() {
         assert!(thread_bytes() - before < 32_768);
     });
 }
+
+#[test]
+fn a_shard_that_is_never_found_unlocked_still_reuses_its_slots() {
+    measured(|| {
+        let map = sharded(1);
+        map.insert(0, [0_u8; 1000]);
+        // After a wait of a millisecond, an unlock hands the lock straight to a waiter.
+        let slowly = |old: &[u8; 1000]| {
+            std::thread::sleep(std::time::Duration::from_micros(1200));
+            *old
+        };
+        std::thread::scope(|scope| {
+            for _ in 0..4 {
+                scope.spawn(|| (0..400).for_each(|_| drop(map.update(&0, slowly))));
+            }
+        });
+        assert!(map.stats().heap_bytes < 1_000_000, "{}", map.stats());
+    });
+}

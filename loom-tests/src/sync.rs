@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::ops::Deref;
 
 pub(crate) use loom::sync::MutexGuard;
-pub(crate) use loom::sync::atomic::{AtomicBool, AtomicUsize};
+pub(crate) use loom::sync::atomic::{AtomicBool, AtomicUsize, fence};
 
 /// Wraps an atomic so that dropping it counts as a plain write. Loom then reports any load that is
 /// not ordered before the freeing of its table.
@@ -89,6 +89,10 @@ macro_rules! global {
     };
 }
 pub(crate) use global;
+
+pub(crate) fn fence_after_unlock() {
+    fence(std::sync::atomic::Ordering::SeqCst);
+}
 
 /// Every execution of a model must place its keys alike.
 pub(crate) fn random() -> u64 {

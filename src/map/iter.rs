@@ -69,7 +69,8 @@ impl<K: Hash + Eq, V, S: BuildHasher> BrentMap<K, V, S> {
         for key in pinned.keys() {
             let Some((key, value)) = pinned.get_key_value(key) else { continue };
             if !keep(key, value) {
-                // The pin keeps the slot from being reused, so its address names this entry.
+                // The pin keeps the slot from being reused, so its address names this entry. (Entries
+                // of no size share an address, but nothing else tells them apart either.)
                 self.remove_if(key, |_, current| ptr::eq(current, value));
             }
         }

@@ -17,7 +17,8 @@ impl<K, V, S> BrentMap<K, V, S> {
     /// Returns whether nothing is left waiting.
     ///
     /// Writes do this in batches as they go. Call it when a value's destructor has to run now. It
-    /// waits for each shard's lock in turn, but never for a pin.
+    /// waits for each shard's lock in turn, but not for a pin, nor for another thread that is in the
+    /// middle of dropping entries. Either makes it return `false`.
     ///
     /// ```
     /// # use brentmap::BrentMap;

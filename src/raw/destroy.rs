@@ -5,7 +5,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::ptr::NonNull;
 
 /// Drops entries and holds back the first panic, so that every entry is dropped exactly once and
-/// two panics cannot abort the process.
+/// panics in two entries cannot abort the process.
 #[derive(Default)]
 pub(super) struct Destroyer {
     panic: Option<Box<dyn Any + Send>>,

@@ -11,17 +11,20 @@
 //! walk ends at once, however many threads there are. Writers step the keeper when they want a
 //! grace period. Its place in the list affects speed only: to the collector it is one more
 //! pinned participant.
+//!
+//! The keeper cannot be pinned in the past. If it is stepped while another pin is behind, it stays
+//! level with the epoch, and walks run as far as that pin until it ends.
 
 use std::cell::Cell;
 use std::mem::ManuallyDrop;
 use std::ptr::NonNull;
 use std::rc::Rc;
 use std::sync::Arc;
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
 use crossbeam_epoch::{Collector, Guard, LocalHandle};
 
-use crate::sync::{AtomicBool, AtomicU64, AtomicUsize, Mutex, global, thread_local};
+use crate::sync::{AtomicBool, AtomicU64, AtomicUsize, Mutex, fence, global, thread_local};
 
 global! {
     static CLOCK: Arc<Clock> = Arc::new(Clock::new());
@@ -41,6 +44,16 @@ pub(super) fn start() {
     let _: &Clock = &CLOCK;
 }
 
+/// Whether this thread is known to hold no pin.
+pub(super) fn is_unpinned() -> bool {
+    // SAFETY: as in `Pin::new`.
+    HANDLE
+        .try_with(Cell::get)
+        .ok()
+        .flatten()
+        .is_some_and(|handle| !unsafe { handle.as_ref() }.is_pinned())
+}
+
 /// While this lives, no ticket taken after its creation passes.
 pub(crate) struct Pin(Guard);
 
@@ -56,8 +69,10 @@ impl Pin {
 
     /// Lets go of what this pin protects, unless the thread holds another.
     pub(crate) fn renew(&mut self) {
-        // `Guard::repin` has no fence between its load of the epoch and the caller's next load.
-        self.0.repin_after(|| ());
+        self.0.repin();
+        // SeqCst: pairs with the fence with which the collector dates a signal, as the one in a new
+        // pin does. `repin` has none, and `repin_after` fails once the handle is gone.
+        fence(SeqCst);
     }
 }
 
@@ -141,7 +156,7 @@ impl Ticket {
 
 struct Clock {
     collector: Collector,
-    /// Readers only ever try this lock. No user code runs under it.
+    /// A lookup only ever tries this lock. No user code runs under it.
     keeper: Mutex<Keeper>,
     /// Whether a thread has joined since the keeper was registered.
     overtaken: AtomicBool,

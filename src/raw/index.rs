@@ -103,7 +103,7 @@ impl<'t> Index<'t> {
         let first = self.first(route);
         let plan = brent::plan(&self, first);
         if plan.rounds() > 1 {
-            wear.displacement += plan.rounds() - 1;
+            wear.displacement = wear.displacement.saturating_add(plan.rounds() - 1);
         }
         let bucket = self.pass(wear, first, plan.depth);
         let lane = match plan.eviction {

@@ -67,6 +67,7 @@ use self::shard::{Locked, Shard};
 use self::table::{Tables, View};
 use crate::hash::Route;
 use crate::sizes::{MAP_BUFFER, SHARD_BUFFER};
+use crate::sync::fence_after_unlock;
 
 #[cfg(not(target_has_atomic = "64"))]
 compile_error!("brentmap needs 64-bit atomics");
@@ -171,6 +172,7 @@ impl<T> RawMap<T> {
 
     pub(crate) fn clear(&self) {
         self.locks().for_each(|mut shard| shard.clear());
+        fence_after_unlock();
         self.after_bulk_write();
     }
 

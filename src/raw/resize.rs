@@ -36,6 +36,14 @@ impl<T> Locked<'_, T> {
     #[cold]
     #[inline(never)]
     pub(super) fn grow_slab(&mut self) {
+        // A shard that is never found unlocked gets its slots back only here.
+        for husk in self.map.retired.take_husks_of(self.number) {
+            // SAFETY: a husk is a dead slot past its grace period, and this one has left the queue.
+            unsafe { self.state.slab.release(husk.id) };
+        }
+        if self.state.slab.has_free_slot() {
+            return;
+        }
         let len = Slab::<T>::chunk_len(self.state.slab.slots());
         self.add_chunk(len).unwrap_or_else(|error| error.raise());
     }

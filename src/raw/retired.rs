@@ -46,6 +46,10 @@ struct Queue<T> {
     husks: Vec<Dead<T>>,
     /// Entries in `batches`.
     batched: usize,
+    /// Entries that sweeps have taken out and not finished dropping.
+    dropping: usize,
+    /// Places in `tables` that `expect_table` has promised.
+    promised: usize,
     /// The size of `tables`.
     table_bytes: usize,
     /// Whether something large has come in since the last sweep.
@@ -83,6 +87,8 @@ impl<T> Retired<T> {
                 tables: Vec::new(),
                 husks: Vec::new(),
                 batched: 0,
+                dropping: 0,
+                promised: 0,
                 table_bytes: 0,
                 eager: false,
                 pause: 1,
@@ -105,12 +111,16 @@ impl<T> Retired<T> {
 
     /// Makes room for a table, so that `add_table` need not allocate.
     pub(super) fn expect_table(&self) -> Result<(), TryReserveError> {
-        try_grow(&mut self.queue.lock().tables, 1)
+        let queue = &mut *self.queue.lock();
+        try_grow(&mut queue.tables, queue.promised + 1)?;
+        queue.promised += 1;
+        Ok(())
     }
 
     /// Takes charge of a table that is no longer published.
     pub(super) fn add_table(&self, table: Table<T>) {
         let mut queue = self.queue.lock();
+        queue.promised = queue.promised.saturating_sub(1);
         queue.table_bytes += table.heap_bytes();
         queue.tables.push((Ticket::take(), table));
         if queue.table_bytes > PETTY_TABLE_BYTES {
@@ -122,7 +132,9 @@ impl<T> Retired<T> {
     pub(super) fn make_eager(&self) {
         let mut queue = self.queue.lock();
         queue.seal();
-        self.demand_sweep(queue);
+        if queue.newest().is_some() {
+            self.demand_sweep(queue);
+        }
     }
 
     fn demand_sweep(&self, mut queue: MutexGuard<'_, Queue<T>>) {
@@ -180,7 +192,9 @@ impl<T> Retired<T> {
             tables: queue.tables.drain(..tables).map(|(_, table)| table).collect(),
             husks: mem::take(&mut queue.husks),
         };
-        queue.batched -= expired.batches.iter().map(Vec::len).sum::<usize>();
+        let entries: usize = expired.batches.iter().map(Vec::len).sum();
+        queue.batched -= entries;
+        queue.dropping += entries;
         queue.table_bytes -= expired.tables.iter().map(Table::heap_bytes).sum::<usize>();
         queue.pause = if batches + tables > 0 { 1 } else { (queue.pause * 2).min(MAX_PAUSE) };
         if queue.is_behind() || queue.table_bytes > PETTY_TABLE_BYTES {
@@ -195,25 +209,37 @@ impl<T> Retired<T> {
         queue.batches.drain(..).flat_map(|(_, batch)| batch).chain(queue.open.drain(..))
     }
 
-    pub(super) fn add_husks(&self, husks: Vec<Dead<T>>) {
-        self.queue.lock().husks.extend(husks);
+    /// Ends a sweep that has dropped `entries` entries, and could not give back the slots in `husks`.
+    pub(super) fn finish_sweep(&self, entries: usize, husks: Vec<Dead<T>>) {
+        let mut queue = self.queue.lock();
+        queue.dropping -= entries;
+        queue.husks.extend(husks);
+    }
+
+    pub(super) fn take_husks_of(&self, shard: u32) -> Vec<Dead<T>> {
+        let mut queue = self.queue.lock();
+        let (own, others) =
+            mem::take(&mut queue.husks).into_iter().partition(|husk| husk.shard == shard);
+        queue.husks = others;
+        own
     }
 
     pub(super) fn is_empty(&self) -> bool {
         let queue = self.queue.lock();
-        queue.open.is_empty() && queue.newest().is_none()
+        queue.open.is_empty() && queue.newest().is_none() && queue.dropping == 0
     }
 
     /// Entries that wait to be dropped.
     pub(super) fn entries(&self) -> usize {
         let queue = self.queue.lock();
-        queue.open.len() + queue.batched
+        queue.open.len() + queue.batched + queue.dropping
     }
 
     pub(super) fn shrink(&self) {
         let mut queue = self.queue.lock();
         queue.batches.shrink_to_fit();
-        queue.tables.shrink_to_fit();
+        let places = queue.tables.len() + queue.promised;
+        queue.tables.shrink_to(places);
     }
 
     pub(super) fn heap_bytes(&self) -> usize {

@@ -9,13 +9,14 @@ use super::destroy::Destroyer;
 use super::id::EntryId;
 use super::index::{self, Found, Wear};
 use super::reentry::UnderWay;
+use super::resize::MAX_LEN;
 use super::retired::Dead;
 use super::slab::Slab;
 use super::table::Table;
 use crate::hash::Route;
 use crate::sizes::SHARD_BUFFER;
 use crate::stats::Footprint;
-use crate::sync::{AtomicUsize, Mutex, MutexGuard};
+use crate::sync::{AtomicUsize, Mutex, MutexGuard, fence_after_unlock};
 
 /// What a shard's writers change. Readers never come here: they start from the map's `Tables`.
 #[repr(C)]
@@ -99,6 +100,7 @@ impl<'m, T> Locked<'m, T> {
     pub(super) fn finish(self) {
         let map = self.map;
         drop(self);
+        fence_after_unlock();
         map.after_write();
     }
 
@@ -121,7 +123,8 @@ impl<'m, T> Locked<'m, T> {
     #[inline]
     pub(super) fn prepare_insert(&mut self, reroute: impl Fn(&T) -> Route) {
         let (len, buckets) = (self.shard.len(), self.buckets());
-        if len == index::capacity(buckets) || self.state.wear.calls_for_rebuild(len, buckets) {
+        let full = len == index::capacity(buckets).min(MAX_LEN);
+        if full || self.state.wear.calls_for_rebuild(len, buckets) {
             self.rebuild_for_insert(&reroute);
         }
         self.prepare_replace();

@@ -2,10 +2,10 @@
 
 use std::mem::needs_drop;
 
-use super::RawMap;
 use super::destroy::Destroyer;
 use super::reentry::Activity;
 use super::retired::Dead;
+use super::{RawMap, epoch};
 
 /// What to do about a shard that another thread has locked.
 #[derive(Clone, Copy)]
@@ -26,8 +26,10 @@ impl<T> RawMap<T> {
 
     /// Ends a write that may have left much waiting, once its pin is gone.
     pub(crate) fn after_bulk_write(&self) {
-        if self.retired.wants_sweep() && !self.locking().is_under_way() {
-            self.retired.make_eager();
+        self.retired.make_eager();
+        // A pin would hold everything back. It may also be a `Ref` on its way out of a function,
+        // which a destructor's panic would leak.
+        if epoch::is_unpinned() && !self.locking().is_under_way() {
             self.sweep();
         }
     }
@@ -67,23 +69,30 @@ impl<T> RawMap<T> {
     fn drop_expired(&self, destroyer: &mut Destroyer, busy: Busy) -> bool {
         let expired = self.retired.take_expired();
         drop(expired.tables);
-        self.release(expired.husks, busy);
+        let mut husks = expired.husks;
+        self.release(&mut husks, busy);
 
         let destructors = needs_drop::<T>() && !expired.batches.is_empty();
         let _sweeping = destructors.then(|| self.sweeping().begin());
-        for batch in expired.batches {
+        let mut entries = 0;
+        for mut batch in expired.batches {
             for dead in &batch {
                 // SAFETY: the grace period has passed, and the batch is this thread's alone
                 // (invariant 6).
                 unsafe { destroyer.destroy(dead.entry) };
             }
-            self.release(batch, busy);
+            entries += batch.len();
+            self.release(&mut batch, busy);
+            husks.append(&mut batch);
+        }
+        if entries > 0 || !husks.is_empty() {
+            self.retired.finish_sweep(entries, husks);
         }
         destructors
     }
 
-    /// Gives back slots whose entries have been dropped.
-    fn release(&self, mut slots: Vec<Dead<T>>, busy: Busy) {
+    /// Gives back slots whose entries have been dropped, and leaves those of busy shards.
+    fn release(&self, slots: &mut Vec<Dead<T>>, busy: Busy) {
         // Shards hand their dead over several at a time, so one lock serves a stretch of them.
         let mut stretch = None;
         slots.retain(|dead| {
@@ -101,10 +110,6 @@ impl<T> RawMap<T> {
             unsafe { state.slab.release(dead.id) };
             false
         });
-        drop(stretch);
-        if !slots.is_empty() {
-            self.retired.add_husks(slots);
-        }
     }
 
     fn sweeping(&self) -> Activity {

@@ -1,6 +1,9 @@
 //! Threads that take the lock, against each other.
 
+use std::rc::Rc;
+
 use super::{Map, Watched, check, get, insert, map_of, remove};
+use crate::map::BrentMap;
 
 const BOUND: Option<usize> = Some(2);
 
@@ -45,5 +48,22 @@ fn an_iterator_meets_a_key_once_while_it_is_replaced_and_its_slot_reused() {
             pairs
         };
         lead.race(&map_of(2, &[1]), write, iterate).1
+    });
+}
+
+#[test]
+fn two_pinned_writers_cannot_both_miss_the_others_key() {
+    let write_then_read = |own, other| {
+        move |map: &Map| {
+            let pinned = map.pin();
+            insert(map, own, 0);
+            pinned.get(&other).is_some()
+        }
+    };
+    check(BOUND, [(true, true), (true, false), (false, true)], move |lead| {
+        let map: Map = BrentMap::builder().shards(2).capacity(2).hasher(Default::default()).build();
+        let in_shard = |shard| (0..).find(|key| map.router.route(key).shard_bits() % 2 == shard);
+        let (a, b) = (in_shard(0).unwrap(), in_shard(1).unwrap());
+        lead.race(&Rc::new(map), write_then_read(a, b), write_then_read(b, a))
     });
 }
