@@ -112,11 +112,9 @@ impl Bucket {
         }
     }
 
-    /// The lanes that carry `tag`.
+    /// The lanes that carry `tag`, loaded with Acquire.
     #[inline(always)]
     pub(super) fn matching(&self, tag: Tag) -> Lanes {
-        // Acquire: pairs with `set_word`. A reader that no longer sees a moved key's tag goes on
-        // to see the filter bits and the slot that the move wrote first.
         const { assert!(LANES <= 12, "the filter takes the last four bytes") };
         Lanes(self.words.equal_bytes(tag.0) & ((1 << LANES) - 1))
     }
@@ -182,8 +180,8 @@ impl Bucket {
 
     #[inline]
     fn set_word(&self, word: usize, value: u64) {
-        // Release: pairs with `matching`. A reader may first learn of a tag's change from any
-        // later store to its word, so all of them release.
+        // Release: pairs with `Words::equal_bytes`. A reader may first learn of a tag's change
+        // from any later store to its word, so all of them release.
         self.words.0[word].store(value, Release);
     }
 

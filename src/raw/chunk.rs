@@ -60,11 +60,13 @@ impl<T> Chunk<T> {
         unsafe { self.start.add(offset) }
     }
 
+    /// Sets a slot's bit, and returns its address.
     #[inline]
-    pub(super) fn set_live(&mut self, offset: usize, live: bool) {
-        assert!(offset < self.len);
+    pub(super) fn set_live(&mut self, offset: usize, live: bool) -> NonNull<T> {
+        let slot = self.slot(offset);
         let (word, bit) = (&mut self.live[offset / 64], 1 << (offset % 64));
         *word = if live { *word | bit } else { *word & !bit };
+        slot
     }
 
     pub(super) fn clear_live(&mut self) {

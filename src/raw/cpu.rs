@@ -9,59 +9,56 @@ use crate::sync::AtomicU64;
 pub(super) struct Words(pub(super) [AtomicU64; 2]);
 
 impl Words {
-    /// Bit `i` of the result says whether byte `i` equals `byte`, which comes four times over.
+    /// Bit `i` of the result says whether byte `i` equals the byte that `needle` holds four times.
     /// Bytes count from the least significant of the first word, whatever the target's byte order.
-    ///
-    /// Each byte is loaded with Acquire, which pairs with `Bucket::set_word`.
     #[inline(always)]
-    pub(super) fn equal_bytes(&self, byte: u32) -> u32 {
-        #[cfg(all(
-            target_arch = "x86_64",
-            target_feature = "sse2",
-            not(any(loom, miri, brentmap_asan))
-        ))]
-        {
-            use std::arch::x86_64::{__m128i, _mm_cmpeq_epi8, _mm_movemask_epi8, _mm_set1_epi32};
-            // SAFETY: the `cfg` guarantees SSE2, and the sixteen bytes are aligned and borrowed.
-            // Rust has no atomic vector load, so this is assembly, which does what the portable
-            // path's atomic loads may do: on x86-64 every load of a byte is an Acquire, and a
-            // block that may touch memory is not reordered by the compiler. Nothing relies on
-            // two bytes being read at the same instant.
-            unsafe {
-                let bytes: __m128i;
-                std::arch::asm!(
-                    "movdqa {bytes}, [{words}]",
-                    bytes = out(xmm_reg) bytes,
-                    words = in(reg) self,
-                    options(nostack, preserves_flags, readonly),
-                );
-                _mm_movemask_epi8(_mm_cmpeq_epi8(bytes, _mm_set1_epi32(byte as i32))) as u32
-            }
+    pub(super) fn equal_bytes(&self, needle: u32) -> u32 {
+        // Checkers cannot see into assembly, so they get the portable form.
+        #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
+        if !cfg!(any(loom, miri, brentmap_asan)) {
+            return self.equal_bytes_sse2(needle);
         }
-        #[cfg(not(all(
-            target_arch = "x86_64",
-            target_feature = "sse2",
-            not(any(loom, miri, brentmap_asan))
-        )))]
-        equal_bytes_portable(self.0.each_ref().map(|word| word.load(Acquire)), byte as u8)
+        self.equal_bytes_portable(needle as u8)
     }
-}
 
-#[allow(dead_code)]
-#[inline(always)]
-fn equal_bytes_portable(words: [u64; 2], byte: u8) -> u32 {
-    const ONES: u64 = 0x0101_0101_0101_0101;
-    const LOW_SEVEN: u64 = 0x7F * ONES;
-    /// Carries bit 0 of byte `i` to bit `56 + i`.
-    const GATHER: u64 = 0x0102_0408_1020_4080;
+    #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
+    #[inline(always)]
+    fn equal_bytes_sse2(&self, needle: u32) -> u32 {
+        use std::arch::x86_64::{__m128i, _mm_cmpeq_epi8, _mm_movemask_epi8, _mm_set1_epi32};
+        // SAFETY: the `cfg` guarantees SSE2, and the sixteen bytes are aligned and borrowed. Rust
+        // has no atomic vector load, so this is assembly that stands for the portable form's two
+        // Acquire loads. The processor never lets a later load pass it, and the compiler keeps a
+        // block that may write memory in its place. Nothing relies on two bytes being read at the
+        // same instant.
+        unsafe {
+            let bytes: __m128i;
+            std::arch::asm!(
+                "movdqa {bytes}, [{words:r}]",
+                bytes = out(xmm_reg) bytes,
+                words = in(reg) self,
+                options(nostack, preserves_flags),
+            );
+            _mm_movemask_epi8(_mm_cmpeq_epi8(bytes, _mm_set1_epi32(needle as i32))) as u32
+        }
+    }
 
-    let [low, high] = words.map(|word| {
-        let difference = word ^ (u64::from(byte) * ONES);
-        // The sum cannot carry out of a byte, so one byte never affects its neighbour.
-        let nonzero = ((difference & LOW_SEVEN) + LOW_SEVEN) | difference;
-        (((!nonzero >> 7) & ONES).wrapping_mul(GATHER) >> 56) as u32
-    });
-    low | high << 8
+    #[inline(always)]
+    fn equal_bytes_portable(&self, byte: u8) -> u32 {
+        const ONES: u64 = 0x0101_0101_0101_0101;
+        const LOW_SEVEN: u64 = 0x7F * ONES;
+        /// Carries bit 0 of byte `i` to bit `56 + i`.
+        const GATHER: u64 = 0x0102_0408_1020_4080;
+
+        let [low, high] = self.0.each_ref().map(|word| {
+            // Acquire: pairs with `Bucket::set_word`. A reader that no longer sees a moved key's
+            // tag goes on to see the filter bits and the slot that the move wrote first.
+            let difference = word.load(Acquire) ^ (u64::from(byte) * ONES);
+            // The sum cannot carry out of a byte, so one byte never affects its neighbour.
+            let nonzero = ((difference & LOW_SEVEN) + LOW_SEVEN) | difference;
+            (((!nonzero >> 7) & ONES).wrapping_mul(GATHER) >> 56) as u32
+        });
+        low | high << 8
+    }
 }
 
 /// Asks for the cache line at `address`, which need not be valid. Does nothing on targets other
@@ -90,13 +87,10 @@ mod tests {
                 let bytes: [u8; 16] = std::array::from_fn(|_| pool[rng.usize(..pool.len())]);
                 let expected = (0..16).filter(|&i| bytes[i] == byte).map(|i| 1 << i).sum::<u32>();
                 let packed = u128::from_le_bytes(bytes);
-                let words = [packed as u64, (packed >> 64) as u64];
-                assert_eq!(
-                    Words(words.map(AtomicU64::new)).equal_bytes(u32::from(byte) * 0x0101_0101),
-                    expected,
-                    "{byte} in {bytes:?}"
-                );
-                assert_eq!(equal_bytes_portable(words, byte), expected, "{byte} in {bytes:?}");
+                let words = Words([packed as u64, (packed >> 64) as u64].map(AtomicU64::new));
+                let needle = u32::from_ne_bytes([byte; 4]);
+                assert_eq!(words.equal_bytes(needle), expected, "{byte} in {bytes:?}");
+                assert_eq!(words.equal_bytes_portable(byte), expected, "{byte} in {bytes:?}");
             }
         }
     }

@@ -5,7 +5,7 @@
 
 use super::bucket::{Bucket, Lane, Tag};
 use super::id::EntryId;
-use crate::brent::{self, Layout};
+use crate::brent::{self, Layout, Plan};
 use crate::hash::Route;
 use crate::sizes::LANES;
 
@@ -36,10 +36,10 @@ pub(crate) struct Found {
 #[derive(Debug, Default)]
 pub(crate) struct Wear {
     /// The sum of the depths of all entries.
-    displacement: usize,
+    displacement: u32,
     /// Filter bits that are set.
-    marks: usize,
-    removals: usize,
+    marks: u32,
+    removals: u32,
 }
 
 impl Wear {
@@ -50,8 +50,8 @@ impl Wear {
     /// that a rebuild cures nothing.
     #[inline]
     pub(super) fn calls_for_rebuild(&self, len: usize, buckets: usize) -> bool {
-        self.removals > len.max(buckets) / 16
-            && (self.displacement > len / 4 || self.marks > buckets * 5)
+        self.removals as usize > len.max(buckets) / 16
+            && (self.displacement as usize > len / 4 || self.marks as usize > buckets * 5)
     }
 }
 
@@ -98,27 +98,27 @@ impl<'t> Index<'t> {
     }
 
     /// Adds an entry. The index must have a free slot.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn insert(self, wear: &mut Wear, route: Route, id: EntryId) {
         let first = self.first(route);
         let plan = brent::plan(&self, first);
-        if plan.rounds() > 1 {
-            wear.displacement = wear.displacement.saturating_add(plan.rounds() - 1);
+        if plan.rounds() == 1 {
+            add(self.bucket(first.position), first.tag, id);
+        } else {
+            self.insert_crowded(wear, first, plan, id);
         }
+    }
+
+    #[inline(never)]
+    fn insert_crowded(self, wear: &mut Wear, first: Probe, plan: Plan<Probe>, id: EntryId) {
+        wear.displacement = wear.displacement.saturating_add(plan.rounds() as u32 - 1);
         let bucket = self.pass(wear, first, plan.depth);
-        let lane = match plan.eviction {
-            None => bucket.free_lane().expect("the plan found room"),
-            Some(eviction) => {
-                // The resident is in its new slot, and the way there is marked, before its old
-                // slot changes (invariant 3).
-                let lane = Lane::new(eviction.lane);
-                let resident = bucket.id(lane).expect("the bucket is full");
-                let target = self.pass(wear, eviction.from, eviction.steps);
-                let free = target.free_lane().expect("the plan found room");
-                fill(target, free, eviction.from.tag, resident);
-                lane
-            }
-        };
+        let Some(eviction) = plan.eviction else { return add(bucket, first.tag, id) };
+        // The resident is in its new slot, and the way there is marked, before its old slot
+        // changes (invariant 3).
+        let lane = Lane::new(eviction.lane);
+        let resident = bucket.id(lane).expect("the bucket is full");
+        add(self.pass(wear, eviction.from, eviction.steps), eviction.from.tag, resident);
         fill(bucket, lane, first.tag, id);
     }
 
@@ -134,7 +134,7 @@ impl<'t> Index<'t> {
         bucket.set_id(found.lane, None);
         bucket.set_tag(found.lane, None);
         // An erratic hasher can find an entry at another depth than it was counted at.
-        wear.displacement = wear.displacement.saturating_sub(found.depth);
+        wear.displacement = wear.displacement.saturating_sub(found.depth as u32);
         wear.removals = wear.removals.saturating_add(1);
     }
 
@@ -142,7 +142,8 @@ impl<'t> Index<'t> {
     #[inline]
     fn pass(self, wear: &mut Wear, mut probe: Probe, steps: usize) -> &'t Bucket {
         for _ in 0..steps {
-            wear.marks += usize::from(self.bucket(probe.position).mark_passed(probe.tag));
+            let news = self.bucket(probe.position).mark_passed(probe.tag);
+            wear.marks = wear.marks.saturating_add(news.into());
             probe = self.ahead(probe, 1);
         }
         self.bucket(probe.position)
@@ -158,6 +159,11 @@ impl<'t> Index<'t> {
     fn bucket(self, position: usize) -> &'t Bucket {
         &self.0[position & (self.0.len() - 1)]
     }
+}
+
+#[inline(always)]
+fn add(bucket: &Bucket, tag: Tag, id: EntryId) {
+    fill(bucket, bucket.free_lane().expect("the plan found room"), tag, id);
 }
 
 /// The number goes last: its store is the moment at which the write takes effect (invariant 2).

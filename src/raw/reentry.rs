@@ -44,12 +44,10 @@ impl Activity {
     #[inline]
     pub(super) fn begin(self) -> UnderWay {
         STACK.with(|stack| {
-            if let Some(top) = stack.top.get() {
-                stack.bury(top);
-            }
+            let buried = stack.top.get().inspect(|&top| stack.bury(top));
             stack.top.set(Some(self));
-        });
-        UnderWay(PhantomData)
+            UnderWay { nested: buried.is_some(), thread: PhantomData }
+        })
     }
 }
 
@@ -64,22 +62,26 @@ impl Stack {
         self.below.borrow_mut().push(activity);
     }
 
-    #[inline]
-    fn pop(&self) {
+    #[cold]
+    fn unbury(&self) -> Option<Activity> {
         let mut below = self.below.borrow_mut();
-        self.top.set(below.pop());
-        if below.is_empty() && below.capacity() != 0 {
+        let activity = below.pop();
+        if below.is_empty() {
             *below = Vec::new();
         }
+        activity
     }
 }
 
-/// Ends the thread's innermost activity when dropped.
-pub(super) struct UnderWay(PhantomData<*const ()>);
+/// Ends an activity when dropped. A thread drops these in the reverse order of their making.
+pub(super) struct UnderWay {
+    nested: bool,
+    thread: PhantomData<*const ()>,
+}
 
 impl Drop for UnderWay {
     #[inline]
     fn drop(&mut self) {
-        STACK.with(Stack::pop);
+        STACK.with(|stack| stack.top.set(if self.nested { stack.unbury() } else { None }));
     }
 }

@@ -37,10 +37,9 @@ impl<T> Locked<'_, T> {
     #[inline(never)]
     pub(super) fn grow_slab(&mut self) {
         // A shard that is never found unlocked gets its slots back only here.
-        for husk in self.map.retired.take_husks_of(self.number) {
-            // SAFETY: a husk is a dead slot past its grace period, and this one has left the queue.
-            unsafe { self.state.slab.release(husk.id) };
-        }
+        let husks = self.map.retired.take_husks_of(self.number);
+        // SAFETY: husks are dead slots past their grace period, and these have left the queue.
+        unsafe { self.state.slab.release(&husks) };
         if self.state.slab.has_free_slot() {
             return;
         }
@@ -95,7 +94,7 @@ impl<T> Locked<'_, T> {
         let (view, mut wear) = (table.view(), Wear::default());
         let mut waiting = [None::<(Route, EntryId)>; REBUILD_GROUP];
         let mut turn = 0;
-        self.state.slab.live().for_each(|(id, entry)| {
+        self.state.settled_slab().live().for_each(|(id, entry)| {
             // SAFETY: the entry is live, and the lock keeps it so.
             let route = reroute(unsafe { entry.as_ref() });
             prefetch(view.home(route));

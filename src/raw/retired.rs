@@ -2,13 +2,13 @@
 
 use std::collections::VecDeque;
 use std::mem;
-use std::ptr::NonNull;
+
 use std::sync::atomic::Ordering::Relaxed;
 
 use crossbeam_utils::CachePadded;
 
 use super::epoch::Ticket;
-use super::id::EntryId;
+use super::slab::Dead;
 use super::table::Table;
 use crate::error::{TryReserveError, try_grow};
 use crate::sizes::{BATCH, PETTY_TABLE_BYTES, RECLAIM_PATIENCE};
@@ -19,13 +19,6 @@ const MAX_PAUSE: u32 = 32;
 
 /// Steps that see a ticket through when nothing is pinned: two, and one to spare.
 const EAGER_STEPS: u32 = 3;
-
-/// A dead slot.
-pub(super) struct Dead<T> {
-    pub(super) entry: NonNull<T>,
-    pub(super) id: EntryId,
-    pub(super) shard: u32,
-}
 
 pub(super) struct Retired<T> {
     /// Writes until the next sweep, or 0 if none is wanted. Every write loads it, so it has a

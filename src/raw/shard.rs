@@ -10,8 +10,8 @@ use super::id::EntryId;
 use super::index::{self, Found, Wear};
 use super::reentry::UnderWay;
 use super::resize::MAX_LEN;
-use super::retired::Dead;
-use super::slab::Slab;
+
+use super::slab::{Dead, Slab};
 use super::table::Table;
 use crate::hash::Route;
 use crate::sizes::SHARD_BUFFER;
@@ -19,23 +19,28 @@ use crate::stats::Footprint;
 use crate::sync::{AtomicUsize, Mutex, MutexGuard, fence_after_unlock};
 
 /// What a shard's writers change. Readers never come here: they start from the map's `Tables`.
+///
+/// The fields are ordered so that an ordinary write dirties only the lock's cache line and the
+/// buffer's.
 #[repr(C)]
 pub(super) struct Shard<T> {
-    pub(super) state: Mutex<State<T>>,
     /// Live entries. Stored under the lock and loaded without it, always Relaxed: nothing is read
     /// on the strength of it.
     len: AtomicUsize,
+    pub(super) state: Mutex<State<T>>,
 }
 
 #[repr(C)]
 pub(super) struct State<T> {
+    buffered: u32,
+    pub(super) wear: Wear,
+    pub(super) slab: Slab<T>,
     /// The published table. It is there whenever the slab has a chunk.
     pub(super) table: Option<Table<T>>,
-    /// Dead entries not yet handed to the map: the first `buffered` of these.
-    buffer: [Option<EntryId>; SHARD_BUFFER],
-    pub(super) slab: Slab<T>,
-    pub(super) wear: Wear,
-    buffered: usize,
+    _gap: [u64; 4],
+    /// The first `buffered` of these are dead entries not yet handed to the map. Their bits in the
+    /// slab may still be set: clearing many at once lets the cache misses overlap.
+    buffer: [EntryId; SHARD_BUFFER],
 }
 
 impl<T> Shard<T> {
@@ -44,7 +49,8 @@ impl<T> Shard<T> {
             table: None,
             slab: Slab::new(),
             wear: Wear::default(),
-            buffer: [None; SHARD_BUFFER],
+            _gap: [0; 4],
+            buffer: [EntryId::new::<T>(0, 0); SHARD_BUFFER],
             buffered: 0,
         };
         Self { state: Mutex::new(state), len: AtomicUsize::new(0) }
@@ -62,17 +68,24 @@ impl<T> Shard<T> {
     /// Nothing but dropping may happen to the shard afterwards.
     pub(super) unsafe fn destroy_entries(&mut self, destroyer: &mut Destroyer) {
         let state = self.state.get_mut();
-        let live = state.slab.live().map(|(_, entry)| entry);
-        for entry in live.chain(state.dead().map(|id| state.slab.address(id))) {
-            // SAFETY: these slots hold entries, each is named once, and none is used again.
-            unsafe { destroyer.destroy(entry) };
+        // SAFETY: these slots hold entries, and none is used again. Once the buffered ones are
+        // killed, the bitmap names only the others.
+        unsafe {
+            state.kill_buffered().for_each(|(_, entry)| destroyer.destroy(entry));
+            state.slab.live().for_each(|(_, entry)| destroyer.destroy(entry));
         }
     }
 }
 
 impl<T> State<T> {
-    fn dead(&self) -> impl Iterator<Item = EntryId> {
-        self.buffer[..self.buffered].iter().flatten().copied()
+    /// The slab, with a bitmap that names exactly the live entries.
+    pub(super) fn settled_slab(&mut self) -> &mut Slab<T> {
+        self.kill_buffered().for_each(drop);
+        &mut self.slab
+    }
+
+    fn kill_buffered(&mut self) -> impl Iterator<Item = (EntryId, NonNull<T>)> {
+        self.buffer[..self.buffered as usize].iter().map(|&id| (id, self.slab.kill(id)))
     }
 }
 
@@ -169,13 +182,13 @@ impl<'m, T> Locked<'m, T> {
         if self.shard.len() > 0 {
             self.unlink_all();
             self.set_len(0);
-            let live = self.state.slab.live();
-            self.map.retired.add_entries(live.map(|(id, entry)| self.dead(id, entry)));
+            let (shard, live) = (self.number, self.state.settled_slab().live());
+            self.map.retired.add_entries(live.map(|(id, entry)| Dead { entry, id, shard }));
             self.state.slab.kill_all();
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn store(&mut self, entry: T) -> (EntryId, NonNull<T>) {
         let (id, address) = self.state.slab.occupy();
         // SAFETY: the slot was free, so nothing else refers to it.
@@ -184,13 +197,12 @@ impl<'m, T> Locked<'m, T> {
     }
 
     /// Marks an entry dead, after the index has stopped naming it.
-    #[inline]
+    #[inline(always)]
     fn retire(&mut self, id: EntryId) {
         let state = &mut *self.state;
-        state.slab.kill(id);
-        state.buffer[state.buffered] = Some(id);
+        state.buffer[state.buffered as usize] = id;
         state.buffered += 1;
-        if state.buffered == self.map.buffer_len {
+        if state.buffered as usize == self.map.buffer_len {
             self.hand_over_dead();
         }
     }
@@ -198,14 +210,11 @@ impl<'m, T> Locked<'m, T> {
     #[inline(never)]
     pub(super) fn hand_over_dead(&mut self) {
         if self.state.buffered > 0 {
-            let dead = self.state.dead().map(|id| self.dead(id, self.state.slab.address(id)));
+            let shard = self.number;
+            let dead = self.state.kill_buffered().map(|(id, entry)| Dead { entry, id, shard });
             self.map.retired.add_entries(dead);
             self.state.buffered = 0;
         }
-    }
-
-    fn dead(&self, id: EntryId, entry: NonNull<T>) -> Dead<T> {
-        Dead { entry, id, shard: self.number }
     }
 
     #[inline]
@@ -219,11 +228,11 @@ impl<'m, T> Locked<'m, T> {
     }
 
     pub(super) fn buffered(&self) -> usize {
-        self.state.buffered
+        self.state.buffered as usize
     }
 
-    pub(super) fn snapshot(&self) -> Vec<Run<T>> {
-        self.state.slab.snapshot()
+    pub(super) fn snapshot(&mut self) -> Vec<Run<T>> {
+        self.state.settled_slab().snapshot()
     }
 
     pub(super) fn add_footprint(&self, total: &mut Footprint) {

@@ -11,9 +11,21 @@ use super::id::{EntryId, Numbering};
 use super::poison;
 use crate::error::{TryReserveError, try_grow};
 
-/// What every write changes comes last, next to the lock.
+/// A dead slot, while it is away from its shard.
+pub(super) struct Dead<T> {
+    pub(super) entry: NonNull<T>,
+    pub(super) id: EntryId,
+    pub(super) shard: u32,
+}
+
+/// What every write changes comes first, on the lock's cache line.
 #[repr(C)]
 pub(super) struct Slab<T> {
+    /// Slots that have been used and are free again.
+    free: Vec<EntryId>,
+    /// The slots that the last chunk to be opened has not used yet, each as its number less one.
+    /// (The highest number would leave a range no room to end.)
+    fresh: Range<u32>,
     chunks: Vec<Chunk<T>>,
     /// Places in `chunks` whose chunk was given back.
     holes: Vec<usize>,
@@ -21,11 +33,6 @@ pub(super) struct Slab<T> {
     unopened: Vec<usize>,
     /// The sum of the chunks' lengths.
     slots: usize,
-    /// Slots that have been used and are free again.
-    free: Vec<EntryId>,
-    /// The slots that the last chunk to be opened has not used yet, each as its number less one.
-    /// (The highest number would leave a range no room to end.)
-    fresh: Range<u32>,
 }
 
 impl<T> Slab<T> {
@@ -97,7 +104,7 @@ impl<T> Slab<T> {
 
     /// Makes a free slot live. The caller must write an entry there before anything else can
     /// look at the slab.
-    #[inline]
+    #[inline(always)]
     pub(super) fn occupy(&mut self) -> (EntryId, NonNull<T>) {
         let id = self.free.pop().or_else(|| self.next_fresh()).unwrap_or_else(|| self.open_chunk());
         let slot = self.set_live(id, true);
@@ -120,39 +127,30 @@ impl<T> Slab<T> {
         first
     }
 
-    /// Makes a live slot dead.
+    /// Makes a slot dead, if it is not already, and returns its address.
     #[inline]
-    pub(super) fn kill(&mut self, id: EntryId) {
-        self.set_live(id, false);
+    pub(super) fn kill(&mut self, id: EntryId) -> NonNull<T> {
+        self.set_live(id, false)
     }
 
     pub(super) fn kill_all(&mut self) {
         self.chunks.iter_mut().for_each(Chunk::clear_live);
     }
 
-    /// Makes a dead slot free.
+    /// Makes dead slots free.
     ///
     /// # Safety
     ///
-    /// The slot must be dead, with its grace period over, and be released only once.
-    #[inline]
-    pub(super) unsafe fn release(&mut self, id: EntryId) {
-        if cfg!(brentmap_asan) {
-            poison::set(self.address(id), true);
-        }
-        self.free.push(id);
+    /// Each slot must be dead, with its grace period over, and be released only once.
+    pub(super) unsafe fn release(&mut self, slots: &[Dead<T>]) {
+        slots.iter().for_each(|slot| poison::set(slot.entry, true));
+        self.free.extend(slots.iter().map(|slot| slot.id));
     }
 
     #[inline]
     fn set_live(&mut self, id: EntryId, live: bool) -> NonNull<T> {
         let chunk = &mut self.chunks[id.chunk::<T>()];
-        chunk.set_live(id.offset::<T>(), live);
-        chunk.slot(id.offset::<T>())
-    }
-
-    #[inline]
-    pub(super) fn address(&self, id: EntryId) -> NonNull<T> {
-        self.chunks[id.chunk::<T>()].slot(id.offset::<T>())
+        chunk.set_live(id.offset::<T>(), live)
     }
 
     /// The address of each chunk, in the directory's order.

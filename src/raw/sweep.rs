@@ -4,7 +4,7 @@ use std::mem::needs_drop;
 
 use super::destroy::Destroyer;
 use super::reentry::Activity;
-use super::retired::Dead;
+use super::slab::Dead;
 use super::{RawMap, epoch};
 
 /// What to do about a shard that another thread has locked.
@@ -94,22 +94,20 @@ impl<T> RawMap<T> {
     /// Gives back slots whose entries have been dropped, and leaves those of busy shards.
     fn release(&self, slots: &mut Vec<Dead<T>>, busy: Busy) {
         // Shards hand their dead over several at a time, so one lock serves a stretch of them.
-        let mut stretch = None;
-        slots.retain(|dead| {
-            if stretch.as_ref().is_none_or(|(shard, _)| *shard != dead.shard) {
-                stretch = None;
-                let state = &self.shards[dead.shard as usize].state;
-                let state = match busy {
-                    Busy::Wait => Some(state.lock()),
-                    Busy::Skip => state.try_lock(),
-                };
-                stretch = Some((dead.shard, state));
+        let mut husks = Vec::new();
+        for stretch in slots.chunk_by(|a, b| a.shard == b.shard) {
+            let state = &self.shards[stretch[0].shard as usize].state;
+            let state = match busy {
+                Busy::Wait => Some(state.lock()),
+                Busy::Skip => state.try_lock(),
+            };
+            match state {
+                // SAFETY: the slots are dead and expired, and leave the list here.
+                Some(mut state) => unsafe { state.slab.release(stretch) },
+                None => husks.extend(stretch.iter().map(|husk| Dead { ..*husk })),
             }
-            let Some((_, Some(state))) = &mut stretch else { return true };
-            // SAFETY: the slot is dead and expired, and leaves the list here.
-            unsafe { state.slab.release(dead.id) };
-            false
-        });
+        }
+        *slots = husks;
     }
 
     fn sweeping(&self) -> Activity {
