@@ -148,7 +148,7 @@ impl<K, V, S: BuildHasher> BrentMap<K, V, S> {
     /// assert_eq!(*before, "Lima");
     /// assert!(capitals.get("Peru").is_none());
     /// ```
-    #[inline]
+    #[inline(always)]
     pub fn get<Q>(&self, key: &Q) -> Option<Ref<'_, K, V>>
     where
         Q: Hash + Equivalent<K> + ?Sized,
@@ -157,7 +157,7 @@ impl<K, V, S: BuildHasher> BrentMap<K, V, S> {
     }
 
     /// Returns a clone of a key's value. Unlike a [`Ref`], it can be kept across an `.await`.
-    #[inline]
+    #[inline(always)]
     pub fn get_cloned<Q>(&self, key: &Q) -> Option<V>
     where
         Q: Hash + Equivalent<K> + ?Sized,
@@ -167,7 +167,7 @@ impl<K, V, S: BuildHasher> BrentMap<K, V, S> {
     }
 
     /// Whether the key is present.
-    #[inline]
+    #[inline(always)]
     pub fn contains_key<Q>(&self, key: &Q) -> bool
     where
         Q: Hash + Equivalent<K> + ?Sized,

@@ -135,8 +135,6 @@ impl<T> RawMap<T> {
     /// As `find`, under a pin that goes with the entry.
     #[inline(always)]
     pub(crate) fn get(&self, route: Route, is_match: impl Fn(&T) -> bool) -> Option<Held<'_, T>> {
-        // The pin is a fence, which holds loads back and not prefetches.
-        self.prefetch_bucket(route);
         let pin = Pin::new();
         let entry = self.view(route, &pin)?.find(route, is_match)?;
         // SAFETY: it was found under this pin.

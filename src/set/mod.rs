@@ -109,13 +109,13 @@ impl<T, S> BrentSet<T, S> {
 
 impl<T, S: BuildHasher> BrentSet<T, S> {
     /// Whether the item is present.
-    #[inline]
+    #[inline(always)]
     pub fn contains<Q: Hash + Equivalent<T> + ?Sized>(&self, item: &Q) -> bool {
         self.0.contains_key(item)
     }
 
     /// The stored item that equals this one.
-    #[inline]
+    #[inline(always)]
     pub fn get<Q: Hash + Equivalent<T> + ?Sized>(&self, item: &Q) -> Option<Ref<'_, T>> {
         self.0.get(item).map(Ref)
     }
