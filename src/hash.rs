@@ -129,35 +129,3 @@ impl<S: BuildHasher> Router<S> {
         Route((wide as u64 ^ (wide >> 64) as u64).wrapping_mul(MULTIPLIER))
     }
 }
-
-/// Shows `visit` the address of each stretch of bytes that a key's `Hash` would read, without
-/// reading it. For a `String` that is its text; an integer has none.
-#[inline(always)]
-pub(crate) fn for_each_buffer<K: Hash>(key: &K, visit: impl Fn(*const u8)) {
-    struct Visitor<F>(F);
-
-    macro_rules! ignore {
-        ($($method:ident($type:ty)),*) => {$(
-            #[inline(always)]
-            fn $method(&mut self, _: $type) {}
-        )*};
-    }
-
-    impl<F: Fn(*const u8)> Hasher for Visitor<F> {
-        ignore! {
-            write_u8(u8), write_u16(u16), write_u32(u32), write_u64(u64), write_u128(u128),
-            write_usize(usize)
-        }
-
-        #[inline(always)]
-        fn write(&mut self, bytes: &[u8]) {
-            self.0(bytes.as_ptr());
-        }
-
-        fn finish(&self) -> u64 {
-            0
-        }
-    }
-
-    key.hash(&mut Visitor(visit));
-}

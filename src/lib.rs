@@ -26,3 +26,9 @@ pub use self::set::BrentSet;
 pub use self::stats::Stats;
 #[doc(inline)]
 pub use self::table::{BrentTable, Full};
+
+/// Runs the snippets of these pages as tests.
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+#[doc = include_str!("../docs/migrating.md")]
+struct Pages;

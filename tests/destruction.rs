@@ -107,6 +107,12 @@ fn one_reclaim_suffices_after_many_threads_came_and_went_under_a_pin() {
         (0..1000).for_each(|_| assert!(!on_another_thread(|| map.contains_key(&0))));
         drop(held);
         assert!(map.reclaim());
+
+        // Nor does what they left in the collector delay later drops.
+        for n in 0..2000 {
+            map.insert(0, n);
+            assert!(map.stats().retired <= 512);
+        }
     });
 }
 

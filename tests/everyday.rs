@@ -102,6 +102,9 @@ fn get_many_is_lazy_and_sees_writes_made_between_its_answers() {
     let mut answers =
         pinned.get_many(std::iter::repeat(&0).inspect(|_| drawn.set(drawn.get() + 1)));
     for version in 1..100 {
+        if version % 7 == 0 {
+            map.reserve(1 << (version / 7));
+        }
         map.insert(0, version);
         assert_eq!(answers.next(), Some(Some(&version)));
     }

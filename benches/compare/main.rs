@@ -73,7 +73,7 @@ impl Options {
         if !self.wants(name) {
             return R::default();
         }
-        eprintln!("measuring {name}");
+        eprintln!("{name}");
         run()
     }
 }

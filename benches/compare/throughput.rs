@@ -3,6 +3,7 @@
 use std::cell::LazyCell;
 use std::fmt;
 use std::hint::black_box;
+use std::thread;
 
 use crate::Options;
 use crate::contenders::{Key, Leap, NAMES, Reads, Unsynchronised, Writes, each_general};
@@ -30,10 +31,31 @@ impl fmt::Display for Cell {
 }
 
 /// Runs a script on one contender's map, unless that map cannot run it.
-type Subject<K> = Box<dyn Fn(Workload, &Script<K>) -> Option<u64> + Sync>;
+type Subject<K> = Box<dyn Fn(Workload, &Script<K>) -> Option<u64> + Send + Sync>;
 
 /// Fills new maps with the given entries on the given threads, and returns the seconds taken.
 type Filler<K> = fn(&[(K, u64)], usize, usize) -> f64;
+
+/// Every contender's map of one size. They are built and dropped side by side, to save time.
+struct Subjects<K: Key>(Vec<Subject<K>>);
+
+impl<K: Key> Subjects<K> {
+    fn build(entrants: &[Entrant<K>], len: u64) -> Self {
+        thread::scope(|scope| {
+            let builders =
+                entrants.iter().map(|entrant| scope.spawn(move || (entrant.subject)(len)));
+            Self(Vec::from_iter(builders).into_iter().map(|built| built.join().unwrap()).collect())
+        })
+    }
+}
+
+impl<K: Key> Drop for Subjects<K> {
+    fn drop(&mut self) {
+        thread::scope(|scope| {
+            self.0.drain(..).for_each(|subject| drop(scope.spawn(|| drop(subject))))
+        });
+    }
+}
 
 /// How to run one contender.
 pub struct Entrant<K> {
@@ -98,7 +120,7 @@ fn run_key<K: Key>(
     for len in SIZES {
         let subjects = LazyCell::new(|| {
             eprintln!("building {} maps of {len} {} keys", entrants.len(), K::NAME);
-            entrants.iter().map(|entrant| (entrant.subject)(len)).collect::<Vec<_>>()
+            Subjects::build(&entrants, len)
         });
         for (name, workload) in WORKLOADS {
             for &threads in &options.threads {
@@ -110,7 +132,7 @@ fn run_key<K: Key>(
                 }
                 let rounds = match workload {
                     Workload::Fill => fill_cell(&cell, &entrants),
-                    _ => script_cell(&cell, &subjects),
+                    _ => script_cell(&cell, &subjects.0),
                 };
                 eprintln!("{}", crate::report::progress_line(&cell, &rounds));
                 results.push((cell, rounds));
@@ -135,8 +157,8 @@ fn script_cell<K: Key>(cell: &Cell, subjects: &[Subject<K>]) -> Rounds {
         Workload::Read(Read::Iterate) if cell.len >= 1_000_000 => (0, 1, 3),
         Workload::Read(Read::Iterate) => (0, 400_000 / cell.len as usize, 9),
         _ if cell.len >= 1_000_000 => (60_000, 1, 7),
-        _ if cell.len >= 50_000 => (120_000, 1, 9),
-        _ => (40_000, 3, 9),
+        _ if cell.len >= 50_000 => (100_000, 1, 7),
+        _ => (40_000, 2, 9),
     };
     let script = |stream| Script::<K>::new(cell.workload, cell.len, steps, stream as u64);
     let scripts: Vec<_> =

@@ -72,7 +72,7 @@ impl<T> Mutex<T> {
 }
 
 macro_rules! local {
-    (static $name:ident: $type:ty = const $init:block;) => {
+    ($(#[$doc:meta])* static $name:ident: $type:ty = const $init:block;) => {
         loom::thread_local!(static $name: $type = $init);
     };
     (static $name:ident: $type:ty = $init:expr;) => {

@@ -168,7 +168,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> BrentMap<K, V, S> {
         let place = self.entry(key).occupied()?;
         own_key = place.get().0.clone();
         let value = change(&place.get().1);
-        Some(Ref(place.exchange((own_key, value)).1))
+        Some(Ref(place.replace_and_hold((own_key, value))))
     }
 
     /// Sets a key's value to `make(old)`, whether or not it had one, and returns the new entry.

@@ -2,6 +2,7 @@
 
 mod atomic;
 mod builder;
+mod get_many;
 mod iter;
 mod memory;
 mod pinned;

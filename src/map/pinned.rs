@@ -2,15 +2,16 @@
 
 use std::fmt;
 use std::hash::{BuildHasher, Hash};
-use std::iter::Fuse;
-use std::ops::{Deref, Range};
+
+use std::ops::Deref;
 
 use equivalent::Equivalent;
 
+use super::get_many::GetMany;
 use super::reference::split;
 use super::{BrentMap, has_key};
-use crate::hash::{DefaultHashBuilder, Route, for_each_buffer};
-use crate::raw::{Pin, prefetch};
+use crate::hash::DefaultHashBuilder;
+use crate::raw::Pin;
 
 /// A [`BrentMap`] pinned once for many reads, from [`BrentMap::pin`].
 ///
@@ -85,7 +86,7 @@ impl<K, V, S: BuildHasher> Pinned<'_, K, V, S> {
     ///
     /// It draws keys ahead of the one that it answers and starts loading their memory, which
     /// makes it much faster than a loop of `get` once the map outgrows the processor's caches.
-    /// Each answer is a lookup of its own, made when the answer is asked for.
+    /// In a small map the loop is faster. Each answer is as fresh as a `get` made when it is asked for.
     ///
     /// ```
     /// # use brentmap::BrentMap;
@@ -103,7 +104,7 @@ impl<K, V, S: BuildHasher> Pinned<'_, K, V, S> {
         K: Hash,
         Q: Hash + Equivalent<K> + ?Sized + 'q,
     {
-        GetMany { pinned: self, keys: keys.into_iter().fuse(), block: [None; BLOCK], pending: 0..0 }
+        GetMany::new(self.map, &self.pin, keys.into_iter())
     }
 
     /// Buckets that a lookup visits to find each key.
@@ -129,73 +130,5 @@ impl<K, V, S> Deref for Pinned<'_, K, V, S> {
 impl<K: fmt::Debug, V: fmt::Debug, S> fmt::Debug for Pinned<'_, K, V, S> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_map().entries(self.iter()).finish()
-    }
-}
-
-/// Keys that `get_many` loads at once.
-const BLOCK: usize = 32;
-
-struct GetMany<'p, 'q, K, V, S, Q: ?Sized, I> {
-    pinned: &'p Pinned<'p, K, V, S>,
-    keys: Fuse<I>,
-    block: [Option<(&'q Q, Route)>; BLOCK],
-    /// The part of the block that is still to be answered.
-    pending: Range<usize>,
-}
-
-impl<'q, K, V, S, Q, I> GetMany<'_, 'q, K, V, S, Q, I>
-where
-    K: Hash,
-    S: BuildHasher,
-    Q: Hash + ?Sized,
-    I: Iterator<Item = &'q Q>,
-{
-    /// Draws a block of keys, and starts loading their buckets, then their entries, then whatever
-    /// the stored keys point to. Each pass is long enough for the loads of the last to arrive.
-    #[inline(never)]
-    fn load_block(&mut self) {
-        let Pinned { map, pin } = self.pinned;
-        let mut len = 0;
-        for (place, key) in self.block.iter_mut().zip(&mut self.keys) {
-            let route = map.router.route(key);
-            map.raw.prefetch_bucket(route);
-            *place = Some((key, route));
-            len += 1;
-        }
-        let mut candidates = [None; BLOCK];
-        for (candidate, (_, route)) in candidates.iter_mut().zip(self.block[..len].iter().flatten())
-        {
-            *candidate = map.raw.prefetch_entry(*route, pin);
-        }
-        for (key, _) in candidates.into_iter().flatten() {
-            for_each_buffer(key, prefetch);
-        }
-        self.pending = 0..len;
-    }
-}
-
-impl<'p, 'q, K, V, S, Q, I> Iterator for GetMany<'p, 'q, K, V, S, Q, I>
-where
-    K: Hash,
-    S: BuildHasher,
-    Q: Hash + Equivalent<K> + ?Sized,
-    I: Iterator<Item = &'q Q>,
-{
-    type Item = Option<&'p V>;
-
-    #[inline(always)]
-    fn next(&mut self) -> Option<Option<&'p V>> {
-        if self.pending.is_empty() {
-            self.load_block();
-        }
-        let (key, route) = self.block[self.pending.next()? % BLOCK]?;
-        let Pinned { map, pin } = self.pinned;
-        Some(map.raw.find(route, pin, has_key(key)).map(|(_, value)| value))
-    }
-
-    fn size_hint(&self) -> (usize, Option<usize>) {
-        let (least, most) = self.keys.size_hint();
-        let pending = self.pending.len();
-        (least.saturating_add(pending), most.and_then(|most| most.checked_add(pending)))
     }
 }

@@ -186,7 +186,7 @@ impl Bucket {
     }
 
     #[inline(always)]
-    fn slot(&self, lane: Lane) -> &AtomicU32 {
+    pub(super) fn slot(&self, lane: Lane) -> &AtomicU32 {
         // SAFETY: `Lane::new` checks its lane, and `matching` keeps no bit from `LANES` up.
         unsafe { self.ids.get_unchecked(lane.0) }
     }

@@ -66,6 +66,19 @@ unsafe fn hold<'m, T>(_: &Locked<'m, T>, entry: NonNull<T>) -> Held<'m, T> {
     unsafe { Held::new(entry, Pin::new()) }
 }
 
+/// Ends a write, and returns an entry.
+///
+/// # Safety
+///
+/// As for `hold`.
+#[inline(always)]
+unsafe fn finish_with<T>(shard: Locked<'_, T>, entry: NonNull<T>) -> Held<'_, T> {
+    // SAFETY: the caller's.
+    let held = unsafe { hold(&shard, entry) };
+    shard.finish();
+    held
+}
+
 impl<'m, T> Occupied<'m, T> {
     #[inline]
     pub(crate) fn get(&self) -> &T {
@@ -82,9 +95,8 @@ impl<'m, T> Occupied<'m, T> {
     /// Leaves the entry in the map, and returns it.
     #[inline]
     pub(crate) fn keep(self) -> Held<'m, T> {
-        let held = self.hold();
-        self.shard.finish();
-        held
+        // SAFETY: the entry was found under this lock.
+        unsafe { finish_with(self.shard, self.entry) }
     }
 
     #[inline(always)]
@@ -105,15 +117,21 @@ impl<'m, T> Occupied<'m, T> {
         old
     }
 
+    /// As `replace`, but returns the new entry.
+    #[inline(always)]
+    pub(crate) fn replace_and_hold(self, entry: T) -> Held<'m, T> {
+        let mut shard = self.shard;
+        shard.prepare_replace();
+        let entry = shard.replace(self.found, entry);
+        // SAFETY: it has just been made live.
+        unsafe { finish_with(shard, entry) }
+    }
+
     /// As `replace`, but returns the old entry and the new.
     #[inline]
     pub(crate) fn exchange(self, entry: T) -> (Held<'m, T>, Held<'m, T>) {
-        let (old, found, mut shard) = (self.hold(), self.found, self.shard);
-        shard.prepare_replace();
-        let entry = shard.replace(found, entry);
-        // SAFETY: it has just been made live.
-        let new = unsafe { hold(&shard, entry) };
-        shard.finish();
+        let old = self.hold();
+        let new = self.replace_and_hold(entry);
         (old, new)
     }
 }
@@ -141,8 +159,6 @@ impl<'m, T> Vacant<'m, T> {
         shard.prepare_insert(reroute);
         let entry = shard.insert(self.route, entry);
         // SAFETY: it has just been made live.
-        let new = unsafe { hold(&shard, entry) };
-        shard.finish();
-        new
+        unsafe { finish_with(shard, entry) }
     }
 }

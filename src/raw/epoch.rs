@@ -46,12 +46,7 @@ pub(super) fn start() {
 
 /// Whether this thread is known to hold no pin.
 pub(super) fn is_unpinned() -> bool {
-    // SAFETY: as in `Pin::new`.
-    HANDLE
-        .try_with(Cell::get)
-        .ok()
-        .flatten()
-        .is_some_and(|handle| !unsafe { handle.as_ref() }.is_pinned())
+    MEMBER.try_with(|member| !member.handle.is_pinned()).unwrap_or(false)
 }
 
 /// While this lives, no ticket taken after its creation passes.
@@ -241,9 +236,15 @@ impl Keeper {
         loop {
             let before = clock.signals.count();
             self.step(clock);
-            patience -= u32::from(clock.signals.count() == before);
+            let progress = clock.signals.count() != before;
+            patience -= u32::from(!progress);
             if patience == 0 || clock.signals.passed() >= ticket {
                 return;
+            }
+            if progress {
+                // Running bags leaves garbage in the keeper's own. Draining a long queue would
+                // otherwise build a new one that shows no progress.
+                clock.defer_signal(&self.pin.0, None);
             }
         }
     }

@@ -136,6 +136,26 @@ fn against_clear() {
     });
 }
 
+/// The second answer must not come from a candidate in a table that has since been replaced.
+#[test]
+fn a_batch_against_growth_and_removal() {
+    check(BOUND, [(true, true), (true, false), (false, false)], |lead| {
+        let map = map_of(2, &[1]);
+        let write = |map: &Map| (map.try_reserve(3), remove(map, 1));
+        let read = |map: &Map| {
+            let pinned = map.pin();
+            let mut answers =
+                pinned.get_many([&1, &1]).map(|value| value.is_some_and(|value| value.get() == 0));
+            let (first, between, second) = (answers.next(), pinned.get(&1), answers.next());
+            assert!(between.is_some() || second == Some(false));
+            (first.unwrap(), second.unwrap())
+        };
+        let seen = lead.race(&map, write, read).1;
+        assert_eq!(map.capacity(), 7);
+        seen
+    });
+}
+
 #[test]
 fn two_in_a_row_against_remove_then_insert() {
     let history = [Some(0), None, Some(1)];

@@ -1,0 +1,115 @@
+//! The iterator behind [`Pinned::get_many`](super::Pinned::get_many).
+//!
+//! A lookup in a large map waits for memory two or three times in a row: for the bucket, for the
+//! entry, and for whatever the stored key points to. Taking each of those steps for a block of
+//! keys at once lets the waits overlap.
+
+use std::hash::{BuildHasher, Hash, Hasher};
+use std::iter::Fuse;
+use std::ops::Range;
+
+use equivalent::Equivalent;
+
+use super::{BrentMap, has_key};
+use crate::hash::Route;
+use crate::raw::{Candidate, Pin, prefetch};
+
+/// Keys in a block: enough that one step's first loads have arrived when the next step begins.
+const BLOCK: usize = 32;
+
+pub(super) struct GetMany<'p, 'q, K, V, S, Q: ?Sized, I> {
+    map: &'p BrentMap<K, V, S>,
+    pin: &'p Pin,
+    keys: Fuse<I>,
+    block: [Option<(&'q Q, Route)>; BLOCK],
+    candidates: [Option<Candidate<'p, (K, V)>>; BLOCK],
+    /// The part of the block that is still to be answered.
+    pending: Range<usize>,
+}
+
+impl<'p, 'q, K, V, S, Q, I> GetMany<'p, 'q, K, V, S, Q, I>
+where
+    K: Hash,
+    S: BuildHasher,
+    Q: Hash + ?Sized,
+    I: Iterator<Item = &'q Q>,
+{
+    #[inline]
+    pub(super) fn new(map: &'p BrentMap<K, V, S>, pin: &'p Pin, keys: I) -> Self {
+        let (block, candidates) = ([None; BLOCK], [const { None }; BLOCK]);
+        Self { map, pin, keys: keys.fuse(), block, candidates, pending: 0..0 }
+    }
+
+    #[inline(never)]
+    fn load_block(&mut self) {
+        let (map, pin, mut len) = (self.map, self.pin, 0);
+        for (place, key) in self.block.iter_mut().zip(&mut self.keys) {
+            let route = map.router.route(key);
+            map.raw.prefetch_bucket(route);
+            *place = Some((key, route));
+            len += 1;
+        }
+        for (candidate, place) in self.candidates.iter_mut().zip(&self.block[..len]) {
+            *candidate = place.and_then(|(_, route)| map.raw.candidate(route, pin));
+        }
+        for candidate in self.candidates[..len].iter().flatten() {
+            candidate.entry.0.hash(&mut Prefetcher);
+        }
+        self.pending = 0..len;
+    }
+}
+
+impl<'p, 'q, K, V, S, Q, I> Iterator for GetMany<'p, 'q, K, V, S, Q, I>
+where
+    K: Hash,
+    S: BuildHasher,
+    Q: Hash + Equivalent<K> + ?Sized,
+    I: Iterator<Item = &'q Q>,
+{
+    type Item = Option<&'p V>;
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<Option<&'p V>> {
+        if self.pending.is_empty() {
+            self.load_block();
+        }
+        let turn = self.pending.next()? % BLOCK;
+        let ((key, route), candidate) = (self.block[turn]?, self.candidates[turn].as_ref());
+        Some(self.map.raw.confirm(route, self.pin, candidate, has_key(key)).map(|(_, value)| value))
+    }
+
+    fn size_hint(&self) -> (usize, Option<usize>) {
+        let (least, most) = self.keys.size_hint();
+        let pending = self.pending.len();
+        (least.saturating_add(pending), most.and_then(|most| most.checked_add(pending)))
+    }
+}
+
+/// A hasher that starts loading the bytes that it is given, and does not read them. It is how the
+/// text of a `String` is found without knowing the key's type. For an integer it compiles away.
+struct Prefetcher;
+
+macro_rules! ignore {
+    ($($method:ident($type:ty)),*) => {$(
+        #[inline(always)]
+        fn $method(&mut self, _: $type) {}
+    )*};
+}
+
+impl Hasher for Prefetcher {
+    ignore! {
+        write_u8(u8), write_u16(u16), write_u32(u32), write_u64(u64), write_u128(u128),
+        write_usize(usize)
+    }
+
+    #[inline(always)]
+    fn write(&mut self, bytes: &[u8]) {
+        prefetch(bytes.as_ptr());
+        // Short keys often straddle two cache lines.
+        prefetch(bytes.as_ptr().wrapping_add(bytes.len().saturating_sub(1)));
+    }
+
+    fn finish(&self) -> u64 {
+        0
+    }
+}
