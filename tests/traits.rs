@@ -59,7 +59,7 @@ fn debug_and_display_show_the_contents() {
     assert_eq!(format!("{:?}", map.hasher()), "DefaultHashBuilder { .. }");
 }
 
-/// What must not cross threads is in `compile_fail.md`.
+/// What must not cross threads is in `compile_fail/cases/threads.rs`.
 const _: () = {
     const fn shares<T: Send + Sync + Unpin>() {}
     const fn sends<T: Send>() {}
