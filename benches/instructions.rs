@@ -12,9 +12,10 @@ use brentmap::BrentMap;
 const SIZES: [u64; 3] = [10_000, 100_000, 1_000_000];
 
 type Map = BrentMap<u64, u64>;
+type Operation = fn(&Map, u64) -> usize;
 
 /// Each does `len` operations on a map of the keys below `len`.
-const OPERATIONS: [(&str, fn(&Map, u64) -> usize); 8] = [
+const OPERATIONS: [(&str, Operation); 8] = [
     ("hit", |map, len| (0..len).filter(|n| map.contains_key(n)).count()),
     ("pinned hit", |map, len| {
         let pinned = map.pin();

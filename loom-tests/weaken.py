@@ -24,7 +24,18 @@ MODELS = ["models::index", "models::writers", "models::reclamation", "models::lo
 ORDERING = re.compile(r"\b(?:Acquire|Release)(?=\))")
 
 # Faults that no model catches, each with the reason why the code stays as it is.
-SURVIVORS = {}
+TICKET = (
+    "it matters only if one thread unlinks, a second steps the epoch and a third reads; the models "
+    "have two, and loom's SeqCst fences order more than the language's do"
+)
+SURVIVORS = {
+    "Release in epoch::take": TICKET,
+    "Acquire in epoch::step": TICKET,
+    "Release in epoch::defer_signal": (
+        "crossbeam-epoch happens to have a SeqCst fence before it runs a signal, which does the "
+        "same job, but it does not promise one"
+    ),
+}
 
 
 @dataclass

@@ -2,6 +2,8 @@
 //! global and one random number. The loom models compile the rest of the source against their own
 //! version of this module.
 
+use std::sync::atomic::{Ordering::SeqCst, compiler_fence};
+
 pub(crate) use parking_lot::{Mutex, MutexGuard};
 pub(crate) use std::sync::atomic::{
     AtomicBool, AtomicPtr, AtomicU32, AtomicU64, AtomicUsize, fence,
@@ -20,9 +22,11 @@ pub(crate) use global;
 /// of its own if the thread is pinned already. It pairs with the same call after other writes.
 #[inline(always)]
 pub(crate) fn fence_after_unlock() {
-    // There the unlock is a locked instruction, which is a full fence.
-    if !cfg!(any(target_arch = "x86", target_arch = "x86_64")) {
-        fence(std::sync::atomic::Ordering::SeqCst);
+    // On x86 the unlock is a locked instruction, so only the compiler needs telling.
+    if cfg!(all(any(target_arch = "x86", target_arch = "x86_64"), not(miri))) {
+        compiler_fence(SeqCst);
+    } else {
+        fence(SeqCst);
     }
 }
 

@@ -78,6 +78,19 @@ fn an_item_outlives_its_iterator_even_after_the_threads_own_pin_is_gone() {
 }
 
 #[test]
+fn clear_drops_its_entries_in_a_thread_local_destructor() {
+    static CENSUS: Census = Census::new();
+    static MAP: LazyLock<BrentMap<u64, Counted<'static>>> = LazyLock::new(BrentMap::new);
+    alone(|| {
+        on_another_thread(|| {
+            EARLY.set(Some(Finally(Some(Box::new(|| MAP.clear())))));
+            (0..5000).for_each(|n| drop(MAP.get_or_insert(n, CENSUS.issue(n))));
+        });
+        assert!(MAP.is_empty() && CENSUS.alive() <= 512);
+    });
+}
+
+#[test]
 fn the_map_works_while_unwinding() {
     alone(|| {
         let map = numbers(0);

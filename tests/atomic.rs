@@ -88,9 +88,10 @@ fn compute_reports_each_outcome() {
 }
 
 type Map = BrentMap<u64, u64>;
+type Method = fn(&Map, &dyn Fn() -> u64);
 
 /// Every method that takes a closure, with `inside` as the closure's body.
-const CLOSURES: [fn(&Map, &dyn Fn() -> u64); 6] = [
+const CLOSURES: [Method; 6] = [
     |map, inside| drop(map.get_or_insert_with(1000, inside)),
     |map, inside| drop(map.get_or_try_insert_with(1000, || Ok::<_, ()>(inside()))),
     |map, inside| drop(map.update(&0, |_| inside())),

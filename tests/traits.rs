@@ -16,7 +16,8 @@ fn maps_are_equal_when_their_entries_are() {
     copy.insert(0, 1);
     assert_ne!(map, copy);
     copy.remove(&0);
-    assert!(map != copy && copy != map);
+    assert_ne!(map, copy);
+    assert_ne!(copy, map);
     copy.insert(1000, 0);
     assert_ne!(map, copy);
     assert_eq!(map, numbers(1000));

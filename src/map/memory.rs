@@ -18,7 +18,8 @@ impl<K, V, S> BrentMap<K, V, S> {
     ///
     /// Writes do this in batches as they go. Call it when a value's destructor has to run now. It
     /// waits for each shard's lock in turn, but not for a pin, nor for another thread that is in the
-    /// middle of dropping entries. Either makes it return `false`.
+    /// middle of dropping entries. Either makes it return `false`, as does calling it from the
+    /// destructor of one of this map's entries.
     ///
     /// ```
     /// # use brentmap::BrentMap;

@@ -49,7 +49,7 @@ impl Tag {
     /// This tag's bit of the filter, within the bucket's second word.
     #[inline(always)]
     fn filter_bit(self) -> u64 {
-        1 << (self.0 % 64 | 32)
+        1 << ((self.0 % 64) | 32)
     }
 }
 

@@ -14,14 +14,14 @@ impl Words {
     #[inline(always)]
     pub(super) fn equal_bytes(&self, needle: u32) -> u32 {
         // Checkers cannot see into assembly, so they get the portable form.
-        #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
+        #[cfg(all(target_arch = "x86_64", target_feature = "sse2", target_pointer_width = "64"))]
         if !cfg!(any(loom, miri, brentmap_asan)) {
             return self.equal_bytes_sse2(needle);
         }
         self.equal_bytes_portable(needle as u8)
     }
 
-    #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
+    #[cfg(all(target_arch = "x86_64", target_feature = "sse2", target_pointer_width = "64"))]
     #[inline(always)]
     fn equal_bytes_sse2(&self, needle: u32) -> u32 {
         use std::arch::x86_64::{__m128i, _mm_cmpeq_epi8, _mm_movemask_epi8, _mm_set1_epi32};
@@ -33,7 +33,7 @@ impl Words {
         unsafe {
             let bytes: __m128i;
             std::arch::asm!(
-                "movdqa {bytes}, [{words:r}]",
+                "movdqa {bytes}, [{words}]",
                 bytes = out(xmm_reg) bytes,
                 words = in(reg) self,
                 options(nostack, preserves_flags),

@@ -44,9 +44,9 @@ pub(super) fn start() {
     let _: &Clock = &CLOCK;
 }
 
-/// Whether this thread is known to hold no pin.
+/// Whether this thread's own participant is unpinned. Pins made after its destruction do not count.
 pub(super) fn is_unpinned() -> bool {
-    MEMBER.try_with(|member| !member.handle.is_pinned()).unwrap_or(false)
+    MEMBER.try_with(|member| !member.handle.is_pinned()).unwrap_or(true)
 }
 
 /// While this lives, no ticket taken after its creation passes.

@@ -68,8 +68,7 @@ impl<T> Locked<'_, T> {
         self.state.slab.shrink();
         let Some(table) = &self.state.table else { return };
         if self.state.slab.slots() == 0 {
-            self.state.wear = Wear::default();
-            return self.publish(None);
+            return self.publish(None, Some(Wear::default())).unwrap_or_else(|error| error.raise());
         }
         let buckets = index::buckets_for(self.shard.len());
         if buckets < table.buckets() || 2 * self.directory_len(buckets) < table.directory_len() {
@@ -79,9 +78,9 @@ impl<T> Locked<'_, T> {
 
     /// Publishes an empty index of the same size.
     pub(super) fn unlink_all(&mut self) {
-        let table = self.empty_table(self.buckets()).unwrap_or_else(|error| error.raise());
-        self.state.wear = Wear::default();
-        self.publish(Some(table));
+        self.empty_table(self.buckets())
+            .and_then(|table| self.publish(Some(table), Some(Wear::default())))
+            .unwrap_or_else(|error| error.raise());
     }
 
     /// Publishes a new index of the live entries, made by one pass over the slab.
@@ -106,9 +105,7 @@ impl<T> Locked<'_, T> {
         for (route, id) in waiting.into_iter().flatten() {
             view.index().insert(&mut wear, route, id);
         }
-        self.state.wear = wear;
-        self.publish(Some(table));
-        Ok(())
+        self.publish(Some(table), Some(wear))
     }
 
     fn add_chunk(&mut self, len: usize) -> Result<(), TryReserveError> {
@@ -119,7 +116,7 @@ impl<T> Locked<'_, T> {
             let buckets = table.view().index().0;
             let copy =
                 self.new_table(buckets.len(), |at| buckets[at].duplicate(), 2 * place + 1)?;
-            self.publish(Some(copy));
+            self.publish(Some(copy), None)?;
         }
         let address = self.state.slab.add_chunk(len)?;
         self.state.table.as_mut().expect("as above").set_chunk(place, address);
@@ -141,17 +138,26 @@ impl<T> Locked<'_, T> {
         bucket: impl FnMut(usize) -> Bucket,
         directory_len: usize,
     ) -> Result<Table<T>, TryReserveError> {
-        if self.state.table.is_some() {
-            self.map.retired.expect_table()?;
-        }
         Table::new(buckets, bucket, directory_len, self.state.slab.directory())
     }
 
-    fn publish(&mut self, table: Option<Table<T>>) {
+    /// Replaces the table, and its wear unless the index is a copy.
+    fn publish(
+        &mut self,
+        table: Option<Table<T>>,
+        wear: Option<Wear>,
+    ) -> Result<(), TryReserveError> {
+        if self.state.table.is_some() {
+            self.map.retired.expect_table()?;
+        }
+        if let Some(wear) = wear {
+            self.state.wear = wear;
+        }
         self.map.tables.set(self.number as usize, table.as_ref());
         if let Some(old) = mem::replace(&mut self.state.table, table) {
             self.map.retired.add_table(old);
         }
+        Ok(())
     }
 }
 

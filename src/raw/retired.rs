@@ -110,10 +110,10 @@ impl<T> Retired<T> {
         Ok(())
     }
 
-    /// Takes charge of a table that is no longer published.
+    /// Takes charge of an expected table that is no longer published.
     pub(super) fn add_table(&self, table: Table<T>) {
         let mut queue = self.queue.lock();
-        queue.promised = queue.promised.saturating_sub(1);
+        queue.promised -= 1;
         queue.table_bytes += table.heap_bytes();
         queue.tables.push((Ticket::take(), table));
         if queue.table_bytes > PETTY_TABLE_BYTES {

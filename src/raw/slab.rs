@@ -1,7 +1,10 @@
 //! Where the entries of one shard live. They never move (invariant 1).
 //!
-//! A slot is *free*, then *live* (in the index and the bitmap), then *dead* (in neither, but
-//! perhaps still being read), then free again. The slab hands out addresses and drops no entry.
+//! A slot is *free*, then *live* (in the index), then *dead* (perhaps still being read), then free
+//! again. The slab hands out addresses and drops no entry.
+//!
+//! The shard clears dead slots' bits some at a time. Whatever reads the bitmaps must therefore get
+//! the slab from `State::settled_slab`.
 
 use std::ops::Range;
 use std::ptr::NonNull;
@@ -158,7 +161,7 @@ impl<T> Slab<T> {
         self.chunks.iter().map(Chunk::start)
     }
 
-    /// Every live entry, in the order of memory.
+    /// Every live entry of a settled slab, in the order of memory.
     pub(super) fn live(&self) -> impl Iterator<Item = (EntryId, NonNull<T>)> {
         self.chunks.iter().enumerate().flat_map(|(place, chunk)| {
             let offsets = chunk.live_offsets();
@@ -166,7 +169,7 @@ impl<T> Slab<T> {
         })
     }
 
-    /// A record of the entries that are live now, which can be walked without the lock.
+    /// A record of a settled slab's live entries, which can be walked without the lock.
     pub(super) fn snapshot(&self) -> Vec<Run<T>> {
         let mut runs = Vec::with_capacity(self.slots / 64 + self.chunks.len());
         self.chunks.iter().flat_map(Chunk::runs).for_each(|run| runs.push(run));
