@@ -31,6 +31,10 @@ TICKET = (
 SURVIVORS = {
     "Release in epoch::take": TICKET,
     "Acquire in epoch::step": TICKET,
+    "no fence after a repin": (
+        "it stops a stale load between two advances of the epoch, one just before the repin and one "
+        "while the entry is being read; no model reaches that within two preemptions"
+    ),
     "Release in epoch::defer_signal": (
         "crossbeam-epoch happens to have a SeqCst fence before it runs a signal, which does the "
         "same job, but it does not promise one"

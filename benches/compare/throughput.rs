@@ -3,7 +3,6 @@
 use std::cell::LazyCell;
 use std::fmt;
 use std::hint::black_box;
-use std::thread;
 
 use crate::Options;
 use crate::contenders::{Key, Leap, NAMES, Reads, Unsynchronised, Writes, each_general};
@@ -31,31 +30,10 @@ impl fmt::Display for Cell {
 }
 
 /// Runs a script on one contender's map, unless that map cannot run it.
-type Subject<K> = Box<dyn Fn(Workload, &Script<K>) -> Option<u64> + Send + Sync>;
+type Subject<K> = Box<dyn Fn(Workload, &Script<K>) -> Option<u64> + Sync>;
 
 /// Fills new maps with the given entries on the given threads, and returns the seconds taken.
 type Filler<K> = fn(&[(K, u64)], usize, usize) -> f64;
-
-/// Every contender's map of one size. They are built and dropped side by side, to save time.
-struct Subjects<K: Key>(Vec<Subject<K>>);
-
-impl<K: Key> Subjects<K> {
-    fn build(entrants: &[Entrant<K>], len: u64) -> Self {
-        thread::scope(|scope| {
-            let builders =
-                entrants.iter().map(|entrant| scope.spawn(move || (entrant.subject)(len)));
-            Self(Vec::from_iter(builders).into_iter().map(|built| built.join().unwrap()).collect())
-        })
-    }
-}
-
-impl<K: Key> Drop for Subjects<K> {
-    fn drop(&mut self) {
-        thread::scope(|scope| {
-            self.0.drain(..).for_each(|subject| drop(scope.spawn(|| drop(subject))))
-        });
-    }
-}
 
 /// How to run one contender.
 pub struct Entrant<K> {
@@ -120,7 +98,8 @@ fn run_key<K: Key>(
     for len in SIZES {
         let subjects = LazyCell::new(|| {
             eprintln!("building {} maps of {len} {} keys", entrants.len(), K::NAME);
-            Subjects::build(&entrants, len)
+            // On this thread. When each was built on a thread of its own, scc's later reads were slower.
+            entrants.iter().map(|entrant| (entrant.subject)(len)).collect::<Vec<_>>()
         });
         for (name, workload) in WORKLOADS {
             for &threads in &options.threads {
@@ -132,7 +111,7 @@ fn run_key<K: Key>(
                 }
                 let rounds = match workload {
                     Workload::Fill => fill_cell(&cell, &entrants),
-                    _ => script_cell(&cell, &subjects.0),
+                    _ => script_cell(&cell, &subjects),
                 };
                 eprintln!("{}", crate::report::progress_line(&cell, &rounds));
                 results.push((cell, rounds));
