@@ -33,7 +33,7 @@ fn an_index_fills_past_ninety_percent_before_it_grows() {
     assert!(growths > 10);
 }
 
-/// Without displacement this load gives a mean of 1.21 and a maximum above 20.
+/// Plain probing cannot keep either figure this low at this load.
 #[test]
 fn displacement_keeps_a_nearly_full_index_shallow() {
     let stats = brimful::<DefaultHashBuilder>(100_000, |n| n).stats();
