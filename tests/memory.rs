@@ -17,6 +17,19 @@ fn measured(test: impl FnOnce() + Send) {
     });
 }
 
+/// The bytes of the process after `work`. The collector leaves up to 130 KiB with each thread, so
+/// `work` gets a thread that then exits, and a few grace periods clear away what that held.
+fn bytes_after(work: impl FnOnce() + Send) -> isize {
+    on_another_thread(work);
+    let scratch = numbers(4);
+    for n in 0..4 {
+        scratch.remove(&n);
+        assert!(scratch.reclaim());
+    }
+    drop(scratch);
+    process_bytes()
+}
+
 #[test]
 fn a_new_map_has_no_table_and_its_first_allocations_are_small() {
     measured(|| {
@@ -33,14 +46,13 @@ fn a_new_map_has_no_table_and_its_first_allocations_are_small() {
 #[test]
 fn stats_count_the_bytes_that_are_really_allocated() {
     measured(|| {
-        let before = thread_bytes();
+        let before = bytes_after(|| ());
         let map = sharded(8);
-        (0..300_000_u64).for_each(|n| drop(map.insert(n % 200_000, n)));
-        let (real, counted) = (thread_bytes() - before, map.stats().heap_bytes as isize);
+        let after = bytes_after(|| (0..300_000_u64).for_each(|n| drop(map.insert(n % 200_000, n))));
+        let (real, counted) = (after - before, map.stats().heap_bytes as isize);
         // The difference is the collector's queue, which belongs to no map.
         assert!((real - counted).abs() < 32_768, "{real} allocated, {counted} counted");
-        drop(map);
-        assert!((thread_bytes() - before).abs() < 32_768);
+        assert!((bytes_after(|| drop(map)) - before).abs() < 32_768);
     });
 }
 
@@ -63,11 +75,13 @@ fn churn_at_a_constant_size_keeps_memory_flat() {
             (0..len).for_each(|n| drop(map.insert(n, n)));
             let mut oldest = 0_u64..;
             let mut churn = |turns| {
-                for n in oldest.by_ref().take(turns) {
-                    map.remove(&n).unwrap();
-                    map.insert(n + len, n);
-                }
-                (thread_bytes(), map.capacity())
+                let bytes = bytes_after(|| {
+                    for n in oldest.by_ref().take(turns) {
+                        map.remove(&n).unwrap();
+                        map.insert(n + len, n);
+                    }
+                });
+                (bytes, map.capacity())
             };
             let (early, late) = (churn(20_000), churn(300_000));
             assert!(late.0 - early.0 < 32_768 && late.1 == early.1, "{len}: {early:?} {late:?}");

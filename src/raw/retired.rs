@@ -2,7 +2,6 @@
 
 use std::collections::VecDeque;
 use std::mem;
-
 use std::sync::atomic::Ordering::Relaxed;
 
 use crossbeam_utils::CachePadded;

@@ -10,7 +10,6 @@ use super::id::EntryId;
 use super::index::{self, Found, Wear};
 use super::reentry::UnderWay;
 use super::resize::MAX_LEN;
-
 use super::slab::{Dead, Slab};
 use super::table::Table;
 use crate::hash::Route;
