@@ -31,7 +31,7 @@ impl<T> RawMap<T> {
         }
         let share = fullest_share(additional, self.shards.len());
         self.refuse_the_impossible(share)?;
-        self.locks().try_for_each(|mut shard| shard.reserve(share, &reroute))
+        self.locks().try_for_each(|mut shard| shard.resizer().reserve(share, &reroute))
     }
 
     /// Fails before anything is allocated if the shards cannot each take `share` more entries.
@@ -58,7 +58,7 @@ impl<T> RawMap<T> {
     pub(crate) fn shrink_to_fit(&self, reroute: impl Fn(&T) -> Route) {
         // Dead entries hold on to their chunks, and then the replaced tables have to wait.
         self.reclaim();
-        self.locks().for_each(|mut shard| shard.shrink(&reroute));
+        self.locks().for_each(|mut shard| shard.resizer().shrink(&reroute));
         self.reclaim();
         self.retired.shrink();
     }

@@ -7,7 +7,7 @@ use std::ptr::NonNull;
 
 use super::epoch::Pin;
 use super::index::Found;
-use super::shard::Locked;
+use super::locked::Locked;
 use super::{Held, RawMap};
 use crate::hash::Route;
 

@@ -11,7 +11,7 @@ use std::vec;
 use super::chunk::Run;
 use super::destroy::Destroyer;
 use super::epoch::{Pin, SharedPin};
-use super::shard::Locked;
+use super::locked::Locked;
 use super::{Held, RawMap};
 
 /// The addresses in a snapshot of a slab.
@@ -88,7 +88,7 @@ pub(super) fn copy_shard<T>(map: &RawMap<T>, shard: usize) -> Vec<Run<T>> {
 fn empty_shard<T>(map: &RawMap<T>, shard: usize) -> Vec<Run<T>> {
     let mut shard = Locked::new(map, shard);
     let snapshot = shard.snapshot();
-    shard.state.slab.kill_all();
+    shard.disown_entries();
     snapshot
 }
 

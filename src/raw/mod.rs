@@ -35,6 +35,7 @@ mod held;
 pub(crate) mod id;
 pub(crate) mod index;
 mod iter;
+mod locked;
 #[cfg(feature = "rayon")]
 mod parallel;
 mod poison;
@@ -59,11 +60,12 @@ pub(crate) use self::entry::{Entry, Vacant};
 pub(crate) use self::epoch::Pin;
 pub(crate) use self::held::Held;
 pub(crate) use self::iter::{HeldIter, IntoIter, IterMut};
+use self::locked::Locked;
 #[cfg(feature = "rayon")]
 pub(crate) use self::parallel::SharedHeld;
 use self::reentry::Activity;
 use self::retired::Retired;
-use self::shard::{Locked, Shard};
+use self::shard::Shard;
 pub(crate) use self::table::Candidate;
 use self::table::{Tables, View};
 use crate::hash::Route;

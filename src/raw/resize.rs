@@ -6,11 +6,12 @@
 
 use std::mem;
 
+use super::RawMap;
 use super::bucket::Bucket;
 use super::cpu::prefetch;
 use super::id::EntryId;
 use super::index::{self, Wear};
-use super::shard::Locked;
+use super::shard::State;
 use super::slab::Slab;
 use super::table::Table;
 use crate::error::TryReserveError;
@@ -23,19 +24,27 @@ pub(super) const MAX_LEN: usize = 1 << 30;
 /// Entries that a rebuild hashes ahead of inserting them, while their buckets load.
 const REBUILD_GROUP: usize = 16;
 
-impl<T> Locked<'_, T> {
+/// A locked shard, lent for one change of size.
+pub(super) struct Resizer<'l, T> {
+    pub(super) state: &'l mut State<T>,
+    pub(super) len: usize,
+    pub(super) map: &'l RawMap<T>,
+    pub(super) number: u32,
+}
+
+impl<T> Resizer<'_, T> {
     /// Doubles a full index, or renews a worn one at its size.
     #[cold]
     #[inline(never)]
-    pub(super) fn rebuild_for_insert(&mut self, reroute: &impl Fn(&T) -> Route) {
-        buckets_for(self.shard.len() + 1)
-            .and_then(|buckets| self.rebuild(buckets.max(self.buckets()), reroute))
+    pub(super) fn rebuild_for_insert(mut self, reroute: impl Fn(&T) -> Route) {
+        buckets_for(self.len + 1)
+            .and_then(|buckets| self.rebuild(buckets.max(self.state.buckets()), &reroute))
             .unwrap_or_else(|error| error.raise());
     }
 
     #[cold]
     #[inline(never)]
-    pub(super) fn grow_slab(&mut self) {
+    pub(super) fn grow_slab(mut self) {
         // A shard that is never found unlocked gets its slots back only here.
         let husks = self.map.retired.take_husks_of(self.number);
         // SAFETY: husks are dead slots past their grace period, and these have left the queue.
@@ -49,13 +58,13 @@ impl<T> Locked<'_, T> {
 
     /// Makes room for `additional` more entries in both the index and the slab.
     pub(super) fn reserve(
-        &mut self,
+        mut self,
         additional: usize,
         reroute: &impl Fn(&T) -> Route,
     ) -> Result<(), TryReserveError> {
-        let len = self.shard.len().saturating_add(additional);
+        let len = self.len.saturating_add(additional);
         let buckets = buckets_for(len)?;
-        if buckets > self.buckets() {
+        if buckets > self.state.buckets() {
             self.rebuild(buckets, reroute)?;
         }
         let chunk_len = Slab::<T>::chunk_len(len);
@@ -64,21 +73,21 @@ impl<T> Locked<'_, T> {
     }
 
     /// Gives back every empty chunk, and as much of the table as the entries allow.
-    pub(super) fn shrink(&mut self, reroute: &impl Fn(&T) -> Route) {
+    pub(super) fn shrink(mut self, reroute: &impl Fn(&T) -> Route) {
         self.state.slab.shrink();
         let Some(table) = &self.state.table else { return };
         if self.state.slab.slots() == 0 {
             return self.publish(None, Some(Wear::default())).unwrap_or_else(|error| error.raise());
         }
-        let buckets = index::buckets_for(self.shard.len());
+        let buckets = index::buckets_for(self.len);
         if buckets < table.buckets() || 2 * self.directory_len(buckets) < table.directory_len() {
             self.rebuild(buckets, reroute).unwrap_or_else(|error| error.raise());
         }
     }
 
     /// Publishes an empty index of the same size.
-    pub(super) fn unlink_all(&mut self) {
-        self.empty_table(self.buckets())
+    pub(super) fn unlink_all(mut self) {
+        self.empty_table(self.state.buckets())
             .and_then(|table| self.publish(Some(table), Some(Wear::default())))
             .unwrap_or_else(|error| error.raise());
     }
