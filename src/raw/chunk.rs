@@ -5,6 +5,9 @@ use std::ptr::NonNull;
 
 use crate::error::TryReserveError;
 
+/// The slots that one word of a bitmap covers.
+pub(super) const RUN_LEN: usize = u64::BITS as usize;
+
 /// Slots that never move. Dropping a chunk frees them and drops no entry.
 pub(super) struct Chunk<T> {
     start: NonNull<T>,
@@ -12,7 +15,7 @@ pub(super) struct Chunk<T> {
     live: Box<[u64]>,
 }
 
-/// Up to 64 neighbouring slots, and which of them were live when the run was taken.
+/// Up to `RUN_LEN` neighbouring slots, and which of them were live when the run was taken.
 pub(super) struct Run<T> {
     start: NonNull<T>,
     live: u64,
@@ -25,7 +28,7 @@ impl<T> Chunk<T> {
     }
 
     pub(super) fn new(len: usize) -> Result<Self, TryReserveError> {
-        let words = len.div_ceil(64);
+        let words = len.div_ceil(RUN_LEN);
         let mut live = Vec::new();
         live.try_reserve_exact(words).map_err(|_| TryReserveError::for_array::<u64>(words))?;
         live.resize(words, 0);
@@ -64,7 +67,7 @@ impl<T> Chunk<T> {
     #[inline]
     pub(super) fn set_live(&mut self, offset: usize, live: bool) -> NonNull<T> {
         let slot = self.slot(offset);
-        let (word, bit) = (&mut self.live[offset / 64], 1 << (offset % 64));
+        let (word, bit) = (&mut self.live[offset / RUN_LEN], 1 << (offset % RUN_LEN));
         *word = if live { *word | bit } else { *word & !bit };
         slot
     }
@@ -73,17 +76,18 @@ impl<T> Chunk<T> {
         self.live.fill(0);
     }
 
-    pub(super) fn live_offsets(&self) -> impl Iterator<Item = usize> {
-        self.live.iter().enumerate().flat_map(|(word, &bits)| {
+    /// The offsets of the live slots, run by run.
+    pub(super) fn live_offsets(&self) -> impl Iterator<Item = impl Iterator<Item = usize>> {
+        self.live.iter().enumerate().map(|(word, &bits)| {
             let mut bits = bits;
-            std::iter::from_fn(move || take_lowest(&mut bits)).map(move |bit| word * 64 + bit)
+            std::iter::from_fn(move || take_lowest(&mut bits)).map(move |bit| word * RUN_LEN + bit)
         })
     }
 
     /// A copy of the bitmap, without the runs that are empty.
     pub(super) fn runs(&self) -> impl Iterator<Item = Run<T>> {
         let words = self.live.iter().enumerate().filter(|(_, live)| **live != 0);
-        words.map(|(word, &live)| Run { start: self.slot(word * 64), live })
+        words.map(|(word, &live)| Run { start: self.slot(word * RUN_LEN), live })
     }
 }
 

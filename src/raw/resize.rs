@@ -8,6 +8,7 @@ use std::mem;
 
 use super::RawMap;
 use super::bucket::Bucket;
+use super::chunk::RUN_LEN;
 use super::cpu::prefetch;
 use super::id::EntryId;
 use super::index::{self, Wear};
@@ -20,9 +21,6 @@ use crate::sizes::DIRECTORY_SLACK;
 
 /// The most entries in one shard. It leaves as many entry numbers again for dead entries.
 pub(super) const MAX_LEN: usize = 1 << 30;
-
-/// Entries that a rebuild hashes ahead of inserting them, while their buckets load.
-const REBUILD_GROUP: usize = 16;
 
 /// A locked shard, lent for one change of size.
 pub(super) struct Resizer<'l, T> {
@@ -100,19 +98,20 @@ impl<T> Resizer<'_, T> {
     ) -> Result<(), TryReserveError> {
         let table = self.empty_table(buckets)?;
         let (view, mut wear) = (table.view(), Wear::default());
-        let mut waiting = [None::<(Route, EntryId)>; REBUILD_GROUP];
-        let mut turn = 0;
-        self.state.settled_slab().live().for_each(|(id, entry)| {
-            // SAFETY: the entry is live, and the lock keeps it so.
-            let route = reroute(unsafe { entry.as_ref() });
-            prefetch(view.home(route));
-            if let Some((route, id)) = waiting[turn % REBUILD_GROUP].replace((route, id)) {
+        let mut routed = [(Route(0), EntryId::new::<T>(0, 0)); RUN_LEN];
+        for run in self.state.settled_slab().live_by_run() {
+            // A whole run is hashed first, so that its buckets load side by side.
+            let mut len = 0;
+            for ((id, entry), place) in run.zip(&mut routed) {
+                // SAFETY: the entry is live, and the lock keeps it so.
+                let route = reroute(unsafe { entry.as_ref() });
+                prefetch(view.home(route));
+                *place = (route, id);
+                len += 1;
+            }
+            for &(route, id) in &routed[..len] {
                 view.index().insert(&mut wear, route, id);
             }
-            turn += 1;
-        });
-        for (route, id) in waiting.into_iter().flatten() {
-            view.index().insert(&mut wear, route, id);
         }
         self.publish(Some(table), Some(wear))
     }

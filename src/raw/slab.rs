@@ -9,7 +9,7 @@
 use std::ops::Range;
 use std::ptr::NonNull;
 
-use super::chunk::{Chunk, Run};
+use super::chunk::{Chunk, RUN_LEN, Run};
 use super::id::{EntryId, Numbering};
 use super::poison;
 use crate::error::{TryReserveError, try_grow};
@@ -163,15 +163,22 @@ impl<T> Slab<T> {
 
     /// Every live entry of a settled slab, in the order of memory.
     pub(super) fn live(&self) -> impl Iterator<Item = (EntryId, NonNull<T>)> {
+        self.live_by_run().flatten()
+    }
+
+    /// The same, in groups of at most `RUN_LEN`.
+    pub(super) fn live_by_run(
+        &self,
+    ) -> impl Iterator<Item = impl Iterator<Item = (EntryId, NonNull<T>)>> {
         self.chunks.iter().enumerate().flat_map(|(place, chunk)| {
-            let offsets = chunk.live_offsets();
-            offsets.map(move |offset| (EntryId::new::<T>(place, offset), chunk.slot(offset)))
+            let entry = move |offset| (EntryId::new::<T>(place, offset), chunk.slot(offset));
+            chunk.live_offsets().map(move |offsets| offsets.map(entry))
         })
     }
 
     /// A record of a settled slab's live entries, which can be walked without the lock.
     pub(super) fn snapshot(&self) -> Vec<Run<T>> {
-        let mut runs = Vec::with_capacity(self.slots / 64 + self.chunks.len());
+        let mut runs = Vec::with_capacity(self.slots / RUN_LEN + self.chunks.len());
         self.chunks.iter().flat_map(Chunk::runs).for_each(|run| runs.push(run));
         runs
     }
