@@ -1,5 +1,6 @@
 //! Timing on a noisy machine: contenders take turns, and only figures of one round are compared.
 
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::thread;
 use std::time::Instant;
@@ -15,8 +16,10 @@ pub fn timed<P>(
 ) -> f64 {
     let ready = AtomicUsize::new(0);
     let run = |thread| {
-        let prepared = prepare(thread);
+        // A thread whose warm-up finds a wrong answer must not leave the others waiting.
+        let prepared = catch_unwind(AssertUnwindSafe(|| prepare(thread)));
         ready.fetch_add(1, SeqCst);
+        let prepared = prepared.unwrap_or_else(|panic| resume_unwind(panic));
         // A sleeping barrier would wake the threads at different times.
         while ready.load(SeqCst) < threads {
             thread::yield_now();
