@@ -19,9 +19,9 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 
 # Quick models first, since the first failure settles a fault.
-MODELS = ["models::index", "models::writers", "models::reclamation", "models::lookups"]
+MODELS = ["models::index", "models::groups", "models::writers", "models::reclamation", "models::lookups"]
 
-ORDERING = re.compile(r"\b(?:Acquire|Release)(?=\))")
+ORDERING = re.compile(r"\b(?:Acquire|Release|AcqRel)(?=\))")
 
 # Faults that no model catches, each with the reason why the code stays as it is.
 TICKET = (
@@ -29,13 +29,13 @@ TICKET = (
     "have two, and loom's SeqCst fences order more than the language's do"
 )
 SURVIVORS = {
-    "Release in epoch::take": TICKET,
-    "Acquire in epoch::step": TICKET,
+    "Release in clock::take": TICKET,
+    "Acquire in clock::latest": TICKET,
     "no fence after a repin": (
         "it stops a stale load between two advances of the epoch, one just before the repin and one "
         "while the entry is being read; no model reaches that within two preemptions"
     ),
-    "Release in epoch::defer_signal": (
+    "Release in group::defer_signal": (
         "crossbeam-epoch happens to have a SeqCst fence before it runs a signal, which does the "
         "same job, but it does not promise one"
     ),
@@ -59,7 +59,7 @@ def edit(name, file, old, new):
 
 
 def orderings():
-    """Each Acquire and each Release in the source, made Relaxed."""
+    """Each Acquire, Release and AcqRel in the source, made Relaxed."""
     for path in sorted((ROOT / "src").rglob("*.rs")):
         source = path.read_text()
         for found in ORDERING.finditer(source):
@@ -96,7 +96,10 @@ def protocol():
         yield edit(f"{kind} are freed with no grace period", "src/raw/retired.rs", expired, f"queue.{kind}.len()")
     yield edit("a chunk is left out of the directory", "src/raw/table.rs", "place.store(address.as_ptr(), Relaxed);", "")
     yield edit("a candidate outlives its table", "src/raw/table.rs", "self.table.tagged == current.tagged &&", "")
-    yield edit("no fence after a repin", "src/raw/epoch.rs", "fence(SeqCst);", "")
+    yield edit("only the first group is asked", "src/raw/epoch/clock.rs", ".map(Group::passed)", ".take(0).map(Group::passed)")
+    yield edit("a newcomer passes tickets that it is pinned under", "src/raw/epoch/group.rs",
+               "fetch_max(missed.0,", "fetch_max(missed.0 + 1,")
+    yield edit("no fence after a repin", "src/raw/epoch/mod.rs", "fence(SeqCst);", "")
     yield edit("no fence after an unlock", "src/raw/shard.rs", "fence_after_unlock();", "")
 
 
@@ -131,9 +134,10 @@ def main():
         if cargo_loom(copy).returncode != 0:
             sys.exit("weaken.py: `cargo loom` fails with no fault in place")
         for fault in faults:
+            intact = (copy / fault.file).read_text()
             (copy / fault.file).write_text(fault.source)
             failure = first_failure(copy)
-            (copy / fault.file).write_text((ROOT / fault.file).read_text())
+            (copy / fault.file).write_text(intact)
             reason = SURVIVORS.get(fault.name)
             surprises += (failure is None) == (reason is None)
             verdict = f"caught by {failure}" if failure else f"survived: {reason or 'UNEXPLAINED'}"

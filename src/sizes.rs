@@ -27,3 +27,9 @@ pub(crate) const PETTY_TABLE_BYTES: usize = 16 * 1024;
 
 /// Fruitless steps of the epoch after which `reclaim` concludes that a pin is in the way.
 pub(crate) const RECLAIM_PATIENCE: u32 = 8;
+
+/// The threads that share a collector. At worst a pin visits half a thread for the group's sake, and
+/// each group costs a writer one more step for each batch.
+pub(crate) fn group_threads() -> usize {
+    64
+}

@@ -4,7 +4,9 @@
 
 use std::sync::atomic::{Ordering::SeqCst, compiler_fence};
 
+pub(crate) use once_cell::race::OnceBox;
 pub(crate) use parking_lot::{Mutex, MutexGuard};
+pub(crate) use std::sync::Arc;
 pub(crate) use std::sync::atomic::{
     AtomicBool, AtomicPtr, AtomicU32, AtomicU64, AtomicUsize, fence,
 };
@@ -12,8 +14,8 @@ pub(crate) use std::thread_local;
 
 /// Declares a static that is built on first use.
 macro_rules! global {
-    (static $name:ident: $type:ty = $init:expr;) => {
-        static $name: std::sync::LazyLock<$type> = std::sync::LazyLock::new(|| $init);
+    ($visibility:vis static $name:ident: $type:ty = $init:expr;) => {
+        $visibility static $name: std::sync::LazyLock<$type> = std::sync::LazyLock::new(|| $init);
     };
 }
 pub(crate) use global;

@@ -2,9 +2,10 @@
 
 use std::cell::Cell;
 use std::ops::Deref;
+use std::sync::atomic::Ordering::{Acquire, Release};
 
-pub(crate) use loom::sync::MutexGuard;
 pub(crate) use loom::sync::atomic::{AtomicBool, AtomicUsize, fence};
+pub(crate) use loom::sync::{Arc, MutexGuard};
 
 /// Wraps an atomic so that dropping it counts as a plain write. Loom then reports any load that is
 /// not ordered before the freeing of its table.
@@ -43,6 +44,12 @@ written_on_drop!(AtomicPtr<T>, *mut T, POINTERS_MADE);
 
 std::thread_local! {
     static POINTERS_MADE: Cell<usize> = const { Cell::new(0) };
+    static BOXES_SET: Cell<usize> = const { Cell::new(0) };
+}
+
+/// Rises with each group of threads after the first.
+pub(crate) fn groups_made() -> usize {
+    BOXES_SET.get()
 }
 
 /// Rises by the length of each new table's directory, which tells a model that one was made.
@@ -71,6 +78,34 @@ impl<T> Mutex<T> {
     }
 }
 
+/// once_cell's, with the orderings that it documents.
+pub(crate) struct OnceBox<T> {
+    is_set: AtomicBool,
+    value: std::cell::OnceCell<Box<T>>,
+}
+
+impl<T> OnceBox<T> {
+    pub(crate) fn new() -> Self {
+        Self { is_set: AtomicBool::new(false), value: std::cell::OnceCell::new() }
+    }
+
+    pub(crate) fn get(&self) -> Option<&T> {
+        self.is_set.load(Acquire).then(|| &**self.value.get().unwrap())
+    }
+
+    pub(crate) fn get_or_init(&self, make: impl FnOnce() -> Box<T>) -> &T {
+        self.get().unwrap_or_else(|| {
+            let made = make();
+            // Loom switches threads only before an atomic operation, so these two are one step.
+            if self.is_set.compare_exchange(false, true, Release, Acquire).is_ok() {
+                assert!(self.value.set(made).is_ok());
+                BOXES_SET.set(BOXES_SET.get() + 1);
+            }
+            self.value.get().unwrap()
+        })
+    }
+}
+
 macro_rules! local {
     ($(#[$doc:meta])* static $name:ident: $type:ty = const $init:block;) => {
         loom::thread_local!(static $name: $type = $init);
@@ -82,9 +117,9 @@ macro_rules! local {
 pub(crate) use local as thread_local;
 
 macro_rules! global {
-    (static $name:ident: $type:ty = $init:expr;) => {
+    (pub(super) static $name:ident: $type:ty = $init:expr;) => {
         loom::lazy_static! {
-            static ref $name: $type = $init;
+            pub(super) static ref $name: $type = $init;
         }
     };
 }

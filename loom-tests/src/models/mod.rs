@@ -1,5 +1,6 @@
 //! The models, and what they share.
 
+mod groups;
 mod index;
 mod lookups;
 mod reclamation;
