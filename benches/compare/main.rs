@@ -12,6 +12,7 @@ mod throughput;
 mod workloads;
 
 use std::error::Error;
+use std::fmt::Display;
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
@@ -44,6 +45,7 @@ struct Options {
     filter: Regex,
     threads: Vec<usize>,
     out: PathBuf,
+    started: Instant,
 }
 
 impl Options {
@@ -61,11 +63,20 @@ impl Options {
             return Err(format!("unexpected argument\n{USAGE}").into());
         }
         let root = Path::new(env!("CARGO_MANIFEST_DIR")).parent().expect("it is in the repository");
-        Ok(Self { filter: Regex::new(&filter)?, threads, out: root.join(out) })
+        Ok(Self {
+            filter: Regex::new(&filter)?,
+            threads,
+            out: root.join(out),
+            started: Instant::now(),
+        })
     }
 
     fn wants(&self, cell: &str) -> bool {
         self.filter.is_match(cell)
+    }
+
+    fn progress(&self, news: impl Display) {
+        eprintln!("{:4}s  {news}", self.started.elapsed().as_secs());
     }
 
     /// Runs one of the measurements that are not throughput cells, if it is wanted.
@@ -73,7 +84,7 @@ impl Options {
         if !self.wants(name) {
             return R::default();
         }
-        eprintln!("{name}");
+        self.progress(name);
         run()
     }
 }
@@ -81,7 +92,7 @@ impl Options {
 fn compare(options: &Options) -> Result<(), Box<dyn Error>> {
     fs::create_dir_all(&options.out)
         .map_err(|why| format!("cannot create {:?}: {why}", options.out))?;
-    let (started, threads) = (Instant::now(), options.threads[options.threads.len() - 1]);
+    let threads = options.threads[options.threads.len() - 1];
 
     // First, while no map has garbage from earlier cells to free.
     let memory: Vec<_> = options.section("memory", || {
@@ -95,8 +106,7 @@ fn compare(options: &Options) -> Result<(), Box<dyn Error>> {
         options.threads.iter().map(|&n| (format!("bustle/t{n}"), third_party::run(n))).collect()
     });
     // Last, since its threads may leave traces in the maps' collectors.
-    let parked =
-        options.section("parked", || vec![(format!("threads: {threads}"), parked::run(threads))]);
+    let parked = options.section("parked", || parked::run(threads));
 
     let overview = [
         options.threads.iter().rev().map(|&threads| report::summary(&cells, threads)).collect(),
@@ -107,7 +117,10 @@ fn compare(options: &Options) -> Result<(), Box<dyn Error>> {
             &latency,
         ),
         report::figures(
-            &format!("A read beside {} parked threads, over its usual cost", parked::PARKED),
+            &format!(
+                "Cost beside {} parked threads over the usual, threads: {threads}",
+                parked::PARKED
+            ),
             2,
             &parked,
         ),
@@ -138,7 +151,7 @@ fn compare(options: &Options) -> Result<(), Box<dyn Error>> {
     let title = "Heap bytes for each u64 pair, by entries (lower is better)";
     charts::draw(&options.out.join("memory.svg"), title, &memory)?;
 
-    println!("{overview}Wrote {} in {:.0?}.", options.out.display(), started.elapsed());
+    println!("{overview}Wrote {} in {:.0?}.", options.out.display(), options.started.elapsed());
     Ok(())
 }
 

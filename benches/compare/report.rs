@@ -98,9 +98,10 @@ pub fn ratios<'a>(title: &str, cells: impl Iterator<Item = (impl Display, &'a Ro
 /// Figures that stand by themselves, for as many contenders as have one.
 pub fn figures(title: &str, decimals: usize, rows: &[(String, Vec<f64>)]) -> String {
     let columns = rows.first().map_or(0, |(_, figures)| figures.len());
-    let rows = rows
-        .iter()
-        .map(|(label, figures)| row(label, figures.iter().map(|n| format!("{n:.decimals$}"))));
+    let rows = rows.iter().map(|(label, figures)| {
+        let cell = |at| figures.get(at).map_or("–".into(), |n: &f64| format!("{n:.decimals$}"));
+        row(label, (0..columns).map(cell))
+    });
     table(title, row("", &NAMES[..columns]), rows)
 }
 

@@ -97,7 +97,7 @@ fn run_key<K: Key>(
 ) {
     for len in SIZES {
         let subjects = LazyCell::new(|| {
-            eprintln!("building {} maps of {len} {} keys", entrants.len(), K::NAME);
+            options.progress(format!("building {} maps of {len} {} keys", entrants.len(), K::NAME));
             // On this thread. When each was built on a thread of its own, scc's later reads were slower.
             entrants.iter().map(|entrant| (entrant.subject)(len)).collect::<Vec<_>>()
         });
@@ -113,7 +113,7 @@ fn run_key<K: Key>(
                     Workload::Fill => fill_cell(&cell, &entrants),
                     _ => script_cell(&cell, &subjects),
                 };
-                eprintln!("{}", crate::report::progress_line(&cell, &rounds));
+                options.progress(crate::report::progress_line(&cell, &rounds));
                 results.push((cell, rounds));
             }
         }
