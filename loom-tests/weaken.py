@@ -100,7 +100,7 @@ def protocol():
     yield edit("a newcomer passes tickets that it is pinned under", "src/raw/epoch/group.rs",
                "fetch_max(missed.0,", "fetch_max(missed.0 + 1,")
     yield edit("no fence after a repin", "src/raw/epoch/mod.rs", "fence(SeqCst);", "")
-    yield edit("no fence after an unlock", "src/raw/shard.rs", "fence_after_unlock();", "")
+    yield edit("no fence after an unlock", "src/raw/locked.rs", "fence_after_unlock();", "")
 
 
 def cargo_loom(copy, *arguments):

@@ -28,8 +28,8 @@ pub(crate) const PETTY_TABLE_BYTES: usize = 16 * 1024;
 /// Fruitless steps of the epoch after which `reclaim` concludes that a pin is in the way.
 pub(crate) const RECLAIM_PATIENCE: u32 = 8;
 
-/// The threads that share a collector. At worst a pin visits half a thread for the group's sake, and
-/// each group costs a writer one more step for each batch.
+/// The threads that share a collector, and so about the most that every 128th pin walks. Each group
+/// costs a writer one more step for each batch. It is a function so that a model can vary it.
 pub(crate) fn group_threads() -> usize {
     64
 }

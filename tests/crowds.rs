@@ -2,38 +2,12 @@
 
 mod common;
 
-use std::sync::Barrier;
-use std::thread;
+use std::cell::RefCell;
+use std::sync::LazyLock;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 
-use brentmap::BrentMap;
-use common::{Census, alone, numbers, on_another_thread, while_stopped};
-
-/// Runs `test` while `threads` threads that have used a map are asleep.
-fn among(threads: usize, test: impl FnOnce()) {
-    struct Dismiss<'a>(&'a Barrier);
-
-    impl Drop for Dismiss<'_> {
-        fn drop(&mut self) {
-            self.0.wait();
-        }
-    }
-
-    let (map, gate) = (numbers(1), Barrier::new(threads + 1));
-    let sleep = || {
-        let found = map.contains_key(&0);
-        gate.wait();
-        gate.wait();
-        found
-    };
-    thread::scope(|scope| {
-        let crowd: Vec<_> = (0..threads).map(|_| scope.spawn(sleep)).collect();
-        gate.wait();
-        let dismiss = Dismiss(&gate);
-        test();
-        drop(dismiss);
-        assert!(crowd.into_iter().all(|thread| thread.join().unwrap()));
-    });
-}
+use brentmap::{BrentMap, map::Ref};
+use common::{Census, Counted, alone, among, on_another_thread, while_stopped};
 
 #[test]
 fn the_ref_of_the_last_thread_to_come_holds_its_entry() {
@@ -80,5 +54,35 @@ fn one_writer_leaves_at_most_512_dead_entries_while_threads_come_and_go() {
                 }
             });
         }
+    });
+}
+
+#[test]
+fn a_ref_in_a_thread_local_holds_its_entry_to_the_end() {
+    static CENSUS: Census = Census::new();
+    static MAP: LazyLock<BrentMap<u64, Counted<'static>>> = LazyLock::new(BrentMap::new);
+    static HELD_TO_THE_END: AtomicBool = AtomicBool::new(false);
+
+    struct Holder(Option<Ref<'static, u64, Counted<'static>>>);
+
+    impl Drop for Holder {
+        fn drop(&mut self) {
+            let freed = MAP.remove(&0).is_some() && MAP.reclaim();
+            HELD_TO_THE_END.store(!freed && self.0.as_ref().unwrap().0 == 7, SeqCst);
+        }
+    }
+
+    thread_local! {
+        static HOLDER: RefCell<Holder> = const { RefCell::new(Holder(None)) };
+    }
+
+    alone(|| {
+        MAP.insert(0, CENSUS.issue(7));
+        // These fill five groups, so the holder has the next to itself.
+        among(320, || {
+            // The holder is set up before the map's own thread-local, and so is destroyed after it.
+            on_another_thread(|| HOLDER.with_borrow_mut(|holder| holder.0 = MAP.get(&0)));
+        });
+        assert!(HELD_TO_THE_END.load(SeqCst) && MAP.reclaim() && CENSUS.alive() == 0);
     });
 }

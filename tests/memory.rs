@@ -4,7 +4,7 @@ mod common;
 
 use brentmap::BrentMap;
 use common::allocator::{self, Metered, process_bytes, thread_bytes, thread_calls};
-use common::{alone, numbers, on_another_thread, sharded};
+use common::{alone, among, numbers, on_another_thread, sharded, while_stopped};
 
 #[global_allocator]
 static ALLOCATOR: Metered = Metered;
@@ -189,6 +189,24 @@ fn threads_that_only_read_leave_nothing_behind() {
         let before = process_bytes();
         (0..3000).for_each(|_| assert!(on_another_thread(|| map.contains_key(&0))));
         assert!(process_bytes() - before < 200_000, "{} bytes", process_bytes() - before);
+    });
+}
+
+#[test]
+fn what_piles_up_under_a_pin_in_a_crowd_goes_with_the_pin() {
+    measured(|| {
+        let map = numbers(1);
+        let hold = |stop: &(dyn Fn() + Sync)| {
+            let _held = map.pin();
+            stop();
+        };
+        let visits = || (0..1000).for_each(|_| assert!(on_another_thread(|| map.contains_key(&0))));
+        // With this thread they fill the first group, so the holder is the last to leave the second.
+        among(63, || {
+            let before = process_bytes();
+            while_stopped(hold, visits);
+            assert!(process_bytes() - before < 200_000, "{} bytes", process_bytes() - before);
+        });
     });
 }
 

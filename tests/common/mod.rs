@@ -7,7 +7,7 @@ pub mod allocator;
 use std::hash::{BuildHasher, BuildHasherDefault, Hasher};
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
-use std::sync::{Mutex, PoisonError, mpsc};
+use std::sync::{Barrier, Mutex, PoisonError, mpsc};
 use std::thread;
 use std::time::Duration;
 
@@ -112,6 +112,33 @@ pub fn while_stopped(work: impl FnOnce(&(dyn Fn() + Sync)) + Send, meanwhile: im
         meanwhile();
         drop(resume);
         stopped.join().unwrap();
+    });
+}
+
+/// Runs `test` while `threads` threads that have used a map are asleep.
+pub fn among(threads: usize, test: impl FnOnce()) {
+    struct Dismiss<'a>(&'a Barrier);
+
+    impl Drop for Dismiss<'_> {
+        fn drop(&mut self) {
+            self.0.wait();
+        }
+    }
+
+    let (map, gate) = (numbers(1), Barrier::new(threads + 1));
+    let sleep = || {
+        let found = map.contains_key(&0);
+        gate.wait();
+        gate.wait();
+        found
+    };
+    thread::scope(|scope| {
+        let crowd: Vec<_> = (0..threads).map(|_| scope.spawn(sleep)).collect();
+        gate.wait();
+        let dismiss = Dismiss(&gate);
+        test();
+        drop(dismiss);
+        assert!(crowd.into_iter().all(|thread| thread.join().unwrap()));
     });
 }
 

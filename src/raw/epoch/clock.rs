@@ -42,9 +42,9 @@ impl Ticket {
 pub(super) struct Tickets(AtomicU64);
 
 impl Tickets {
-    fn take(&self) -> Ticket {
-        // Release: pairs with `latest`, which puts the unlinking before the fence with which a
-        // collector dates the signal.
+    pub(super) fn take(&self) -> Ticket {
+        // Release: pairs with `latest`, which puts the unlinking before the fence that dates a
+        // signal, and before the lookups of a thread that catches its group up.
         Ticket(self.0.fetch_add(1, Release) + 1)
     }
 
@@ -98,11 +98,12 @@ impl Clock {
         self.first.group.guest(&self.tickets)
     }
 
-    /// The earliest of the groups' answers. The first group must be asked first.
+    /// The earliest of the groups' answers. It can fall for a moment when a group comes into use.
     ///
-    /// Its answer comes from a signal, which was dated by a SeqCst fence after the unlinking. A
-    /// thread that joins a group has such a fence too, in its first pin. So either this sees that
-    /// the group exists and is in use, or that thread cannot reach what was unlinked.
+    /// The first group must be asked first. Its answer comes from a signal, which was dated by a
+    /// SeqCst fence after the unlinking. A thread that joins a group has such a fence too, in its
+    /// first pin. So either this sees that the group exists and is in use, or that thread cannot
+    /// reach what was unlinked.
     fn latest_passed(&self) -> Ticket {
         let first = self.first.group.passed();
         self.later_groups_in_use().map(Group::passed).fold(first, Ticket::min)

@@ -20,7 +20,7 @@ use crossbeam_epoch::{Collector, Guard, LocalHandle};
 
 use super::DetachedPin;
 use super::clock::{Ticket, Tickets};
-use crate::sizes::group_threads;
+use crate::sizes::{RECLAIM_PATIENCE, group_threads};
 use crate::sync::{AtomicBool, AtomicU64, AtomicUsize, Mutex};
 
 /// Set for good in `Group::members` once the group may have a pin that no member accounts for.
@@ -110,6 +110,10 @@ impl Group {
         // Only a walk past the keeper unlinks a participant, and a process that only reads would
         // otherwise never make one.
         keeper.step(self, tickets);
+        // Relaxed: members leave under the lock, and one that is joining will do this in its turn.
+        if self.members.load(Relaxed) == 1 {
+            keeper.drain(self, tickets);
+        }
         // Release: pairs with `is_in_use` and `try_admit`.
         self.members.fetch_sub(1, Release);
     }
@@ -125,10 +129,14 @@ impl Group {
 
     /// Steps the epoch until `ticket` passes, or `patience` steps have brought no signal.
     pub(super) fn hasten(&self, tickets: &Tickets, ticket: Ticket, patience: u32) {
-        self.keeper.lock().hasten(self, tickets, ticket, patience);
+        // While a pin holds one group back, writers come here often. The others need no more walks.
+        if self.passed() < ticket {
+            self.keeper.lock().hasten(self, tickets, ticket, patience);
+        }
     }
 
-    /// As `hasten`, but leaves the work to another thread that is already at it.
+    /// As `hasten`, but leaves the work to another thread that is already at it. It steps even if
+    /// `ticket` has passed, which starts the grace period of later ones.
     pub(super) fn try_hasten(&self, tickets: &Tickets, ticket: Ticket, patience: u32) {
         if let Some(mut keeper) = self.keeper.try_lock() {
             keeper.hasten(self, tickets, ticket, patience);
@@ -199,6 +207,20 @@ impl Keeper {
                 // Running bags leaves garbage in the keeper's own. Draining a long queue would
                 // otherwise build a new one that shows no progress.
                 group.defer_signal(&self.pin.0, None);
+            }
+        }
+    }
+
+    /// Frees whatever a long-held pin has piled up in the collector, before the group falls out of
+    /// use and nobody steps it. Emptying a long queue builds a much shorter one, so this repeats.
+    fn drain(&mut self, group: &Group, tickets: &Tickets) {
+        /// Well above the signals that a round causes by itself.
+        const BACKLOG: usize = 16;
+        loop {
+            let before = group.signals.count();
+            self.hasten(group, tickets, tickets.take(), RECLAIM_PATIENCE);
+            if group.signals.count().wrapping_sub(before) <= BACKLOG {
+                return;
             }
         }
     }
