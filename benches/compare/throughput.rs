@@ -3,11 +3,12 @@
 use std::cell::LazyCell;
 use std::fmt;
 use std::hint::black_box;
+use std::ops::Range;
 
 use crate::Options;
 use crate::contenders::{Key, Leap, NAMES, Reads, Unsynchronised, Writes, each_general};
 use crate::measure::{Rounds, timed};
-use crate::workloads::{Read, Script, WORKLOADS, Workload, filled};
+use crate::workloads::{Read, Script, WORKLOADS, Workload};
 
 /// From resident in L1 to far beyond any cache, and at various points between two growths.
 const SIZES: [u64; 5] = [800, 9500, 85_000, 1_000_000, 10_000_000];
@@ -29,39 +30,69 @@ impl fmt::Display for Cell {
     }
 }
 
-/// Runs a script on one contender's map, unless that map cannot run it.
-type Subject<K> = Box<dyn Fn(Workload, &Script<K>) -> Option<u64> + Sync>;
+/// One contender's map.
+trait Subject<K>: Sync {
+    fn grow(&mut self, numbers: Range<u64>);
+
+    /// Runs a script, unless this map cannot.
+    fn play(&self, workload: Workload, script: &Script<K>) -> Option<u64>;
+}
+
+struct Concurrent<M>(M);
+
+impl<K: Key, M: Writes<K>> Subject<K> for Concurrent<M> {
+    fn grow(&mut self, numbers: Range<u64>) {
+        numbers.for_each(|n| assert!(self.0.add(K::nth(n), n + 1)));
+    }
+
+    fn play(&self, workload: Workload, script: &Script<K>) -> Option<u64> {
+        match workload {
+            Workload::Read(how) => Some(script.read(&self.0, how)),
+            _ => Some(script.mix(&self.0)),
+        }
+    }
+}
+
+impl<K: Key> Subject<K> for Unsynchronised<K> {
+    fn grow(&mut self, numbers: Range<u64>) {
+        numbers.for_each(|n| assert!(self.insert(K::nth(n), n + 1).is_none()));
+    }
+
+    fn play(&self, workload: Workload, script: &Script<K>) -> Option<u64> {
+        let Workload::Read(how) = workload else { return None };
+        Some(script.read(self, how))
+    }
+}
 
 /// Fills new maps with the given entries on the given threads, and returns the seconds taken.
 type Filler<K> = fn(&[(K, u64)], usize, usize) -> f64;
 
 /// How to run one contender.
-pub struct Entrant<K> {
-    subject: fn(u64) -> Subject<K>,
+struct Entrant<K> {
+    empty: fn() -> Box<dyn Subject<K>>,
     fill: Option<Filler<K>>,
 }
 
 fn entrant<K: Key, M: Writes<K>>() -> Entrant<K> {
-    let subject = |len| -> Subject<K> {
-        let map = filled::<K, M>(len);
-        Box::new(move |workload, script| match workload {
-            Workload::Read(how) => Some(script.read(&map, how)),
-            _ => Some(script.mix(&map)),
-        })
-    };
-    Entrant { subject, fill: Some(fill::<K, M>) }
+    Entrant { empty: || Box::new(Concurrent(M::create(0))), fill: Some(fill::<K, M>) }
 }
 
 fn read_only_entrant<K: Key>() -> Entrant<K> {
-    let subject = |len| -> Subject<K> {
-        let mut map = Unsynchronised::default();
-        (0..len).for_each(|n| assert!(map.insert(K::nth(n), n + 1).is_none()));
-        Box::new(move |workload, script| match workload {
-            Workload::Read(how) => Some(script.read(&map, how)),
-            _ => None,
-        })
-    };
-    Entrant { subject, fill: None }
+    Entrant { empty: || Box::new(Unsynchronised::default()), fill: None }
+}
+
+/// Grows every contender's map to `len` entries, in turns and on one thread.
+///
+/// Where a map's memory comes from matters. Of several identical large maps built one after the
+/// other, the first is an eighth slower. scc is slower if another thread built it.
+fn grown<K>(entrants: &[Entrant<K>], len: u64) -> Vec<Box<dyn Subject<K>>> {
+    const TURNS: u64 = 32;
+    let mut subjects: Vec<_> = entrants.iter().map(|entrant| (entrant.empty)()).collect();
+    for turn in 0..TURNS {
+        let numbers = len * turn / TURNS..len * (turn + 1) / TURNS;
+        subjects.iter_mut().for_each(|subject| subject.grow(numbers.clone()));
+    }
+    subjects
 }
 
 fn fill<K: Key, M: Writes<K>>(entries: &[(K, u64)], threads: usize, repeats: usize) -> f64 {
@@ -98,8 +129,7 @@ fn run_key<K: Key>(
     for len in SIZES {
         let subjects = LazyCell::new(|| {
             options.progress(format!("building {} maps of {len} {} keys", entrants.len(), K::NAME));
-            // On this thread. When each was built on a thread of its own, scc's later reads were slower.
-            entrants.iter().map(|entrant| (entrant.subject)(len)).collect::<Vec<_>>()
+            grown(&entrants, len)
         });
         for (name, workload) in WORKLOADS {
             for &threads in &options.threads {
@@ -129,7 +159,7 @@ fn fill_cell<K: Key>(cell: &Cell, entrants: &[Entrant<K>]) -> Rounds {
     })
 }
 
-fn script_cell<K: Key>(cell: &Cell, subjects: &[Subject<K>]) -> Rounds {
+fn script_cell<K: Key>(cell: &Cell, subjects: &[Box<dyn Subject<K>>]) -> Rounds {
     // A script is too long for the branch predictor to learn, and in a large map it touches more
     // than the caches hold. A different one warms up what the last contender evicted.
     let (steps, passes, rounds) = match cell.workload {
@@ -148,10 +178,10 @@ fn script_cell<K: Key>(cell: &Cell, subjects: &[Subject<K>]) -> Rounds {
     Rounds::run(rounds, |contender| {
         let subject = subjects.get(contender)?;
         if let Workload::Mixed { .. } = cell.workload {
-            subject(cell.workload, &idle)?;
+            subject.play(cell.workload, &idle)?;
         }
         let play = |script: &Script<K>| {
-            let sum = subject(cell.workload, black_box(script));
+            let sum = subject.play(cell.workload, black_box(script));
             assert_eq!(sum, Some(script.sum), "{} gave wrong answers in {cell}", NAMES[contender]);
         };
         let warm_up = |thread: usize| warms_up.then(|| play(&scripts[thread][0]));
