@@ -95,7 +95,8 @@ def protocol():
         expired = f"queue.{kind}.partition_point(|(ticket, _)| *ticket <= passed)"
         yield edit(f"{kind} are freed with no grace period", "src/raw/retired.rs", expired, f"queue.{kind}.len()")
     yield edit("a chunk is left out of the directory", "src/raw/table.rs", "place.store(address.as_ptr(), Relaxed);", "")
-    yield edit("a candidate outlives its table", "src/raw/table.rs", "self.table.tagged == current.tagged &&", "")
+    yield edit("a candidate outlives its table", "src/raw/lookahead.rs", "self.table.is(current) &&", "")
+    yield edit("a candidate outlives its slot", "src/raw/lookahead.rs", "&& self.slot.load(Relaxed) == self.id.to_bits()", "")
     yield edit("only the first group is asked", "src/raw/epoch/clock.rs", ".map(Group::passed)", ".take(0).map(Group::passed)")
     yield edit("a newcomer passes tickets that it is pinned under", "src/raw/epoch/group.rs",
                "fetch_max(missed.0,", "fetch_max(missed.0 + 1,")

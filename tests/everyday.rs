@@ -112,6 +112,25 @@ fn get_many_is_lazy_and_sees_writes_made_between_its_answers() {
 }
 
 #[test]
+fn get_many_sees_such_writes_to_keys_that_are_away_from_home() {
+    // 5,760 keys fill this index to the point of growth.
+    let map = common::sharded(1);
+    let keys = Vec::from_iter(0..5760_u64);
+    keys.iter().for_each(|&key| drop(map.insert(key, key)));
+    assert!(map.stats().mean_probes > 1.05);
+    let pinned = map.pin();
+    let mut answers = pinned.get_many(&keys);
+    for &key in &keys {
+        let expected = match key % 3 {
+            0 => Some(key),
+            1 => map.update(&key, |_| 0).map(|_| 0),
+            _ => map.remove(&key).and(None),
+        };
+        assert_eq!(answers.next(), Some(expected.as_ref()));
+    }
+}
+
+#[test]
 fn stats_describe_the_map() {
     let empty = numbers(0).stats();
     assert_eq!((empty.len, empty.slots, empty.max_probes), (0, 0, 0));

@@ -12,10 +12,10 @@ use equivalent::Equivalent;
 
 use super::{BrentMap, has_key};
 use crate::hash::Route;
-use crate::raw::{Candidate, Pin, prefetch};
+use crate::raw::{Candidate, Lead, Pin, prefetch};
 
 /// Keys in a block: enough that one step's first loads have arrived when the next step begins.
-const BLOCK: usize = 32;
+const BLOCK: usize = 64;
 
 pub(super) struct GetMany<'p, 'q, K, V, S, Q: ?Sized, I> {
     map: &'p BrentMap<K, V, S>,
@@ -49,8 +49,23 @@ where
             *place = Some((key, route));
             len += 1;
         }
-        for (candidate, place) in self.candidates.iter_mut().zip(&self.block[..len]) {
-            *candidate = place.and_then(|(_, route)| map.raw.candidate(route, pin));
+        // Left to `confirm`, each of these few keys would wait for its entry alone.
+        let (mut displaced, mut count) = ([0_u8; BLOCK], 0);
+        const { assert!(BLOCK <= 256) };
+        for (at, place) in self.block[..len].iter().enumerate() {
+            self.candidates[at] = match place.map(|(_, route)| map.raw.first_lead(route, pin)) {
+                Some(Lead::Entry(candidate)) => Some(candidate),
+                Some(Lead::SecondBucket) => {
+                    displaced[count] = at as u8;
+                    count += 1;
+                    None
+                }
+                _ => None,
+            };
+        }
+        for at in displaced[..count].iter().map(|&at| usize::from(at)) {
+            self.candidates[at] =
+                self.block[at].and_then(|(_, route)| map.raw.second_candidate(route, pin));
         }
         for candidate in self.candidates[..len].iter().flatten() {
             candidate.entry.0.hash(&mut Prefetcher);

@@ -36,6 +36,7 @@ pub(crate) mod id;
 pub(crate) mod index;
 mod iter;
 mod locked;
+mod lookahead;
 #[cfg(feature = "rayon")]
 mod parallel;
 mod poison;
@@ -61,12 +62,12 @@ pub(crate) use self::epoch::Pin;
 pub(crate) use self::held::Held;
 pub(crate) use self::iter::{HeldIter, IntoIter, IterMut};
 use self::locked::Locked;
+pub(crate) use self::lookahead::{Candidate, Lead};
 #[cfg(feature = "rayon")]
 pub(crate) use self::parallel::SharedHeld;
 use self::reentry::Activity;
 use self::retired::Retired;
 use self::shard::Shard;
-pub(crate) use self::table::Candidate;
 use self::table::{Tables, View};
 use crate::hash::Route;
 use crate::sizes::{MAP_BUFFER, SHARD_BUFFER};
@@ -165,29 +166,6 @@ impl<T> RawMap<T> {
     #[inline(always)]
     pub(crate) fn prefetch_bucket(&self, route: Route) {
         self.tables.prefetch_home(route);
-    }
-
-    /// Reads a key's home bucket, and starts loading the entry that is likely to be the key's.
-    #[inline(always)]
-    pub(crate) fn candidate<'p>(&'p self, route: Route, pin: &'p Pin) -> Option<Candidate<'p, T>> {
-        self.view(route, pin)?.first_candidate(route)
-    }
-
-    /// As `find`, but quicker if `candidate` is the entry and is still in its place.
-    #[inline(always)]
-    pub(crate) fn confirm<'p>(
-        &'p self,
-        route: Route,
-        pin: &'p Pin,
-        candidate: Option<&Candidate<'p, T>>,
-        is_match: impl Fn(&T) -> bool,
-    ) -> Option<&'p T> {
-        let table = self.view(route, pin)?;
-        match candidate {
-            Some(known) if known.is_still_in(table) && is_match(known.entry) => Some(known.entry),
-            // SAFETY: it was found under the pin, which is borrowed for `'p`.
-            _ => table.find(route, is_match).map(|entry| unsafe { entry.as_ref() }),
-        }
     }
 
     pub(crate) fn clear(&self) {

@@ -19,7 +19,7 @@ use super::id::EntryId;
 use super::index::Index;
 use crate::error::TryReserveError;
 use crate::hash::Route;
-use crate::sync::{AtomicPtr, AtomicU32};
+use crate::sync::AtomicPtr;
 
 /// The bits of a published pointer that hold `64 - log2(buckets)`.
 const SHIFT_BITS: usize = align_of::<Bucket>() - 1;
@@ -210,24 +210,6 @@ impl<T> Tables<T> {
     }
 }
 
-/// An entry that a lookup was about to compare, and where the index named it.
-pub(crate) struct Candidate<'t, T> {
-    pub(crate) entry: &'t T,
-    table: View<'t, T>,
-    slot: &'t AtomicU32,
-    id: EntryId,
-}
-
-impl<'t, T> Candidate<'t, T> {
-    /// Whether a lookup in `current` would still find the entry there. Neither the table's address
-    /// nor the entry's number can have been reused, since both are kept for `'t`.
-    #[inline(always)]
-    pub(super) fn is_still_in(&self, current: View<'t, T>) -> bool {
-        // Relaxed: the entry was acquired when this number was first loaded.
-        self.table.tagged == current.tagged && self.slot.load(Relaxed) == self.id.to_bits()
-    }
-}
-
 /// A table that stays allocated for `'t`, as does every entry that it names meanwhile.
 pub(super) struct View<'t, T> {
     tagged: NonNull<Bucket>,
@@ -276,21 +258,9 @@ impl<'t, T> View<'t, T> {
         }
     }
 
-    /// The entry that `find` would compare first. This starts loading it, or else the next bucket.
     #[inline(always)]
-    pub(super) fn first_candidate(self, route: Route) -> Option<Candidate<'t, T>> {
-        let (bucket, tag) = (self.home(route), Tag::of(route));
-        let Some(lane) = bucket.matching(tag).next() else {
-            if bucket.passed_by(tag) {
-                prefetch(self.index().second_bucket(route));
-            }
-            return None;
-        };
-        let (slot, id) = (bucket.slot(lane), bucket.id(lane)?);
-        // SAFETY: the number is from this table, and its entry lives for `'t`.
-        let entry = unsafe { self.address(id).as_ref() };
-        prefetch(entry);
-        Some(Candidate { entry, table: self, slot, id })
+    pub(super) fn is(self, other: Self) -> bool {
+        self.tagged == other.tagged
     }
 
     #[inline(always)]

@@ -157,6 +157,22 @@ fn a_batch_against_growth_and_removal() {
 }
 
 #[test]
+fn a_batch_with_a_displaced_key_against_its_replacement() {
+    check(BOUND, [[0, 0, 0], [0, 0, 1], [0, 1, 1], [1, 1, 1]], |lead| {
+        let displaced = key(0, 20);
+        let map = map_of(5, &[key(0, 30), key(0, 40), displaced]);
+        assert_eq!(probes(&map, displaced), 2);
+        let read = move |map: &Map| {
+            let pinned = map.pin();
+            let mut answers = pinned.get_many([&displaced, &displaced]).flatten();
+            [answers.next(), pinned.get(&displaced), answers.next()]
+                .map(|value| value.unwrap().get())
+        };
+        lead.race(&map, move |map| insert(map, displaced, 1), read).1
+    });
+}
+
+#[test]
 fn two_in_a_row_against_remove_then_insert() {
     let history = [Some(0), None, Some(1)];
     let in_order =
