@@ -98,13 +98,13 @@ fn compare(options: &Options) -> Result<(), Box<dyn Error>> {
     let memory: Vec<_> = options.section("memory", || {
         memory::DOUBLINGS.map(|from| (format!("{from} to {}", 2 * from), memory::run(from))).into()
     });
-    let cells = throughput::run(options);
     let latency: Vec<_> = options.section("latency", || {
         latency::FIGURES.map(String::from).into_iter().zip(latency::run()).collect()
     });
     let bustle: Vec<_> = options.section("bustle", || {
         options.threads.iter().map(|&n| (format!("bustle/t{n}"), third_party::run(n))).collect()
     });
+    let cells = throughput::run(options);
     // Last, since its threads may leave traces in the maps' collectors.
     let parked = options.section("parked", || parked::run(threads));
 

@@ -1,6 +1,5 @@
 //! The throughput cells: each workload, by key type, size and thread count.
 
-use std::cell::LazyCell;
 use std::fmt;
 use std::hint::black_box;
 use std::ops::Range;
@@ -111,43 +110,46 @@ fn fill<K: Key, M: Writes<K>>(entries: &[(K, u64)], threads: usize, repeats: usi
 pub fn run(options: &Options) -> Vec<(Cell, Rounds)> {
     let mut results = Vec::new();
     let last = [read_only_entrant(), entrant::<u64, Leap>()];
-    run_key(options, each_general!(u64, entrant()).into_iter().chain(last).collect(), &mut results);
+    let entrants = Vec::from_iter(each_general!(u64, entrant()).into_iter().chain(last));
+    SIZES.into_iter().for_each(|len| drop(run_size(options, &entrants, len, &mut results)));
+
     let last = [read_only_entrant()];
-    run_key(
-        options,
-        each_general!(String, entrant()).into_iter().chain(last).collect(),
-        &mut results,
-    );
+    let entrants = Vec::from_iter(each_general!(String, entrant()).into_iter().chain(last));
+    let [smaller @ .., largest] = SIZES;
+    smaller.into_iter().for_each(|len| drop(run_size(options, &entrants, len, &mut results)));
+    // Freeing these keys one by one would take a twentieth of the whole run.
+    std::mem::forget(run_size(options, &entrants, largest, &mut results));
     results
 }
 
-fn run_key<K: Key>(
+/// Runs the wanted cells of one key type and size, and returns the maps if any cell needed them.
+fn run_size<K: Key>(
     options: &Options,
-    entrants: Vec<Entrant<K>>,
+    entrants: &[Entrant<K>],
+    len: u64,
     results: &mut Vec<(Cell, Rounds)>,
-) {
-    for len in SIZES {
-        let subjects = LazyCell::new(|| {
-            options.progress(format!("building {} maps of {len} {} keys", entrants.len(), K::NAME));
-            grown(&entrants, len)
-        });
-        for (name, workload) in WORKLOADS {
-            for &threads in &options.threads {
-                let cell = Cell { key: K::NAME, len, threads, name, workload };
-                if !options.wants(&cell.to_string())
-                    || workload == Workload::Fill && len > LARGEST_FILL
-                {
-                    continue;
-                }
-                let rounds = match workload {
-                    Workload::Fill => fill_cell(&cell, &entrants),
-                    _ => script_cell(&cell, &subjects),
-                };
-                options.progress(crate::report::progress_line(&cell, &rounds));
-                results.push((cell, rounds));
+) -> Option<Vec<Box<dyn Subject<K>>>> {
+    let mut subjects = None;
+    let build = || {
+        options.progress(format!("building {} maps of {len} {} keys", entrants.len(), K::NAME));
+        grown(entrants, len)
+    };
+    for (name, workload) in WORKLOADS {
+        for &threads in &options.threads {
+            let cell = Cell { key: K::NAME, len, threads, name, workload };
+            if !options.wants(&cell.to_string()) || workload == Workload::Fill && len > LARGEST_FILL
+            {
+                continue;
             }
+            let rounds = match workload {
+                Workload::Fill => fill_cell(&cell, entrants),
+                _ => script_cell(&cell, subjects.get_or_insert_with(build)),
+            };
+            options.progress(crate::report::progress_line(&cell, &rounds));
+            results.push((cell, rounds));
         }
     }
+    subjects
 }
 
 fn fill_cell<K: Key>(cell: &Cell, entrants: &[Entrant<K>]) -> Rounds {
@@ -165,7 +167,7 @@ fn script_cell<K: Key>(cell: &Cell, subjects: &[Box<dyn Subject<K>>]) -> Rounds 
     let (steps, passes, rounds) = match cell.workload {
         Workload::Read(Read::Iterate) if cell.len >= 1_000_000 => (0, 1, 3),
         Workload::Read(Read::Iterate) => (0, 400_000 / cell.len as usize, 9),
-        _ if cell.len >= 1_000_000 => (60_000, 1, 7),
+        _ if cell.len >= 1_000_000 => (60_000, 1, if cell.threads == 1 { 5 } else { 7 }),
         _ if cell.len >= 50_000 => (100_000, 1, 7),
         _ => (40_000, 2, 9),
     };
