@@ -17,8 +17,9 @@ pub(crate) const SHARD_BUFFER: usize = 16;
 /// The most dead entries that all the shards of a map keep between them.
 pub(crate) const MAP_BUFFER: usize = 128;
 
-/// Dead entries that share a grace period. With nothing pinned a batch is dropped before the
-/// third after it begins, so `3 * (BATCH + SHARD_BUFFER) + MAP_BUFFER` bounds what waits: 512.
+/// Dead entries that share a grace period. With nothing pinned a batch is dropped within a few
+/// writes of the start of the third after it. A batch ends less than `SHARD_BUFFER` past this size,
+/// so `3 * (BATCH + SHARD_BUFFER) + MAP_BUFFER` bounds what waits: 512.
 pub(crate) const BATCH: usize = 112;
 
 /// Replaced tables wait for the next batch until they add up to more than this. A grace period of

@@ -193,7 +193,7 @@ fn threads_that_only_read_leave_nothing_behind() {
 }
 
 #[test]
-fn what_piles_up_under_a_pin_in_a_crowd_goes_with_the_pin() {
+fn what_piles_up_under_a_pin_in_a_later_group_goes_with_its_last_thread() {
     measured(|| {
         let map = numbers(1);
         let hold = |stop: &(dyn Fn() + Sync)| {
