@@ -25,19 +25,24 @@ ORDERING = re.compile(r"\b(?:Acquire|Release|AcqRel)(?=\))")
 
 # Faults that no model catches, each with the reason why the code stays as it is.
 TICKET = (
-    "it matters only if one thread unlinks, a second steps the epoch and a third reads; the models "
-    "have two, and loom's SeqCst fences order more than the language's do"
+    "it matters when one thread unlinks, a second steps the epoch and a third reads, or when a group "
+    "catches up; the models have two threads, and loom's SeqCst fences order more than the language's do"
+)
+CATCHING_UP = "it takes three threads: one that leaves or joins, one that catches up, and one that frees"
+FENCED = (
+    "crossbeam-epoch happens to have a SeqCst fence just before it, which does the same job, but it "
+    "does not promise one"
 )
 SURVIVORS = {
     "Release in clock::take": TICKET,
     "Acquire in clock::latest": TICKET,
+    "AcqRel in group::try_admit": CATCHING_UP,
+    "Release in group::try_admit": CATCHING_UP,
+    "Release in group::dismiss": FENCED,
+    "Release in group::defer_signal": FENCED,
     "no fence after a repin": (
         "it stops a stale load between two advances of the epoch, one just before the repin and one "
         "while the entry is being read; no model reaches that within two preemptions"
-    ),
-    "Release in group::defer_signal": (
-        "crossbeam-epoch happens to have a SeqCst fence before it runs a signal, which does the "
-        "same job, but it does not promise one"
     ),
 }
 

@@ -39,3 +39,27 @@ fn a_ref_outlasts_reclaim_while_a_group_comes_back_into_use() {
         assert!(insert(map, 1, 0).is_some() && map.reclaim());
     });
 }
+
+/// The first `reclaim` sees the ticket through the first group, so the second takes no step there,
+/// and has no fence that would hide a missing Acquire.
+#[test]
+fn a_group_is_taken_for_empty_only_after_its_members_last_read() {
+    GROUP_THREADS.set(1);
+    check(BOUND, [false, true], |_| {
+        let (map, before) = (map_of(2, &[1]), groups_made());
+        let reader = spawn(&map, |map| {
+            let held = map.get(&1).unwrap();
+            loom::thread::yield_now();
+            held.get()
+        });
+        loom::thread::yield_now();
+        assert_eq!((groups_made() - before, remove(&map, 1)), (1, Some(0)));
+        assert!(!map.reclaim());
+        loom::explore();
+        loom::thread::yield_now();
+        let emptied = map.reclaim();
+        assert_eq!(reader.join().unwrap(), 0);
+        loom::stop_exploring();
+        emptied
+    });
+}
