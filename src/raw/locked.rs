@@ -1,7 +1,7 @@
 //! A shard with its lock held, and the ordinary writes.
 //!
-//! Nothing out of line is given the address of a `Locked`. A write then keeps it in registers,
-//! and has no stores of its own to wait for at each locked instruction.
+//! Nothing out of line is given the address of a `Locked`. The compiler then need not build it on
+//! the stack and copy it about, which every write would pay for.
 
 use std::mem::ManuallyDrop;
 use std::ptr::NonNull;

@@ -31,6 +31,7 @@ pub(super) struct State<T> {
     pub(super) slab: Slab<T>,
     /// The published table. It is there whenever the slab has a chunk.
     pub(super) table: Option<Table<T>>,
+    /// Moves the buffer off the cache line of `table`, which every write reads and few change.
     _gap: [u64; 4],
     /// The first `buffered` of these are dead entries not yet handed to the map. Their bits in the
     /// slab may still be set: clearing many at once lets the cache misses overlap.
