@@ -34,8 +34,8 @@ FENCED = (
     "does not promise one"
 )
 SURVIVORS = {
-    "Release in clock::take": TICKET,
-    "Acquire in clock::latest": TICKET,
+    "Release in ticket::take": TICKET,
+    "Acquire in ticket::latest": TICKET,
     "AcqRel in group::try_admit": CATCHING_UP,
     "Release in group::try_admit": CATCHING_UP,
     "Release in group::dismiss": FENCED,
@@ -77,7 +77,7 @@ def orderings():
 
 
 def protocol():
-    index = "src/raw/index.rs"
+    index = "src/raw/index/mod.rs"
     move = "add(self.pass(wear, eviction.from, eviction.steps), eviction.from.tag, resident);"
     overwrite = "fill(bucket, lane, first.tag, id);"
     yield edit("a move overwrites the old slot first", index, f"{move} {overwrite}", overwrite + move)
@@ -90,7 +90,7 @@ def protocol():
     loop = "for lane in bucket.matching"
     early.source = early.source.replace(loop, f"let passed = bucket.passed_by(probe.tag); {loop}")
     yield early
-    early = edit("the inlined path reads the filter early", "src/raw/table.rs",
+    early = edit("the inlined path reads the filter early", "src/raw/index/published.rs",
                  "} else if !bucket.passed_by(tag) {", "} else if !passed {")
     first = "if let Some(lane) = bucket.matching(tag).next() {"
     early.source = early.source.replace(first, f"let passed = bucket.passed_by(tag); {first}")
@@ -98,15 +98,15 @@ def protocol():
 
     for kind in ["batches", "tables"]:
         expired = f"queue.{kind}.partition_point(|(ticket, _)| *ticket <= passed)"
-        yield edit(f"{kind} are freed with no grace period", "src/raw/retired.rs", expired, f"queue.{kind}.len()")
-    yield edit("a chunk is left out of the directory", "src/raw/table.rs", "place.store(address.as_ptr(), Relaxed);", "")
-    yield edit("a candidate outlives its table", "src/raw/lookahead.rs", "self.table.is(current) &&", "")
-    yield edit("a candidate outlives its slot", "src/raw/lookahead.rs", "&& self.slot.load(Relaxed) == self.id.to_bits()", "")
-    yield edit("only the first group is asked", "src/raw/epoch/clock.rs", ".map(Group::passed)", ".take(0).map(Group::passed)")
-    yield edit("a newcomer passes tickets that it is pinned under", "src/raw/epoch/group.rs",
+        yield edit(f"{kind} are freed with no grace period", "src/raw/reclaim/retired.rs", expired, f"queue.{kind}.len()")
+    yield edit("a chunk is left out of the directory", "src/raw/index/published.rs", "place.store(address.as_ptr(), Relaxed);", "")
+    yield edit("a candidate outlives its table", "src/raw/map/lookahead.rs", "self.table.is(current) &&", "")
+    yield edit("a candidate outlives its slot", "src/raw/map/lookahead.rs", "&& self.slot.load(Relaxed) == self.id.to_bits()", "")
+    yield edit("only the first group is asked", "src/raw/reclaim/epoch/clock.rs", ".map(Group::passed)", ".take(0).map(Group::passed)")
+    yield edit("a newcomer passes tickets that it is pinned under", "src/raw/reclaim/epoch/group.rs",
                "fetch_max(missed.0,", "fetch_max(missed.0 + 1,")
-    yield edit("no fence after a repin", "src/raw/epoch/mod.rs", "fence(SeqCst);", "")
-    yield edit("no fence after an unlock", "src/raw/locked.rs", "fence_after_unlock();", "")
+    yield edit("no fence after a repin", "src/raw/reclaim/epoch/mod.rs", "fence(SeqCst);", "")
+    yield edit("no fence after an unlock", "src/raw/shard/locked.rs", "fence_after_unlock();", "")
 
 
 def cargo_loom(copy, *arguments):

@@ -24,7 +24,7 @@ pub(crate) const BATCH: usize = 112;
 
 /// Replaced tables wait for the next batch until they add up to more than this. A grace period of
 /// their own would cost more than filling them did.
-pub(crate) const PETTY_TABLE_BYTES: usize = 16 * 1024;
+pub(crate) const SMALL_TABLE_BYTES: usize = 16 * 1024;
 
 /// Fruitless steps of the epoch after which `reclaim` concludes that a pin is in the way.
 pub(crate) const RECLAIM_PATIENCE: u32 = 8;

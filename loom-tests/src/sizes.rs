@@ -8,7 +8,7 @@ pub(crate) const SHARD_BUFFER: usize = 1;
 pub(crate) const MAP_BUFFER: usize = 1;
 pub(crate) const BATCH: usize = 1;
 pub(crate) const RECLAIM_PATIENCE: u32 = 3;
-pub(crate) const PETTY_TABLE_BYTES: usize = 0;
+pub(crate) const SMALL_TABLE_BYTES: usize = 0;
 
 std::thread_local! {
     /// A model sets this to 1 to have its two threads pin different collectors.

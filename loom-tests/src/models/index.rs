@@ -8,9 +8,8 @@ use loom::cell::UnsafeCell;
 
 use super::check;
 use crate::hash::Route;
-use crate::raw::bucket::Bucket;
-use crate::raw::id::EntryId;
-use crate::raw::index::{Found, Index, Wear};
+use crate::raw::index::{Bucket, Found, Index, Wear};
+use crate::raw::slab::EntryId;
 
 /// A name, a home among four buckets, and a tag. An even tag steps to the next bucket and an odd
 /// one to the previous.

@@ -5,8 +5,8 @@ use std::ptr::NonNull;
 use std::sync::Arc;
 
 use super::RawMap;
-use super::epoch::DetachedPin;
 use super::iter::{Snapshot, copy_shard};
+use crate::raw::reclaim::epoch::DetachedPin;
 
 /// Runs of 64 slots in one piece.
 const PIECE_RUNS: usize = 16;

@@ -18,7 +18,7 @@ impl<T> Held<'_, T> {
     ///
     /// `pin` must protect the entry (invariant 6), and its map must be borrowed for the lifetime.
     #[inline(always)]
-    pub(super) unsafe fn new(entry: NonNull<T>, pin: Pin) -> Self {
+    pub(in crate::raw) unsafe fn new(entry: NonNull<T>, pin: Pin) -> Self {
         Self { entry, _pin: pin, map: PhantomData }
     }
 

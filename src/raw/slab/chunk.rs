@@ -6,28 +6,28 @@ use std::ptr::NonNull;
 use crate::error::TryReserveError;
 
 /// The slots that one word of a bitmap covers.
-pub(super) const RUN_LEN: usize = u64::BITS as usize;
+pub(in crate::raw) const RUN_LEN: usize = u64::BITS as usize;
 
 /// Slots that never move. Dropping a chunk frees them and drops no entry.
-pub(super) struct Chunk<T> {
+pub(in crate::raw) struct Chunk<T> {
     start: NonNull<T>,
     len: usize,
     live: Box<[u64]>,
 }
 
 /// Up to `RUN_LEN` neighbouring slots, and which of them were live when the run was taken.
-pub(super) struct Run<T> {
+pub(in crate::raw) struct Run<T> {
     start: NonNull<T>,
     live: u64,
 }
 
 impl<T> Chunk<T> {
     /// What stands in the place of a chunk that was given back.
-    pub(super) fn hole() -> Self {
+    pub(in crate::raw) fn hole() -> Self {
         Self { start: NonNull::dangling(), len: 0, live: Box::default() }
     }
 
-    pub(super) fn new(len: usize) -> Result<Self, TryReserveError> {
+    pub(in crate::raw) fn new(len: usize) -> Result<Self, TryReserveError> {
         let words = len.div_ceil(RUN_LEN);
         let mut live = Vec::new();
         live.try_reserve_exact(words).map_err(|_| TryReserveError::for_array::<u64>(words))?;
@@ -44,20 +44,20 @@ impl<T> Chunk<T> {
         Ok(Self { start, len, live: live.into_boxed_slice() })
     }
 
-    pub(super) fn start(&self) -> NonNull<T> {
+    pub(in crate::raw) fn start(&self) -> NonNull<T> {
         self.start
     }
 
-    pub(super) fn len(&self) -> usize {
+    pub(in crate::raw) fn len(&self) -> usize {
         self.len
     }
 
-    pub(super) fn heap_bytes(&self) -> usize {
+    pub(in crate::raw) fn heap_bytes(&self) -> usize {
         self.len * size_of::<T>() + size_of_val(&*self.live)
     }
 
     #[inline]
-    pub(super) fn slot(&self, offset: usize) -> NonNull<T> {
+    pub(in crate::raw) fn slot(&self, offset: usize) -> NonNull<T> {
         assert!(offset < self.len);
         // SAFETY: within the allocation, as just checked.
         unsafe { self.start.add(offset) }
@@ -65,19 +65,19 @@ impl<T> Chunk<T> {
 
     /// Sets a slot's bit, and returns its address.
     #[inline]
-    pub(super) fn set_live(&mut self, offset: usize, live: bool) -> NonNull<T> {
+    pub(in crate::raw) fn set_live(&mut self, offset: usize, live: bool) -> NonNull<T> {
         let slot = self.slot(offset);
         let (word, bit) = (&mut self.live[offset / RUN_LEN], 1 << (offset % RUN_LEN));
         *word = if live { *word | bit } else { *word & !bit };
         slot
     }
 
-    pub(super) fn clear_live(&mut self) {
+    pub(in crate::raw) fn clear_live(&mut self) {
         self.live.fill(0);
     }
 
     /// The offsets of the live slots, run by run.
-    pub(super) fn live_offsets(&self) -> impl Iterator<Item = impl Iterator<Item = usize>> {
+    pub(in crate::raw) fn live_offsets(&self) -> impl Iterator<Item = impl Iterator<Item = usize>> {
         self.live.iter().enumerate().map(|(word, &bits)| {
             let mut bits = bits;
             std::iter::from_fn(move || take_lowest(&mut bits)).map(move |bit| word * RUN_LEN + bit)
@@ -85,7 +85,7 @@ impl<T> Chunk<T> {
     }
 
     /// A copy of the bitmap, without the runs that are empty.
-    pub(super) fn runs(&self) -> impl Iterator<Item = Run<T>> {
+    pub(in crate::raw) fn runs(&self) -> impl Iterator<Item = Run<T>> {
         let words = self.live.iter().enumerate().filter(|(_, live)| **live != 0);
         words.map(|(word, &live)| Run { start: self.slot(word * RUN_LEN), live })
     }
@@ -111,7 +111,7 @@ fn take_lowest(bits: &mut u64) -> Option<usize> {
 }
 
 impl<T> Run<T> {
-    pub(super) fn empty() -> Self {
+    pub(in crate::raw) fn empty() -> Self {
         Self { start: NonNull::dangling(), live: 0 }
     }
 
@@ -121,7 +121,7 @@ impl<T> Run<T> {
     ///
     /// The chunk must still be allocated.
     #[inline(always)]
-    pub(super) unsafe fn next(&mut self) -> Option<NonNull<T>> {
+    pub(in crate::raw) unsafe fn next(&mut self) -> Option<NonNull<T>> {
         // SAFETY: `set_live` sets only the bits of slots within the chunk.
         take_lowest(&mut self.live).map(|bit| unsafe { self.start.add(bit) })
     }

@@ -11,7 +11,7 @@ unsafe extern "C" {
 
 /// Makes any access to a slot an error, or allows it again.
 #[inline(always)]
-pub(super) fn set<T>(slot: NonNull<T>, poisoned: bool) {
+pub(in crate::raw) fn set<T>(slot: NonNull<T>, poisoned: bool) {
     #[cfg(brentmap_asan)]
     // SAFETY: these change only the sanitizer's records, and the shard's lock keeps two threads
     // from changing those of one chunk at once.

@@ -8,11 +8,11 @@ use std::mem::needs_drop;
 use std::ptr::NonNull;
 use std::vec;
 
-use super::chunk::Run;
-use super::destroy::Destroyer;
-use super::epoch::{Pin, SharedPin};
-use super::locked::Locked;
-use super::{Held, RawMap};
+use super::RawMap;
+use crate::raw::reclaim::epoch::SharedPin;
+use crate::raw::reclaim::{Destroyer, Held, Pin};
+use crate::raw::shard::Locked;
+use crate::raw::slab::Run;
 
 /// The addresses in a snapshot of a slab.
 pub(super) struct Snapshot<T> {
@@ -68,7 +68,7 @@ impl<T> Walk<T> {
             if let Some(entry) = unsafe { self.snapshot.next() } {
                 return Some(entry);
             }
-            if self.next_shard == map.shards.len() {
+            if self.next_shard == map.shards.shards.len() {
                 return None;
             }
             self.snapshot = Snapshot::new(take(map, self.next_shard));
@@ -79,14 +79,14 @@ impl<T> Walk<T> {
 
 #[inline(never)]
 pub(super) fn copy_shard<T>(map: &RawMap<T>, shard: usize) -> Vec<Run<T>> {
-    Locked::new(map, shard).snapshot()
+    Locked::new(&map.shards, shard).snapshot()
 }
 
 /// As `copy_shard`, but the slab forgets the entries, so the snapshot owns them. The index still
 /// names them: the map is good only for dropping afterwards.
 #[inline(never)]
 fn empty_shard<T>(map: &RawMap<T>, shard: usize) -> Vec<Run<T>> {
-    let mut shard = Locked::new(map, shard);
+    let mut shard = Locked::new(&map.shards, shard);
     let snapshot = shard.snapshot();
     shard.disown_entries();
     snapshot

@@ -5,9 +5,9 @@
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use super::cpu::Words;
-use super::id::EntryId;
 use crate::hash::Route;
+use crate::raw::cpu::Words;
+use crate::raw::slab::EntryId;
 use crate::sizes::LANES;
 use crate::sync::{AtomicU32, AtomicU64};
 
@@ -42,7 +42,7 @@ impl Tag {
     /// Buckets between two positions of a key with this tag. It is odd, so a sequence visits
     /// every bucket once before it repeats.
     #[inline]
-    pub(super) fn stride(self) -> usize {
+    pub(in crate::raw) fn stride(self) -> usize {
         usize::from(self.0 as u8) * 2 + 1
     }
 
@@ -55,11 +55,11 @@ impl Tag {
 
 /// A slot's place in its bucket, below `LANES`.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Lane(usize);
+pub(in crate::raw) struct Lane(usize);
 
 impl Lane {
     #[inline]
-    pub(super) fn new(lane: usize) -> Self {
+    pub(in crate::raw) fn new(lane: usize) -> Self {
         assert!(lane < LANES);
         Self(lane)
     }
@@ -73,7 +73,7 @@ impl Lane {
 
 /// A set of lanes.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Lanes(u32);
+pub(in crate::raw) struct Lanes(u32);
 
 impl Iterator for Lanes {
     type Item = Lane;
@@ -104,7 +104,7 @@ impl Bucket {
     }
 
     /// A copy, for the lock's holder.
-    pub(super) fn duplicate(&self) -> Self {
+    pub(in crate::raw) fn duplicate(&self) -> Self {
         Self {
             words: Words(std::array::from_fn(|word| AtomicU64::new(self.own_word(word)))),
             // Relaxed: only the lock's holder stores.
@@ -114,14 +114,14 @@ impl Bucket {
 
     /// The lanes that carry `tag`, loaded with Acquire.
     #[inline(always)]
-    pub(super) fn matching(&self, tag: Tag) -> Lanes {
+    pub(in crate::raw) fn matching(&self, tag: Tag) -> Lanes {
         const { assert!(LANES <= 12, "the filter takes the last four bytes") };
         Lanes(self.words.equal_bytes(tag.0) & ((1 << LANES) - 1))
     }
 
     /// The entry in a lane.
     #[inline(always)]
-    pub(super) fn id(&self, lane: Lane) -> Option<EntryId> {
+    pub(in crate::raw) fn id(&self, lane: Lane) -> Option<EntryId> {
         // Acquire: pairs with `set_id`. It shows the entry's contents and its chunk's address,
         // and, if a moved key was here before, where that key went.
         EntryId::from_bits(self.slot(lane).load(Acquire))
@@ -130,40 +130,40 @@ impl Bucket {
     /// Whether a key with this tag may lie beyond this bucket. A reader asks only after it has
     /// compared the slots (invariant 3).
     #[inline(always)]
-    pub(super) fn passed_by(&self, tag: Tag) -> bool {
+    pub(in crate::raw) fn passed_by(&self, tag: Tag) -> bool {
         // Relaxed: a reader that has to see a bit was ordered after it by `matching` or `id`.
         self.words.0[1].load(Relaxed) & tag.filter_bit() != 0
     }
 
     /// A free lane, for the lock's holder.
     #[inline]
-    pub(super) fn free_lane(&self) -> Option<Lane> {
+    pub(in crate::raw) fn free_lane(&self) -> Option<Lane> {
         self.matching(Tag::FREE).next()
     }
 
     /// The tag in a lane, for the lock's holder.
     #[inline]
-    pub(super) fn tag(&self, lane: Lane) -> Option<Tag> {
+    pub(in crate::raw) fn tag(&self, lane: Lane) -> Option<Tag> {
         let (word, shift) = lane.tag_place();
         Some(Tag::new((self.own_word(word) >> shift) as u8)).filter(|&tag| tag != Tag::FREE)
     }
 
     #[inline]
-    pub(super) fn set_tag(&self, lane: Lane, tag: Option<Tag>) {
+    pub(in crate::raw) fn set_tag(&self, lane: Lane, tag: Option<Tag>) {
         let (word, shift) = lane.tag_place();
         let byte = u64::from(tag.unwrap_or(Tag::FREE).0 as u8);
         self.set_word(word, self.own_word(word) & !(0xFF << shift) | byte << shift);
     }
 
     #[inline]
-    pub(super) fn set_id(&self, lane: Lane, id: Option<EntryId>) {
+    pub(in crate::raw) fn set_id(&self, lane: Lane, id: Option<EntryId>) {
         // Release: pairs with `id`.
         self.slot(lane).store(id.map_or(0, EntryId::to_bits), Release);
     }
 
     /// Records that a key with this tag lies beyond this bucket. Returns whether that is news.
     #[inline]
-    pub(super) fn mark_passed(&self, tag: Tag) -> bool {
+    pub(in crate::raw) fn mark_passed(&self, tag: Tag) -> bool {
         let word = self.own_word(1);
         let news = word & tag.filter_bit() == 0;
         if news {
@@ -186,7 +186,7 @@ impl Bucket {
     }
 
     #[inline(always)]
-    pub(super) fn slot(&self, lane: Lane) -> &AtomicU32 {
+    pub(in crate::raw) fn slot(&self, lane: Lane) -> &AtomicU32 {
         // SAFETY: `Lane::new` checks its lane, and `matching` keeps no bit from `LANES` up.
         unsafe { self.ids.get_unchecked(lane.0) }
     }

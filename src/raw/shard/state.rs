@@ -3,12 +3,9 @@
 use std::ptr::NonNull;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::destroy::Destroyer;
-use super::id::EntryId;
-use super::index::Wear;
-use super::retired::Retired;
-use super::slab::{Dead, Slab};
-use super::table::Table;
+use crate::raw::index::{Table, Wear};
+use crate::raw::reclaim::{Destroyer, Retired};
+use crate::raw::slab::{Dead, EntryId, Slab};
 use crate::sizes::SHARD_BUFFER;
 use crate::sync::{AtomicUsize, Mutex};
 
@@ -17,20 +14,20 @@ use crate::sync::{AtomicUsize, Mutex};
 /// The fields are ordered so that an ordinary write dirties only the lock's cache line and the
 /// buffer's.
 #[repr(C)]
-pub(super) struct Shard<T> {
+pub(in crate::raw) struct Shard<T> {
     /// Live entries. Stored under the lock and loaded without it, always Relaxed: nothing is read
     /// on the strength of it.
     len: AtomicUsize,
-    pub(super) state: Mutex<State<T>>,
+    pub(in crate::raw) state: Mutex<State<T>>,
 }
 
 #[repr(C)]
-pub(super) struct State<T> {
+pub(in crate::raw) struct State<T> {
     buffered: u32,
-    pub(super) wear: Wear,
-    pub(super) slab: Slab<T>,
+    pub(in crate::raw) wear: Wear,
+    pub(in crate::raw) slab: Slab<T>,
     /// The published table. It is there whenever the slab has a chunk.
-    pub(super) table: Option<Table<T>>,
+    pub(in crate::raw) table: Option<Table<T>>,
     /// Moves the buffer off the cache line of `table`, which every write reads and few change.
     _gap: [u64; 4],
     /// The first `buffered` of these are dead entries not yet handed to the map. Their bits in the
@@ -39,7 +36,7 @@ pub(super) struct State<T> {
 }
 
 impl<T> Shard<T> {
-    pub(super) fn new() -> Self {
+    pub(in crate::raw) fn new() -> Self {
         let state = State {
             table: None,
             slab: Slab::new(),
@@ -52,13 +49,13 @@ impl<T> Shard<T> {
     }
 
     #[inline]
-    pub(super) fn len(&self) -> usize {
+    pub(in crate::raw) fn len(&self) -> usize {
         self.len.load(Relaxed)
     }
 
     /// For the lock's holder.
     #[inline]
-    pub(super) fn set_len(&self, len: usize) {
+    pub(in crate::raw) fn set_len(&self, len: usize) {
         self.len.store(len, Relaxed);
     }
 
@@ -67,7 +64,7 @@ impl<T> Shard<T> {
     /// # Safety
     ///
     /// Nothing but dropping may happen to the shard afterwards.
-    pub(super) unsafe fn destroy_entries(&mut self, destroyer: &mut Destroyer) {
+    pub(in crate::raw) unsafe fn destroy_entries(&mut self, destroyer: &mut Destroyer) {
         let state = self.state.get_mut();
         // SAFETY: these slots hold entries, and none is used again. Once the buffered ones are
         // killed, the bitmap names only the others.
@@ -80,24 +77,28 @@ impl<T> Shard<T> {
 
 impl<T> State<T> {
     #[inline]
-    pub(super) fn buckets(&self) -> usize {
+    pub(in crate::raw) fn buckets(&self) -> usize {
         self.table.as_ref().map_or(0, Table::buckets)
     }
 
     #[inline]
-    pub(super) fn buffered(&self) -> usize {
+    pub(in crate::raw) fn buffered(&self) -> usize {
         self.buffered as usize
     }
 
     /// Marks an entry dead, after the index has stopped naming it.
     #[inline(always)]
-    pub(super) fn buffer(&mut self, id: EntryId) {
+    pub(in crate::raw) fn buffer(&mut self, id: EntryId) {
         self.buffer[self.buffered as usize] = id;
         self.buffered += 1;
     }
 
     #[inline(never)]
-    pub(super) fn hand_over_dead(&mut self, shard: u32, retired: &Retired<T>) {
+    pub(in crate::raw) fn hand_over_dead(
+        &mut self,
+        shard: u32,
+        retired: &Retired<Dead<T>, Table<T>>,
+    ) {
         if self.buffered > 0 {
             retired.add_entries(self.kill_buffered().map(|(id, entry)| Dead { entry, id, shard }));
             self.buffered = 0;
@@ -105,7 +106,7 @@ impl<T> State<T> {
     }
 
     /// The slab, with a bitmap that names exactly the live entries.
-    pub(super) fn settled_slab(&mut self) -> &mut Slab<T> {
+    pub(in crate::raw) fn settled_slab(&mut self) -> &mut Slab<T> {
         self.kill_buffered().for_each(drop);
         &mut self.slab
     }

@@ -9,6 +9,7 @@
 
 mod clock;
 mod group;
+mod ticket;
 
 use std::cell::Cell;
 use std::mem::ManuallyDrop;
@@ -18,8 +19,8 @@ use std::sync::atomic::Ordering::SeqCst;
 
 use crossbeam_epoch::{Guard, LocalHandle};
 
-pub(super) use self::clock::Ticket;
 use self::clock::{CLOCK, Clock};
+pub(in crate::raw) use self::ticket::Ticket;
 use crate::sync::{Arc, fence, thread_local};
 
 thread_local! {
@@ -32,12 +33,12 @@ thread_local! {
 }
 
 /// Builds the clock if no map has yet, so that no lookup ever waits for that.
-pub(super) fn start() {
+pub(in crate::raw) fn start() {
     let _: &Clock = &CLOCK;
 }
 
 /// Whether this thread's own participant is unpinned. Pins made after its destruction do not count.
-pub(super) fn is_unpinned() -> bool {
+pub(in crate::raw) fn is_unpinned() -> bool {
     MEMBER.try_with(|member| !member.handle.is_pinned()).unwrap_or(true)
 }
 
@@ -67,39 +68,39 @@ impl Pin {
 #[cold]
 #[inline(never)]
 fn pin_slowly() -> Guard {
-    // A guest's guard keeps its participant registered after the handle has gone.
-    MEMBER.try_with(|member| member.handle.pin()).unwrap_or_else(|_| CLOCK.guest().pin())
+    // A temporary participant's guard keeps its participant registered after the handle has gone.
+    MEMBER.try_with(|member| member.handle.pin()).unwrap_or_else(|_| CLOCK.temporary().pin())
 }
 
 /// A pin that can hand out more pins, each protecting all that it does.
 ///
 /// A fresh [`Pin`] would not do. Once the thread's own participant is destroyed, it comes from a
 /// new one, in a later epoch.
-pub(super) struct SharedPin {
+pub(in crate::raw) struct SharedPin {
     _pin: Pin,
     handle: Rc<LocalHandle>,
 }
 
 impl SharedPin {
-    pub(super) fn new() -> Self {
+    pub(in crate::raw) fn new() -> Self {
         let own = MEMBER.try_with(|member| Rc::clone(&member.handle));
-        let handle = own.unwrap_or_else(|_| Rc::new(CLOCK.guest()));
+        let handle = own.unwrap_or_else(|_| Rc::new(CLOCK.temporary()));
         Self { _pin: Pin(handle.pin()), handle }
     }
 
     #[inline]
-    pub(super) fn share(&self) -> Pin {
+    pub(in crate::raw) fn share(&self) -> Pin {
         Pin(self.handle.pin())
     }
 }
 
 /// A pin that belongs to no thread.
-pub(super) struct DetachedPin(Guard);
+pub(in crate::raw) struct DetachedPin(Guard);
 
 impl DetachedPin {
     #[cfg(feature = "rayon")]
-    pub(super) fn new() -> Self {
-        Self(CLOCK.guest().pin())
+    pub(in crate::raw) fn new() -> Self {
+        Self(CLOCK.temporary().pin())
     }
 }
 

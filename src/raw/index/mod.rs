@@ -3,8 +3,13 @@
 //! This is the whole protocol between readers and the writer of one index (invariants 2 to 4).
 //! It knows nothing of entries, memory or epochs.
 
-use super::bucket::{Bucket, Lane, Tag};
-use super::id::EntryId;
+mod bucket;
+mod published;
+
+use self::bucket::Lane;
+pub(crate) use self::bucket::{Bucket, Tag};
+pub(super) use self::published::{Table, Tables, View};
+use super::slab::EntryId;
 use crate::brent::{self, Layout, Plan};
 use crate::hash::Route;
 use crate::sizes::LANES;
@@ -49,7 +54,7 @@ impl Wear {
     /// entries to be removed keeps the cost constant for each removal, even under a hasher so bad
     /// that a rebuild cures nothing.
     #[inline]
-    pub(super) fn calls_for_rebuild(&self, len: usize, buckets: usize) -> bool {
+    pub(in crate::raw) fn calls_for_rebuild(&self, len: usize, buckets: usize) -> bool {
         self.removals as usize > len.max(buckets) / 16
             && (self.displacement as usize > len / 4 || self.marks as usize > buckets * 5)
     }
@@ -57,13 +62,13 @@ impl Wear {
 
 /// Entries that an index holds before it grows: fifteen sixteenths of its slots.
 #[inline]
-pub(super) fn capacity(buckets: usize) -> usize {
+pub(in crate::raw) fn capacity(buckets: usize) -> usize {
     let slots = buckets * LANES;
     slots - slots.div_ceil(16)
 }
 
 /// The fewest buckets that hold `len` entries.
-pub(super) fn buckets_for(len: usize) -> usize {
+pub(in crate::raw) fn buckets_for(len: usize) -> usize {
     let buckets = len.div_ceil(LANES).next_power_of_two().max(2);
     if capacity(buckets) < len { buckets * 2 } else { buckets }
 }
@@ -93,7 +98,7 @@ impl<'t> Index<'t> {
     }
 
     #[inline]
-    pub(super) fn second_bucket(self, route: Route) -> &'t Bucket {
+    pub(in crate::raw) fn second_bucket(self, route: Route) -> &'t Bucket {
         self.bucket(self.ahead(self.first(route), 1).position)
     }
 

@@ -19,12 +19,12 @@ use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use crossbeam_epoch::{Collector, Guard, LocalHandle};
 
 use super::DetachedPin;
-use super::clock::{Ticket, Tickets};
+use super::ticket::{Ticket, Tickets};
 use crate::sizes::{RECLAIM_PATIENCE, group_threads};
 use crate::sync::{AtomicBool, AtomicU64, AtomicUsize, Mutex};
 
 /// Set for good in `Group::members` once the group may have a pin that no member accounts for.
-const STRAYS: usize = 1 << (usize::BITS - 1);
+const UNCOUNTED: usize = 1 << (usize::BITS - 1);
 
 pub(super) struct Group {
     collector: Collector,
@@ -32,7 +32,7 @@ pub(super) struct Group {
     keeper: Mutex<Keeper>,
     /// Whether a thread has joined since the keeper was registered.
     overtaken: AtomicBool,
-    /// The number of threads, and `STRAYS`. While it is zero, the group has no pin but the keeper's.
+    /// The number of threads, and `UNCOUNTED`. While it is zero, the group has no pin but the keeper's.
     members: AtomicUsize,
     signals: Arc<Signals>,
 }
@@ -51,9 +51,9 @@ impl Group {
         }
     }
 
-    /// A group that takes guests too, and so is always in use.
-    pub(super) fn hospitable() -> Self {
-        Self { members: AtomicUsize::new(STRAYS), ..Self::new() }
+    /// A group that takes temporary participants too, and so is always in use.
+    pub(super) fn fallback() -> Self {
+        Self { members: AtomicUsize::new(UNCOUNTED), ..Self::new() }
     }
 
     pub(super) fn is_in_use(&self) -> bool {
@@ -72,7 +72,7 @@ impl Group {
     pub(super) fn try_admit(&self, tickets: &Tickets) -> Option<LocalHandle> {
         // Relaxed: it decides only which group the thread joins, and how soon memory comes back.
         let members = self.members.load(Relaxed);
-        if members & !STRAYS >= group_threads() {
+        if members & !UNCOUNTED >= group_threads() {
             return None;
         }
         // Nobody steps a group that is not in use, so it has tickets to catch up on.
@@ -101,7 +101,7 @@ impl Group {
         if handle.is_pinned() {
             // The pin is in a thread-local that is destroyed later, or was leaked.
             // Relaxed: the count is not zero before the subtraction below, which comes after this.
-            self.members.fetch_or(STRAYS, Relaxed);
+            self.members.fetch_or(UNCOUNTED, Relaxed);
         }
         // A participant pins itself to leave. Under the lock, `reclaim` cannot take that for a
         // user's pin and give up.
@@ -118,9 +118,9 @@ impl Group {
         self.members.fetch_sub(1, Release);
     }
 
-    /// A participant for one pin, in a hospitable group. It first takes a step, which clears away
-    /// earlier guests.
-    pub(super) fn guest(&self, tickets: &Tickets) -> LocalHandle {
+    /// A participant for one pin, in a fallback group. It first takes a step, which clears away
+    /// earlier temporary participants.
+    pub(super) fn temporary(&self, tickets: &Tickets) -> LocalHandle {
         if let Some(mut keeper) = self.keeper.try_lock() {
             keeper.step(self, tickets);
         }
@@ -128,18 +128,18 @@ impl Group {
     }
 
     /// Steps the epoch until `ticket` passes, or `patience` steps have brought no signal.
-    pub(super) fn hasten(&self, tickets: &Tickets, ticket: Ticket, patience: u32) {
+    pub(super) fn advance(&self, tickets: &Tickets, ticket: Ticket, patience: u32) {
         // While a pin holds one group back, writers come here often. The others need no more walks.
         if self.passed() < ticket {
-            self.keeper.lock().hasten(self, tickets, ticket, patience);
+            self.keeper.lock().advance(self, tickets, ticket, patience);
         }
     }
 
-    /// As `hasten`, but leaves the work to another thread that is already at it. It steps even if
+    /// As `advance`, but leaves the work to another thread that is already at it. It steps even if
     /// `ticket` has passed, which starts the grace period of later ones.
-    pub(super) fn try_hasten(&self, tickets: &Tickets, ticket: Ticket, patience: u32) {
+    pub(super) fn try_advance(&self, tickets: &Tickets, ticket: Ticket, patience: u32) {
         if let Some(mut keeper) = self.keeper.try_lock() {
-            keeper.hasten(self, tickets, ticket, patience);
+            keeper.advance(self, tickets, ticket, patience);
         }
     }
 
@@ -194,7 +194,7 @@ struct Keeper {
 }
 
 impl Keeper {
-    fn hasten(&mut self, group: &Group, tickets: &Tickets, ticket: Ticket, mut patience: u32) {
+    fn advance(&mut self, group: &Group, tickets: &Tickets, ticket: Ticket, mut patience: u32) {
         loop {
             let before = group.signals.count();
             self.step(group, tickets);
@@ -218,7 +218,7 @@ impl Keeper {
         const BACKLOG: usize = 16;
         loop {
             let before = group.signals.count();
-            self.hasten(group, tickets, tickets.take(), RECLAIM_PATIENCE);
+            self.advance(group, tickets, tickets.take(), RECLAIM_PATIENCE);
             if group.signals.count().wrapping_sub(before) <= BACKLOG {
                 return;
             }

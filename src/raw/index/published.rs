@@ -13,19 +13,19 @@ use std::marker::PhantomData;
 use std::ptr::{self, NonNull};
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use super::bucket::{Bucket, Tag};
-use super::cpu::prefetch;
-use super::id::EntryId;
-use super::index::Index;
+use super::{Bucket, Index, Tag};
 use crate::error::TryReserveError;
 use crate::hash::Route;
+use crate::raw::cpu::prefetch;
+use crate::raw::reclaim::Allocation;
+use crate::raw::slab::EntryId;
 use crate::sync::AtomicPtr;
 
 /// The bits of a published pointer that hold `64 - log2(buckets)`.
 const SHIFT_BITS: usize = align_of::<Bucket>() - 1;
 
 /// The owner of a table. It owns neither chunks nor entries.
-pub(super) struct Table<T> {
+pub(in crate::raw) struct Table<T> {
     /// The first bucket, with the shift in its low bits.
     tagged: NonNull<Bucket>,
     directory_len: usize,
@@ -35,7 +35,7 @@ pub(super) struct Table<T> {
 impl<T> Table<T> {
     /// Builds a table from each position's bucket and each chunk's address. The directory has at
     /// least `directory_len` places.
-    pub(super) fn new(
+    pub(in crate::raw) fn new(
         buckets: usize,
         mut bucket: impl FnMut(usize) -> Bucket,
         directory_len: usize,
@@ -64,7 +64,7 @@ impl<T> Table<T> {
     }
 
     /// The allocation, and the first bucket's offset within it.
-    pub(super) fn layout(
+    pub(in crate::raw) fn layout(
         buckets: usize,
         directory_len: usize,
     ) -> Result<(Layout, usize), TryReserveError> {
@@ -78,31 +78,33 @@ impl<T> Table<T> {
     }
 
     #[inline]
-    pub(super) fn view(&self) -> View<'_, T> {
+    pub(in crate::raw) fn view(&self) -> View<'_, T> {
         View { tagged: self.tagged, table: PhantomData }
     }
 
     #[inline]
-    pub(super) fn buckets(&self) -> usize {
+    pub(in crate::raw) fn buckets(&self) -> usize {
         bucket_count(self.tagged)
     }
 
-    pub(super) fn directory_len(&self) -> usize {
+    pub(in crate::raw) fn directory_len(&self) -> usize {
         self.directory_len
     }
 
-    pub(super) fn heap_bytes(&self) -> usize {
-        self.own_layout().0.size()
-    }
-
     /// Enters a chunk in the directory, before any of its entries is entered in the index.
-    pub(super) fn set_chunk(&mut self, chunk: usize, address: NonNull<T>) {
+    pub(in crate::raw) fn set_chunk(&mut self, chunk: usize, address: NonNull<T>) {
         assert!(chunk < self.directory_len);
         // SAFETY: the place exists, as just checked.
         let place = unsafe { self.view().directory(!(chunk as isize)) };
         // Relaxed: readers come here only with a number from `Bucket::id`, which `set_id` stores
         // after this.
         place.store(address.as_ptr(), Relaxed);
+    }
+}
+
+impl<T> Allocation for Table<T> {
+    fn heap_bytes(&self) -> usize {
+        self.own_layout().0.size()
     }
 }
 
@@ -140,7 +142,7 @@ fn home_address(tagged: NonNull<Bucket>, route: Route) -> *const Bucket {
 
 /// Each shard's current table, as readers find it. The pointers lie side by side, on cache lines
 /// that are written only when a table is replaced.
-pub(super) struct Tables<T> {
+pub(in crate::raw) struct Tables<T> {
     lines: Box<[Line]>,
     /// The number of shards, less one.
     mask: usize,
@@ -154,18 +156,18 @@ const PER_LINE: usize = 128 / size_of::<AtomicPtr<Bucket>>();
 
 impl<T> Tables<T> {
     /// No tables yet, for a power of two of shards.
-    pub(super) fn new(shards: usize) -> Self {
+    pub(in crate::raw) fn new(shards: usize) -> Self {
         let line = |_| Line(std::array::from_fn(|_| AtomicPtr::new(ptr::null_mut())));
         let lines = (0..shards.div_ceil(PER_LINE)).map(line).collect();
         Self { lines, mask: shards.checked_sub(1).expect("there is a shard"), entries: PhantomData }
     }
 
     #[inline(always)]
-    pub(super) fn shard_of(&self, route: Route) -> usize {
+    pub(in crate::raw) fn shard_of(&self, route: Route) -> usize {
         route.shard_bits() & self.mask
     }
 
-    pub(super) fn set(&self, shard: usize, table: Option<&Table<T>>) {
+    pub(in crate::raw) fn set(&self, shard: usize, table: Option<&Table<T>>) {
         let tagged = table.map_or(ptr::null_mut(), |table| table.tagged.as_ptr());
         // Release: pairs with `view`.
         self.pointer(shard).store(tagged, Release);
@@ -175,24 +177,24 @@ impl<T> Tables<T> {
     ///
     /// For all of `'t` the map must live, and be either pinned or free of writers.
     #[inline(always)]
-    pub(super) unsafe fn view<'t>(&self, route: Route) -> Option<View<'t, T>> {
+    pub(in crate::raw) unsafe fn view<'t>(&self, route: Route) -> Option<View<'t, T>> {
         // Acquire: pairs with `set`, and shows the table and every entry that it names.
         let tagged = self.pointer(route.shard_bits()).load(Acquire);
         NonNull::new(tagged).map(|tagged| View { tagged, table: PhantomData })
     }
 
-    pub(super) fn buckets(&self, shard: usize) -> usize {
+    pub(in crate::raw) fn buckets(&self, shard: usize) -> usize {
         self.peek(shard).map_or(0, bucket_count)
     }
 
     #[inline(always)]
-    pub(super) fn prefetch_home(&self, route: Route) {
+    pub(in crate::raw) fn prefetch_home(&self, route: Route) {
         if let Some(tagged) = self.peek(route.shard_bits()) {
             prefetch(home_address(tagged, route));
         }
     }
 
-    pub(super) fn heap_bytes(&self) -> usize {
+    pub(in crate::raw) fn heap_bytes(&self) -> usize {
         size_of_val(&*self.lines)
     }
 
@@ -211,7 +213,7 @@ impl<T> Tables<T> {
 }
 
 /// A table that stays allocated for `'t`, as does every entry that it names meanwhile.
-pub(super) struct View<'t, T> {
+pub(in crate::raw) struct View<'t, T> {
     tagged: NonNull<Bucket>,
     table: PhantomData<&'t Table<T>>,
 }
@@ -230,7 +232,11 @@ impl<'t, T> View<'t, T> {
     /// Most lookups are settled by the home bucket's first candidate or by its filter. Only that
     /// much is inlined.
     #[inline(always)]
-    pub(super) fn find(self, route: Route, is_match: impl Fn(&T) -> bool) -> Option<NonNull<T>> {
+    pub(in crate::raw) fn find(
+        self,
+        route: Route,
+        is_match: impl Fn(&T) -> bool,
+    ) -> Option<NonNull<T>> {
         let (bucket, tag) = (self.home(route), Tag::of(route));
         if let Some(lane) = bucket.matching(tag).next() {
             if let Some(id) = bucket.id(lane) {
@@ -259,12 +265,12 @@ impl<'t, T> View<'t, T> {
     }
 
     #[inline(always)]
-    pub(super) fn is(self, other: Self) -> bool {
+    pub(in crate::raw) fn is(self, other: Self) -> bool {
         self.tagged == other.tagged
     }
 
     #[inline(always)]
-    pub(super) fn index(self) -> Index<'t> {
+    pub(in crate::raw) fn index(self) -> Index<'t> {
         // SAFETY: `Table::new` wrote this many buckets, and they change only through atomics.
         Index(unsafe { std::slice::from_raw_parts(self.first(), bucket_count(self.tagged)) })
     }
@@ -273,7 +279,7 @@ impl<'t, T> View<'t, T> {
     ///
     /// `id` must have been loaded from this table's index during `'t`.
     #[inline(always)]
-    pub(super) unsafe fn address(self, id: EntryId) -> NonNull<T> {
+    pub(in crate::raw) unsafe fn address(self, id: EntryId) -> NonNull<T> {
         // SAFETY: the chunk was in this directory before the number was in this index (invariant
         // 5), and stays allocated as long as the entry may be read (invariant 6).
         unsafe {
@@ -284,7 +290,7 @@ impl<'t, T> View<'t, T> {
     }
 
     #[inline(always)]
-    pub(super) fn home(self, route: Route) -> &'t Bucket {
+    pub(in crate::raw) fn home(self, route: Route) -> &'t Bucket {
         // SAFETY: the shift leaves a position below the number of buckets.
         unsafe { &*home_address(self.tagged, route) }
     }

@@ -6,35 +6,31 @@
 
 use std::mem;
 
-use super::RawMap;
-use super::bucket::Bucket;
-use super::chunk::RUN_LEN;
-use super::cpu::prefetch;
-use super::id::EntryId;
-use super::index::{self, Wear};
-use super::shard::State;
-use super::slab::Slab;
-use super::table::Table;
+use super::Shards;
+use super::state::State;
 use crate::error::TryReserveError;
 use crate::hash::Route;
+use crate::raw::cpu::prefetch;
+use crate::raw::index::{self, Bucket, Table, Wear};
+use crate::raw::slab::{EntryId, RUN_LEN, Slab};
 use crate::sizes::DIRECTORY_SLACK;
 
 /// The most entries in one shard. It leaves as many entry numbers again for dead entries.
-pub(super) const MAX_LEN: usize = 1 << 30;
+pub(in crate::raw) const MAX_LEN: usize = 1 << 30;
 
 /// A locked shard, lent for one change of size.
-pub(super) struct Resizer<'l, T> {
-    pub(super) state: &'l mut State<T>,
-    pub(super) len: usize,
-    pub(super) map: &'l RawMap<T>,
-    pub(super) number: u32,
+pub(in crate::raw) struct Resizer<'l, T> {
+    pub(in crate::raw) state: &'l mut State<T>,
+    pub(in crate::raw) len: usize,
+    pub(in crate::raw) map: &'l Shards<T>,
+    pub(in crate::raw) number: u32,
 }
 
 impl<T> Resizer<'_, T> {
     /// Doubles a full index, or renews a worn one at its size.
     #[cold]
     #[inline(never)]
-    pub(super) fn rebuild_for_insert(mut self, reroute: impl Fn(&T) -> Route) {
+    pub(in crate::raw) fn rebuild_for_insert(mut self, reroute: impl Fn(&T) -> Route) {
         buckets_for(self.len + 1)
             .and_then(|buckets| self.rebuild(buckets.max(self.state.buckets()), &reroute))
             .unwrap_or_else(|error| error.raise());
@@ -42,11 +38,11 @@ impl<T> Resizer<'_, T> {
 
     #[cold]
     #[inline(never)]
-    pub(super) fn grow_slab(mut self) {
+    pub(in crate::raw) fn grow_slab(mut self) {
         // A shard that is never found unlocked gets its slots back only here.
-        let husks = self.map.retired.take_husks_of(self.number);
-        // SAFETY: husks are dead slots past their grace period, and these have left the queue.
-        unsafe { self.state.slab.release(&husks) };
+        let vacated = self.map.retired.take_vacated(|slot| slot.shard == self.number);
+        // SAFETY: vacated are dead slots past their grace period, and these have left the queue.
+        unsafe { self.state.slab.release(&vacated) };
         if self.state.slab.has_free_slot() {
             return;
         }
@@ -55,7 +51,7 @@ impl<T> Resizer<'_, T> {
     }
 
     /// Makes room for `additional` more entries in both the index and the slab.
-    pub(super) fn reserve(
+    pub(in crate::raw) fn reserve(
         mut self,
         additional: usize,
         reroute: &impl Fn(&T) -> Route,
@@ -71,7 +67,7 @@ impl<T> Resizer<'_, T> {
     }
 
     /// Gives back every empty chunk, and as much of the table as the entries allow.
-    pub(super) fn shrink(mut self, reroute: &impl Fn(&T) -> Route) {
+    pub(in crate::raw) fn shrink(mut self, reroute: &impl Fn(&T) -> Route) {
         self.state.slab.shrink();
         let Some(table) = &self.state.table else { return };
         if self.state.slab.slots() == 0 {
@@ -84,7 +80,7 @@ impl<T> Resizer<'_, T> {
     }
 
     /// Publishes an empty index of the same size.
-    pub(super) fn unlink_all(mut self) {
+    pub(in crate::raw) fn unlink_all(mut self) {
         self.empty_table(self.state.buckets())
             .and_then(|table| self.publish(Some(table), Some(Wear::default())))
             .unwrap_or_else(|error| error.raise());
@@ -170,6 +166,6 @@ impl<T> Resizer<'_, T> {
 }
 
 /// Buckets for a shard of `len` entries, if a shard can hold that many.
-pub(super) fn buckets_for(len: usize) -> Result<usize, TryReserveError> {
+pub(in crate::raw) fn buckets_for(len: usize) -> Result<usize, TryReserveError> {
     if len <= MAX_LEN { Ok(index::buckets_for(len)) } else { Err(TryReserveError::OVERFLOW) }
 }

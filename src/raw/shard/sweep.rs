@@ -2,10 +2,9 @@
 
 use std::mem::needs_drop;
 
-use super::destroy::Destroyer;
-use super::reentry::Activity;
-use super::slab::Dead;
-use super::{RawMap, epoch};
+use super::Shards;
+use crate::raw::reclaim::{Activity, Destroyer, epoch};
+use crate::raw::slab::Dead;
 
 /// What to do about a shard that another thread has locked.
 #[derive(Clone, Copy)]
@@ -15,10 +14,10 @@ enum Busy {
     Skip,
 }
 
-impl<T> RawMap<T> {
+impl<T> Shards<T> {
     /// Ends a write, with no lock of this map held. It may run destructors.
     #[inline]
-    pub(super) fn after_write(&self) {
+    pub(in crate::raw) fn after_write(&self) {
         if self.retired.wants_sweep() {
             self.sweep();
         }
@@ -44,7 +43,7 @@ impl<T> RawMap<T> {
         }
         let mut destroyer = Destroyer::default();
         while self.retired.count_down() {
-            self.retired.hasten_a_little();
+            self.retired.advance_a_little();
             if !self.drop_expired(&mut destroyer, Busy::Skip) {
                 break;
             }
@@ -56,7 +55,7 @@ impl<T> RawMap<T> {
     pub(crate) fn reclaim(&self) -> bool {
         self.locks().for_each(|mut shard| shard.hand_over_dead());
         if !self.sweeping().is_under_way() {
-            self.retired.hasten_all();
+            self.retired.advance_all();
             let mut destroyer = Destroyer::default();
             self.drop_expired(&mut destroyer, Busy::Wait);
             destroyer.finish();
@@ -69,8 +68,8 @@ impl<T> RawMap<T> {
     fn drop_expired(&self, destroyer: &mut Destroyer, busy: Busy) -> bool {
         let expired = self.retired.take_expired();
         drop(expired.tables);
-        let mut husks = expired.husks;
-        self.release(&mut husks, busy);
+        let mut vacated = expired.vacated;
+        self.release(&mut vacated, busy);
 
         let destructors = needs_drop::<T>() && !expired.batches.is_empty();
         let _sweeping = destructors.then(|| self.sweeping().begin());
@@ -83,10 +82,10 @@ impl<T> RawMap<T> {
             }
             entries += batch.len();
             self.release(&mut batch, busy);
-            husks.append(&mut batch);
+            vacated.append(&mut batch);
         }
-        if entries > 0 || !husks.is_empty() {
-            self.retired.finish_sweep(entries, husks);
+        if entries > 0 || !vacated.is_empty() {
+            self.retired.finish_sweep(entries, vacated);
         }
         destructors
     }
@@ -94,7 +93,7 @@ impl<T> RawMap<T> {
     /// Gives back slots whose entries have been dropped, and leaves those of busy shards.
     fn release(&self, slots: &mut Vec<Dead<T>>, busy: Busy) {
         // Shards hand their dead over several at a time, so one lock serves a stretch of them.
-        let mut husks = Vec::new();
+        let mut vacated = Vec::new();
         for stretch in slots.chunk_by(|a, b| a.shard == b.shard) {
             let state = &self.shards[stretch[0].shard as usize].state;
             let state = match busy {
@@ -104,10 +103,10 @@ impl<T> RawMap<T> {
             match state {
                 // SAFETY: the slots are dead and expired, and leave the list here.
                 Some(mut state) => unsafe { state.slab.release(stretch) },
-                None => husks.extend(stretch.iter().map(|husk| Dead { ..*husk })),
+                None => vacated.extend(stretch.iter().map(|slot| Dead { ..*slot })),
             }
         }
-        *slots = husks;
+        *slots = vacated;
     }
 
     fn sweeping(&self) -> Activity {

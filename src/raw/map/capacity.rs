@@ -2,11 +2,11 @@
 
 use std::hint::black_box;
 
-use super::bucket::Bucket;
-use super::retired::Retired;
-use super::{RawMap, index, resize};
+use super::RawMap;
 use crate::error::{TryReserveError, try_grow};
 use crate::hash::Route;
+use crate::raw::index::{self, Bucket};
+use crate::raw::shard;
 use crate::stats::Footprint;
 
 /// A reservation of this many bytes is first put to the allocator in one piece.
@@ -15,7 +15,9 @@ const TRIAL_BYTES: usize = 1 << 30;
 impl<T> RawMap<T> {
     /// Entries that the indexes hold before they grow.
     pub(crate) fn capacity(&self) -> usize {
-        (0..self.shards.len()).map(|shard| index::capacity(self.tables.buckets(shard))).sum()
+        (0..self.shards.shards.len())
+            .map(|shard| index::capacity(self.shards.tables.buckets(shard)))
+            .sum()
     }
 
     /// Replaced tables are left to the next write: moving the epoch along can allocate, and has
@@ -29,17 +31,17 @@ impl<T> RawMap<T> {
         if additional == 0 {
             return Ok(());
         }
-        let share = fullest_share(additional, self.shards.len());
+        let share = fullest_share(additional, self.shards.shards.len());
         self.refuse_the_impossible(share)?;
-        self.locks().try_for_each(|mut shard| shard.resizer().reserve(share, &reroute))
+        self.shards.locks().try_for_each(|mut shard| shard.resizer().reserve(share, &reroute))
     }
 
     /// Fails before anything is allocated if the shards cannot each take `share` more entries.
     fn refuse_the_impossible(&self, share: usize) -> Result<(), TryReserveError> {
         let mut bytes = 0_usize;
-        for (number, shard) in self.shards.iter().enumerate() {
-            let buckets = resize::buckets_for(shard.len().saturating_add(share))?;
-            if buckets > self.tables.buckets(number) {
+        for (number, shard) in self.shards.shards.iter().enumerate() {
+            let buckets = shard::buckets_for(shard.len().saturating_add(share))?;
+            if buckets > self.shards.tables.buckets(number) {
                 bytes = bytes
                     .saturating_add(buckets.saturating_mul(size_of::<Bucket>()))
                     .saturating_add(share.saturating_mul(size_of::<T>()));
@@ -58,19 +60,19 @@ impl<T> RawMap<T> {
     pub(crate) fn shrink_to_fit(&self, reroute: impl Fn(&T) -> Route) {
         // Dead entries hold on to their chunks, and then the replaced tables have to wait.
         self.reclaim();
-        self.locks().for_each(|mut shard| shard.resizer().shrink(&reroute));
+        self.shards.locks().for_each(|mut shard| shard.resizer().shrink(&reroute));
         self.reclaim();
-        self.retired.shrink();
+        self.shards.retired.shrink();
     }
 
     pub(crate) fn footprint(&self) -> Footprint {
         let mut total = Footprint::default();
-        self.locks().for_each(|shard| shard.add_footprint(&mut total));
-        total.retired += self.retired.entries();
-        total.heap_bytes += self.tables.heap_bytes()
-            + size_of_val(&*self.shards)
-            + size_of::<Retired<T>>()
-            + self.retired.heap_bytes();
+        self.shards.locks().for_each(|shard| shard.add_footprint(&mut total));
+        total.retired += self.shards.retired.entries();
+        total.heap_bytes += self.shards.tables.heap_bytes()
+            + size_of_val(&*self.shards.shards)
+            + size_of_val(&*self.shards.retired)
+            + self.shards.retired.heap_bytes();
         total
     }
 }

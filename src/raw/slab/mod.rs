@@ -6,24 +6,29 @@
 //! The shard clears dead slots' bits some at a time. Whatever reads the bitmaps must therefore get
 //! the slab from `State::settled_slab`.
 
+mod chunk;
+mod id;
+mod poison;
+
 use std::ops::Range;
 use std::ptr::NonNull;
 
-use super::chunk::{Chunk, RUN_LEN, Run};
-use super::id::{EntryId, Numbering};
-use super::poison;
+use self::chunk::Chunk;
+pub(super) use self::chunk::{RUN_LEN, Run};
+pub(crate) use self::id::EntryId;
+use self::id::Numbering;
 use crate::error::{TryReserveError, try_grow};
 
 /// A dead slot, while it is away from its shard.
-pub(super) struct Dead<T> {
-    pub(super) entry: NonNull<T>,
-    pub(super) id: EntryId,
-    pub(super) shard: u32,
+pub(in crate::raw) struct Dead<T> {
+    pub(in crate::raw) entry: NonNull<T>,
+    pub(in crate::raw) id: EntryId,
+    pub(in crate::raw) shard: u32,
 }
 
 /// What every write changes comes first, on the lock's cache line.
 #[repr(C)]
-pub(super) struct Slab<T> {
+pub(in crate::raw) struct Slab<T> {
     /// Slots that have been used and are free again.
     free: Vec<EntryId>,
     /// The slots that the last chunk to be opened has not used yet, each as its number less one.
@@ -39,7 +44,7 @@ pub(super) struct Slab<T> {
 }
 
 impl<T> Slab<T> {
-    pub(super) fn new() -> Self {
+    pub(in crate::raw) fn new() -> Self {
         Self {
             chunks: Vec::new(),
             holes: Vec::new(),
@@ -52,35 +57,35 @@ impl<T> Slab<T> {
 
     /// The length of a new chunk in a slab of `slots` slots. A small slab doubles. After that, the
     /// square root balances each chunk's bookkeeping against the unused end of the last one.
-    pub(super) fn chunk_len(slots: usize) -> usize {
+    pub(in crate::raw) fn chunk_len(slots: usize) -> usize {
         (3 * slots.isqrt()).max(slots.clamp(8, 64)).min(Numbering::<T>::MAX_CHUNK_LEN)
     }
 
     /// Directory places that suffice until the slab has `slots` slots.
-    pub(super) fn places_for(&self, slots: usize) -> usize {
+    pub(in crate::raw) fn places_for(&self, slots: usize) -> usize {
         let missing = slots.saturating_sub(self.slots);
         let chunks = missing.div_ceil(Self::chunk_len(self.slots.max(slots / 2)));
         self.chunks.len() + chunks.saturating_sub(self.holes.len())
     }
 
     /// The place that the next chunk will take.
-    pub(super) fn next_place(&self) -> usize {
+    pub(in crate::raw) fn next_place(&self) -> usize {
         self.holes.last().copied().unwrap_or(self.chunks.len())
     }
 
-    pub(super) fn slots(&self) -> usize {
+    pub(in crate::raw) fn slots(&self) -> usize {
         self.slots
     }
 
     /// Slots that can be filled without a new chunk.
-    pub(super) fn spare(&self) -> usize {
+    pub(in crate::raw) fn spare(&self) -> usize {
         self.free.len()
             + self.fresh.len()
             + self.unopened.iter().map(|&place| self.chunks[place].len()).sum::<usize>()
     }
 
     /// Allocates a chunk at `next_place` and returns its address.
-    pub(super) fn add_chunk(&mut self, len: usize) -> Result<NonNull<T>, TryReserveError> {
+    pub(in crate::raw) fn add_chunk(&mut self, len: usize) -> Result<NonNull<T>, TryReserveError> {
         let place = self.next_place();
         if place >= Numbering::<T>::MAX_CHUNKS {
             return Err(TryReserveError::OVERFLOW);
@@ -101,14 +106,14 @@ impl<T> Slab<T> {
 
     /// Whether `occupy` has a slot to give.
     #[inline]
-    pub(super) fn has_free_slot(&self) -> bool {
+    pub(in crate::raw) fn has_free_slot(&self) -> bool {
         !self.free.is_empty() || !self.fresh.is_empty() || !self.unopened.is_empty()
     }
 
     /// Makes a free slot live. The caller must write an entry there before anything else can
     /// look at the slab.
     #[inline(always)]
-    pub(super) fn occupy(&mut self) -> (EntryId, NonNull<T>) {
+    pub(in crate::raw) fn occupy(&mut self) -> (EntryId, NonNull<T>) {
         let id = self.free.pop().or_else(|| self.next_fresh()).unwrap_or_else(|| self.open_chunk());
         let slot = self.set_live(id, true);
         poison::set(slot, false);
@@ -132,11 +137,11 @@ impl<T> Slab<T> {
 
     /// Makes a slot dead, if it is not already, and returns its address.
     #[inline]
-    pub(super) fn kill(&mut self, id: EntryId) -> NonNull<T> {
+    pub(in crate::raw) fn kill(&mut self, id: EntryId) -> NonNull<T> {
         self.set_live(id, false)
     }
 
-    pub(super) fn kill_all(&mut self) {
+    pub(in crate::raw) fn kill_all(&mut self) {
         self.chunks.iter_mut().for_each(Chunk::clear_live);
     }
 
@@ -145,7 +150,7 @@ impl<T> Slab<T> {
     /// # Safety
     ///
     /// Each slot must be dead, with its grace period over, and be released only once.
-    pub(super) unsafe fn release(&mut self, slots: &[Dead<T>]) {
+    pub(in crate::raw) unsafe fn release(&mut self, slots: &[Dead<T>]) {
         slots.iter().for_each(|slot| poison::set(slot.entry, true));
         self.free.extend(slots.iter().map(|slot| slot.id));
     }
@@ -157,17 +162,17 @@ impl<T> Slab<T> {
     }
 
     /// The address of each chunk, in the directory's order.
-    pub(super) fn directory(&self) -> impl Iterator<Item = NonNull<T>> {
+    pub(in crate::raw) fn directory(&self) -> impl Iterator<Item = NonNull<T>> {
         self.chunks.iter().map(Chunk::start)
     }
 
     /// Every live entry of a settled slab, in the order of memory.
-    pub(super) fn live(&self) -> impl Iterator<Item = (EntryId, NonNull<T>)> {
+    pub(in crate::raw) fn live(&self) -> impl Iterator<Item = (EntryId, NonNull<T>)> {
         self.live_by_run().flatten()
     }
 
     /// The same, in groups of at most `RUN_LEN`.
-    pub(super) fn live_by_run(
+    pub(in crate::raw) fn live_by_run(
         &self,
     ) -> impl Iterator<Item = impl Iterator<Item = (EntryId, NonNull<T>)>> {
         self.chunks.iter().enumerate().flat_map(|(place, chunk)| {
@@ -177,14 +182,14 @@ impl<T> Slab<T> {
     }
 
     /// A record of a settled slab's live entries, which can be walked without the lock.
-    pub(super) fn snapshot(&self) -> Vec<Run<T>> {
+    pub(in crate::raw) fn snapshot(&self) -> Vec<Run<T>> {
         let mut runs = Vec::with_capacity(self.slots / RUN_LEN + self.chunks.len());
         self.chunks.iter().flat_map(Chunk::runs).for_each(|run| runs.push(run));
         runs
     }
 
     /// Frees every chunk whose slots are all free. No reader can reach one (invariant 6).
-    pub(super) fn shrink(&mut self) {
+    pub(in crate::raw) fn shrink(&mut self) {
         while let Some(id) = self.next_fresh() {
             self.free.push(id);
         }
@@ -204,7 +209,7 @@ impl<T> Slab<T> {
         self.free.shrink_to_fit();
     }
 
-    pub(super) fn heap_bytes(&self) -> usize {
+    pub(in crate::raw) fn heap_bytes(&self) -> usize {
         self.chunks.iter().map(Chunk::heap_bytes).sum::<usize>()
             + self.chunks.capacity() * size_of::<Chunk<T>>()
             + (self.holes.capacity() + self.unopened.capacity()) * size_of::<usize>()

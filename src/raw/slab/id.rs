@@ -13,7 +13,7 @@ use crate::sizes::CHUNK_ENTRIES;
 pub(crate) struct EntryId(NonZeroI32);
 
 /// How the numbers of entries of type `T` divide into chunk and offset.
-pub(super) struct Numbering<T>(std::marker::PhantomData<T>);
+pub(in crate::raw) struct Numbering<T>(std::marker::PhantomData<T>);
 
 impl<T> Numbering<T> {
     /// Chunks stay within this size, unless one entry is larger.
@@ -25,8 +25,8 @@ impl<T> Numbering<T> {
         _ => CHUNK_ENTRIES.ilog2(),
     };
 
-    pub(super) const MAX_CHUNK_LEN: usize = 1 << Self::OFFSET_BITS;
-    pub(super) const MAX_CHUNKS: usize = 1 << (31 - Self::OFFSET_BITS);
+    pub(in crate::raw) const MAX_CHUNK_LEN: usize = 1 << Self::OFFSET_BITS;
+    pub(in crate::raw) const MAX_CHUNKS: usize = 1 << (31 - Self::OFFSET_BITS);
 }
 
 impl EntryId {
@@ -38,28 +38,28 @@ impl EntryId {
     }
 
     #[inline(always)]
-    pub(super) fn from_bits(bits: u32) -> Option<Self> {
+    pub(in crate::raw) fn from_bits(bits: u32) -> Option<Self> {
         NonZeroI32::new(bits as i32).map(Self)
     }
 
     #[inline]
-    pub(super) fn to_bits(self) -> u32 {
+    pub(in crate::raw) fn to_bits(self) -> u32 {
         self.0.get() as u32
     }
 
     /// `-1 - chunk`.
     #[inline(always)]
-    pub(super) fn directory_offset<T>(self) -> isize {
+    pub(in crate::raw) fn directory_offset<T>(self) -> isize {
         self.0.get() as isize >> Numbering::<T>::OFFSET_BITS
     }
 
     #[inline]
-    pub(super) fn chunk<T>(self) -> usize {
+    pub(in crate::raw) fn chunk<T>(self) -> usize {
         !self.directory_offset::<T>() as usize
     }
 
     #[inline(always)]
-    pub(super) fn offset<T>(self) -> usize {
+    pub(in crate::raw) fn offset<T>(self) -> usize {
         self.0.get() as usize & (Numbering::<T>::MAX_CHUNK_LEN - 1)
     }
 }

@@ -2,21 +2,16 @@
 
 use std::iter::{once, successors};
 use std::rc::Rc;
-use std::sync::atomic::Ordering::{Acquire, Release};
 
 use crossbeam_epoch::LocalHandle;
 
 use super::group::Group;
+use super::ticket::{Ticket, Tickets};
 use crate::sync::{Arc, AtomicU64, OnceBox, global};
 
 global! {
     pub(super) static CLOCK: Arc<Clock> = Arc::new(Clock::new());
 }
-
-/// A moment in time. It has *passed* when every pin that could have seen what was unlinked before
-/// it is gone. Tickets pass in order.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(in crate::raw) struct Ticket(pub(super) u64);
 
 impl Ticket {
     pub(in crate::raw) fn take() -> Self {
@@ -28,35 +23,19 @@ impl Ticket {
     }
 
     /// Steps each group until this ticket passes there, or `patience` steps have brought no signal.
-    pub(in crate::raw) fn hasten(self, patience: u32) {
-        CLOCK.groups_in_use().for_each(|group| group.hasten(&CLOCK.tickets, self, patience));
+    pub(in crate::raw) fn advance(self, patience: u32) {
+        CLOCK.groups_in_use().for_each(|group| group.advance(&CLOCK.tickets, self, patience));
     }
 
-    /// As `hasten`, but leaves a group to another thread that is already at it.
-    pub(in crate::raw) fn try_hasten(self, patience: u32) {
-        CLOCK.groups_in_use().for_each(|group| group.try_hasten(&CLOCK.tickets, self, patience));
-    }
-}
-
-/// Counts the tickets taken.
-pub(super) struct Tickets(AtomicU64);
-
-impl Tickets {
-    pub(super) fn take(&self) -> Ticket {
-        // Release: pairs with `latest`, which puts the unlinking before the fence that dates a
-        // signal, and before the lookups of a thread that catches its group up.
-        Ticket(self.0.fetch_add(1, Release) + 1)
-    }
-
-    pub(super) fn latest(&self) -> Ticket {
-        // Acquire: pairs with `take`, for this ticket and all before it.
-        Ticket(self.0.load(Acquire))
+    /// As `advance`, but leaves a group to another thread that is already at it.
+    pub(in crate::raw) fn try_advance(self, patience: u32) {
+        CLOCK.groups_in_use().for_each(|group| group.try_advance(&CLOCK.tickets, self, patience));
     }
 }
 
 pub(super) struct Clock {
     tickets: Tickets,
-    /// Its group is the one that takes guests.
+    /// Its group is the one that takes temporary participants.
     first: Link,
 }
 
@@ -74,7 +53,7 @@ impl Link {
 
 impl Clock {
     fn new() -> Self {
-        Self { tickets: Tickets(AtomicU64::new(0)), first: Link::new(Group::hospitable()) }
+        Self { tickets: Tickets(AtomicU64::new(0)), first: Link::new(Group::fallback()) }
     }
 
     /// Makes this thread a member of the first group that has room, and gives that group's number.
@@ -94,8 +73,8 @@ impl Clock {
         group.dismiss(handle, &self.tickets);
     }
 
-    pub(super) fn guest(&self) -> LocalHandle {
-        self.first.group.guest(&self.tickets)
+    pub(super) fn temporary(&self) -> LocalHandle {
+        self.first.group.temporary(&self.tickets)
     }
 
     /// The earliest of the groups' answers. It can fall for a moment when a group comes into use.
@@ -138,7 +117,7 @@ mod tests {
     /// Whether a new ticket passes.
     fn ticks(clock: &Clock) -> bool {
         let ticket = clock.tickets.take();
-        clock.groups_in_use().for_each(|group| group.hasten(&clock.tickets, ticket, 8));
+        clock.groups_in_use().for_each(|group| group.advance(&clock.tickets, ticket, 8));
         clock.latest_passed() >= ticket
     }
 

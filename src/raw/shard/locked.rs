@@ -6,25 +6,22 @@
 use std::mem::ManuallyDrop;
 use std::ptr::NonNull;
 
-use super::RawMap;
-use super::chunk::Run;
-use super::id::EntryId;
-use super::index::{self, Found, Wear};
-use super::reentry::UnderWay;
+use super::Shards;
 use super::resize::{MAX_LEN, Resizer};
-use super::shard::{Shard, State};
-use super::slab::Dead;
-use super::table::Table;
+use super::state::{Shard, State};
 use crate::hash::Route;
+use crate::raw::index::{self, Found, Table, Wear};
+use crate::raw::reclaim::{Allocation, UnderWay};
+use crate::raw::slab::{Dead, EntryId, Run};
 use crate::sizes::LANES;
 use crate::stats::Footprint;
 use crate::sync::{MutexGuard, fence_after_unlock};
 
 /// A shard whose lock this thread holds. Live entries and the table stay put meanwhile.
-pub(super) struct Locked<'m, T> {
+pub(in crate::raw) struct Locked<'m, T> {
     lock: ManuallyDrop<Lock<'m, T>>,
     shard: &'m Shard<T>,
-    map: &'m RawMap<T>,
+    map: &'m Shards<T>,
     number: u32,
 }
 
@@ -47,7 +44,7 @@ impl<T> Drop for Locked<'_, T> {
 impl<'m, T> Locked<'m, T> {
     /// Locks one of the map's shards. Panics if this thread already holds any of them.
     #[inline(always)]
-    pub(super) fn new(map: &'m RawMap<T>, number: usize) -> Self {
+    pub(in crate::raw) fn new(map: &'m Shards<T>, number: usize) -> Self {
         let shard = &map.shards[number];
         map.forbid_reentry();
         let _locking = map.locking().begin();
@@ -57,7 +54,7 @@ impl<'m, T> Locked<'m, T> {
 
     /// Unlocks, then does a writer's share of the reclaiming.
     #[inline(always)]
-    pub(super) fn finish(self) {
+    pub(in crate::raw) fn finish(self) {
         let mut this = ManuallyDrop::new(self);
         // SAFETY: the field is not used again, since `this` is never dropped.
         let Lock { state, _locking } = unsafe { ManuallyDrop::take(&mut this.lock) };
@@ -68,7 +65,7 @@ impl<'m, T> Locked<'m, T> {
     }
 
     #[inline(always)]
-    pub(super) fn find(
+    pub(in crate::raw) fn find(
         &self,
         route: Route,
         is_match: impl Fn(&T) -> bool,
@@ -84,7 +81,7 @@ impl<'m, T> Locked<'m, T> {
     /// Makes sure that `insert` can go ahead. This is the only part of an insertion that runs
     /// user code or can fail.
     #[inline(always)]
-    pub(super) fn prepare_insert(&mut self, reroute: impl Fn(&T) -> Route) {
+    pub(in crate::raw) fn prepare_insert(&mut self, reroute: impl Fn(&T) -> Route) {
         let (len, buckets) = (self.shard.len(), self.lock.state.buckets());
         let full = len == index::capacity(buckets).min(MAX_LEN);
         if full || self.lock.state.wear.calls_for_rebuild(len, buckets) {
@@ -95,14 +92,14 @@ impl<'m, T> Locked<'m, T> {
 
     /// Makes sure that `replace` can go ahead. What was found stays where it is.
     #[inline(always)]
-    pub(super) fn prepare_replace(&mut self) {
+    pub(in crate::raw) fn prepare_replace(&mut self) {
         if !self.lock.state.slab.has_free_slot() {
             self.resizer().grow_slab();
         }
     }
 
     #[inline(always)]
-    pub(super) fn insert(&mut self, route: Route, entry: T) -> NonNull<T> {
+    pub(in crate::raw) fn insert(&mut self, route: Route, entry: T) -> NonNull<T> {
         let (id, address) = self.store(entry);
         let (index, wear) = self.index();
         index.insert(wear, route, id);
@@ -111,7 +108,7 @@ impl<'m, T> Locked<'m, T> {
     }
 
     #[inline(always)]
-    pub(super) fn replace(&mut self, found: Found, entry: T) -> NonNull<T> {
+    pub(in crate::raw) fn replace(&mut self, found: Found, entry: T) -> NonNull<T> {
         let (id, address) = self.store(entry);
         let (index, wear) = self.index();
         index.replace(wear, found, id);
@@ -120,7 +117,7 @@ impl<'m, T> Locked<'m, T> {
     }
 
     #[inline(always)]
-    pub(super) fn remove(&mut self, found: Found) {
+    pub(in crate::raw) fn remove(&mut self, found: Found) {
         let (index, wear) = self.index();
         index.remove(wear, found);
         self.shard.set_len(self.shard.len() - 1);
@@ -128,7 +125,7 @@ impl<'m, T> Locked<'m, T> {
     }
 
     /// Removes every entry at once, and keeps the capacity.
-    pub(super) fn clear(&mut self) {
+    pub(in crate::raw) fn clear(&mut self) {
         if self.shard.len() > 0 {
             self.resizer().unlink_all();
             self.shard.set_len(0);
@@ -139,7 +136,7 @@ impl<'m, T> Locked<'m, T> {
     }
 
     #[inline(always)]
-    pub(super) fn resizer(&mut self) -> Resizer<'_, T> {
+    pub(in crate::raw) fn resizer(&mut self) -> Resizer<'_, T> {
         let (len, map, number) = (self.shard.len(), self.map, self.number);
         Resizer { state: &mut self.lock.state, len, map, number }
     }
@@ -167,25 +164,25 @@ impl<'m, T> Locked<'m, T> {
     }
 
     #[inline(always)]
-    pub(super) fn hand_over_dead(&mut self) {
+    pub(in crate::raw) fn hand_over_dead(&mut self) {
         self.lock.state.hand_over_dead(self.number, &self.map.retired);
     }
 
     #[inline(always)]
-    pub(super) fn buffered(&self) -> usize {
+    pub(in crate::raw) fn buffered(&self) -> usize {
         self.lock.state.buffered()
     }
 
-    pub(super) fn snapshot(&mut self) -> Vec<Run<T>> {
+    pub(in crate::raw) fn snapshot(&mut self) -> Vec<Run<T>> {
         self.lock.state.settled_slab().snapshot()
     }
 
     /// Has the slab forget its live entries, which the caller takes over.
-    pub(super) fn disown_entries(&mut self) {
+    pub(in crate::raw) fn disown_entries(&mut self) {
         self.lock.state.slab.kill_all();
     }
 
-    pub(super) fn add_footprint(&self, total: &mut Footprint) {
+    pub(in crate::raw) fn add_footprint(&self, total: &mut Footprint) {
         let state = &*self.lock.state;
         total.len += self.shard.len();
         total.slots += state.buckets() * LANES;

@@ -5,11 +5,11 @@
 
 use std::ptr::NonNull;
 
-use super::epoch::Pin;
-use super::index::Found;
-use super::locked::Locked;
-use super::{Held, RawMap};
+use super::RawMap;
 use crate::hash::Route;
+use crate::raw::index::Found;
+use crate::raw::reclaim::{Held, Pin};
+use crate::raw::shard::Locked;
 
 pub(crate) enum Entry<'m, T> {
     Occupied(Occupied<'m, T>),
@@ -33,7 +33,7 @@ impl<T> RawMap<T> {
     pub(crate) fn entry(&self, route: Route, is_match: impl Fn(&T) -> bool) -> Entry<'_, T> {
         // The bucket loads while the lock's cache line does.
         self.prefetch_bucket(route);
-        let shard = Locked::new(self, self.tables.shard_of(route));
+        let shard = Locked::new(&self.shards, self.shards.tables.shard_of(route));
         match shard.find(route, is_match) {
             Some((found, entry)) => Entry::Occupied(Occupied { shard, found, entry }),
             None => Entry::Vacant(Vacant { shard, route }),

@@ -7,7 +7,7 @@ use std::ptr::NonNull;
 /// Drops entries and holds back the first panic, so that every entry is dropped exactly once and
 /// panics in two entries cannot abort the process.
 #[derive(Default)]
-pub(super) struct Destroyer {
+pub(in crate::raw) struct Destroyer {
     panic: Option<Box<dyn Any + Send>>,
 }
 
@@ -16,7 +16,7 @@ impl Destroyer {
     ///
     /// The entry must be initialised, and nothing may use it now or later.
     #[inline]
-    pub(super) unsafe fn destroy<T>(&mut self, entry: NonNull<T>) {
+    pub(in crate::raw) unsafe fn destroy<T>(&mut self, entry: NonNull<T>) {
         // SAFETY: the caller gives the entry up.
         if let Err(panic) = catch_unwind(AssertUnwindSafe(|| unsafe { entry.drop_in_place() })) {
             self.panic.get_or_insert(panic);
@@ -24,7 +24,7 @@ impl Destroyer {
     }
 
     /// Passes the panic on, unless the thread is unwinding already.
-    pub(super) fn finish(self) {
+    pub(in crate::raw) fn finish(self) {
         match self.panic {
             Some(panic) if !std::thread::panicking() => resume_unwind(panic),
             _ => {}

@@ -6,13 +6,13 @@ use crate::sync::AtomicU64;
 
 /// Two words that can be loaded as one vector.
 #[repr(C, align(16))]
-pub(super) struct Words(pub(super) [AtomicU64; 2]);
+pub(in crate::raw) struct Words(pub(in crate::raw) [AtomicU64; 2]);
 
 impl Words {
     /// Bit `i` of the result says whether byte `i` equals the byte that `needle` holds four times.
     /// Bytes count from the least significant of the first word, whatever the target's byte order.
     #[inline(always)]
-    pub(super) fn equal_bytes(&self, needle: u32) -> u32 {
+    pub(in crate::raw) fn equal_bytes(&self, needle: u32) -> u32 {
         // Checkers cannot see into assembly, so they get the portable form.
         #[cfg(all(target_arch = "x86_64", target_feature = "sse2", target_pointer_width = "64"))]
         if !cfg!(any(loom, miri, brentmap_asan)) {

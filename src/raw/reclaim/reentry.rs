@@ -13,7 +13,7 @@ use crate::sync::thread_local;
 
 /// One thing that a thread can be doing in one map.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) struct Activity(NonZeroUsize);
+pub(in crate::raw) struct Activity(NonZeroUsize);
 
 struct Stack {
     top: Cell<Option<Activity>>,
@@ -31,18 +31,18 @@ thread_local! {
 impl Activity {
     /// The activity known by the address of `owner`, which must stay put while it is under way.
     #[inline]
-    pub(super) fn of<T: ?Sized>(owner: &T) -> Self {
+    pub(in crate::raw) fn of<T: ?Sized>(owner: &T) -> Self {
         Self(std::ptr::NonNull::from(owner).addr())
     }
 
     #[inline]
-    pub(super) fn is_under_way(self) -> bool {
+    pub(in crate::raw) fn is_under_way(self) -> bool {
         STACK.with(|stack| stack.top.get().is_some_and(|top| top == self || stack.hides(self)))
     }
 
     /// Marks the activity as under way until the result is dropped.
     #[inline]
-    pub(super) fn begin(self) -> UnderWay {
+    pub(in crate::raw) fn begin(self) -> UnderWay {
         STACK.with(|stack| {
             let buried = stack.top.get().inspect(|&top| stack.bury(top));
             stack.top.set(Some(self));
@@ -74,7 +74,7 @@ impl Stack {
 }
 
 /// Ends an activity when dropped. A thread drops these in the reverse order of their making.
-pub(super) struct UnderWay {
+pub(in crate::raw) struct UnderWay {
     nested: bool,
     thread: PhantomData<*const ()>,
 }

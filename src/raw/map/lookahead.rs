@@ -4,11 +4,12 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::bucket::{Bucket, Tag};
-use super::id::EntryId;
-use super::table::View;
-use super::{Pin, RawMap, prefetch};
+use super::RawMap;
 use crate::hash::Route;
+use crate::raw::cpu::prefetch;
+use crate::raw::index::{Bucket, Tag, View};
+use crate::raw::reclaim::Pin;
+use crate::raw::slab::EntryId;
 use crate::sync::AtomicU32;
 
 /// Where a key's home bucket sends a lookup.
