@@ -1,157 +1,84 @@
-//! brentmap beside its peers. `docs/performance.md` explains the method.
+//! This crate's maps beside their peers. `docs/performance.md` explains the method.
 
+mod cells;
 mod charts;
 mod contenders;
+mod data;
+mod heap;
 mod latency;
+mod maps;
 mod measure;
 mod memory;
+mod options;
 mod parked;
 mod report;
+mod summary;
 mod third_party;
 mod throughput;
+mod variants;
+mod whole_map;
 mod workloads;
 
 use std::error::Error;
-use std::fmt::Display;
-use std::num::NonZeroUsize;
-use std::path::{Path, PathBuf};
+use std::fs;
 use std::process::ExitCode;
-use std::time::Instant;
-use std::{fs, thread};
 
-use contenders::{DASHMAP, PEERS};
-use regex::Regex;
-use report::Selection;
-use workloads::WORKLOADS;
-
-const USAGE: &str = "\
-usage: cargo bench --bench compare -- [FILTER] [--threads N] [--out DIR]
-
-FILTER     a regular expression for the names of cells, such as u64/85000/t2/hit,
-           memory, latency, parked and bustle
---threads  run on N threads, and not on one and on all cores
---out      write to DIR, from the repository's root, and not to target/compare";
+use contenders::each;
+use data::Key;
+use maps::{Reads, Role};
+use options::{Options, USAGE};
 
 const LEGEND: &str = "\
 # Results of `cargo bench --bench compare`
 
-A ratio is brentmap's speed over the other map's, so above 1 brentmap is ahead. It is the median of
-the per-round ratios, with the quartiles in brackets. The best peer is the fastest of the first four
-in each cell. hashbrown has no synchronisation, and leapfrog takes only plain data.
+Where a table's title ends in the name of a map, a ratio is that map's speed over the column's, so
+above 1 it is ahead. It is the median of the per-round ratios, with the quartiles in brackets. The
+best peer is the fastest in each cell of dashmap, papaya and scc's two maps, or of those that ran.
+hashbrown has no synchronisation, and leapfrog takes only plain data.
 
 ";
 
-struct Options {
-    filter: Regex,
-    threads: Vec<usize>,
-    out: PathBuf,
-    started: Instant,
-}
-
-impl Options {
-    fn parse(mut arguments: pico_args::Arguments) -> Result<Self, Box<dyn Error>> {
-        // Cargo adds this.
-        arguments.contains("--bench");
-        let mut threads = match arguments.opt_value_from_str::<_, NonZeroUsize>("--threads")? {
-            Some(threads) => vec![threads.get()],
-            None => vec![1, thread::available_parallelism()?.get()],
-        };
-        threads.dedup();
-        let out = arguments.opt_value_from_str("--out")?.unwrap_or(PathBuf::from("target/compare"));
-        let filter: String = arguments.opt_free_from_str()?.unwrap_or_default();
-        if filter.starts_with("--") || !arguments.finish().is_empty() {
-            return Err(format!("unexpected argument\n{USAGE}").into());
-        }
-        let root = Path::new(env!("CARGO_MANIFEST_DIR")).parent().expect("it is in the repository");
-        Ok(Self {
-            filter: Regex::new(&filter)?,
-            threads,
-            out: root.join(out),
-            started: Instant::now(),
-        })
-    }
-
-    fn wants(&self, cell: &str) -> bool {
-        self.filter.is_match(cell)
-    }
-
-    fn progress(&self, news: impl Display) {
-        eprintln!("{:4}s  {news}", self.started.elapsed().as_secs());
-    }
-
-    /// Runs one of the measurements that are not throughput cells, if it is wanted.
-    fn section<R: Default>(&self, name: &str, run: impl FnOnce() -> R) -> R {
-        if !self.wants(name) {
-            return R::default();
-        }
-        self.progress(name);
-        run()
-    }
+fn is_ours<M: Reads>() -> bool {
+    M::CONTENDER.role == Role::Ours
 }
 
 fn compare(options: &Options) -> Result<(), Box<dyn Error>> {
-    fs::create_dir_all(&options.out)
-        .map_err(|why| format!("cannot create {:?}: {why}", options.out))?;
-    let threads = options.threads[options.threads.len() - 1];
+    if !each!(options, plain sharded: <u64> is_ours()).iter().any(|(_, ours)| *ours) {
+        return Err(format!("none of this crate's maps matches {}\n{USAGE}", options.maps).into());
+    }
+    let out = &options.out;
+    fs::create_dir_all(out).map_err(|why| format!("cannot create {out:?}: {why}"))?;
 
     // First, while no map has garbage from earlier cells to free.
-    let memory: Vec<_> = options.section("memory", || {
-        memory::DOUBLINGS.map(|from| (format!("{from} to {}", 2 * from), memory::run(from))).into()
-    });
-    let latency: Vec<_> = options.section("latency", || {
-        latency::FIGURES.map(String::from).into_iter().zip(latency::run()).collect()
-    });
-    let bustle: Vec<_> = options.section("bustle", || {
-        options.threads.iter().map(|&n| (format!("bustle/t{n}"), third_party::run(n))).collect()
-    });
+    let (memory, bytes) = memory::run(options);
+    let latency = latency::run(options);
+    let bustle = third_party::run(options);
+    let whole_map = whole_map::run(options);
+    let variants = variants::run(options);
+    let wide = report::ratios("Keys of 16 and 32 bytes", &throughput::run_wide(options));
     let cells = throughput::run(options);
     // Last, since its threads may leave traces in the maps' collectors.
-    let parked = options.section("parked", || parked::run(threads));
+    let parked = parked::run(options);
 
-    let overview = [
-        options.threads.iter().rev().map(|&threads| report::summary(&cells, threads)).collect(),
-        report::figures("Heap bytes for each u64 pair, over a doubling of size", 1, &memory),
-        report::figures(
-            &format!("Microseconds, while growing to {} entries", latency::GROWN),
-            1,
-            &latency,
-        ),
-        report::figures(
-            &format!(
-                "Cost beside {} parked threads over the usual, threads: {threads}",
-                parked::PARKED
-            ),
-            2,
-            &parked,
-        ),
-        report::ratios(
-            "bustle's read-heavy mix",
-            bustle.iter().map(|(cell, rounds)| (cell, rounds)),
-        ),
-    ]
-    .concat();
+    let summary = summary::tables(&cells);
+    let overview = [summary, wide, variants, whole_map, memory, latency, parked, bustle].concat();
     if overview.is_empty() {
         return Err(format!("no cell matches {}\n{USAGE}", options.filter).into());
     }
-    let every_cell =
-        report::ratios("Every cell", cells.iter().map(|(cell, rounds)| (cell, rounds)));
-    fs::write(
-        options.out.join("results.md"),
-        [LEGEND, &overview, &every_cell].concat().trim_end().to_owned() + "\n",
-    )?;
+    let everything = overview.clone() + &report::ratios("Every cell", &cells);
+    fs::write(out.join("results.md"), format!("{LEGEND}{}\n", everything.trim_end()))?;
 
-    let charted = WORKLOADS.into_iter().filter(|(name, _)| *name != "iterate");
-    let speeds = charted.filter_map(|(name, workload)| {
-        let cells = Selection::new(&cells, threads, |cell| cell.workload == workload);
-        let relative = (0..PEERS.end).map(|at| Some(cells.over(DASHMAP)? / cells.over(at)?));
-        Some((name.to_string(), relative.collect::<Option<_>>()?))
-    });
-    let title = format!("Throughput over dashmap's on {threads} threads (higher is better)");
-    charts::draw(&options.out.join("throughput.svg"), &title, &Vec::from_iter(speeds))?;
-    let title = "Heap bytes for each u64 pair, by entries (lower is better)";
-    charts::draw(&options.out.join("memory.svg"), title, &memory)?;
+    let threads = options.threads;
+    for (key, file) in [(u64::NAME, "throughput.svg"), (String::NAME, "throughput-strings.svg")] {
+        let title =
+            format!("Throughput over dashmap's, {key} keys, {threads} threads (higher is better)");
+        charts::draw(&out.join(file), &title, &summary::over_dashmap(&cells, key, threads))?;
+    }
+    let title = "Heap bytes for each u64 pair, over a doubling of size (lower is better)";
+    charts::draw(&out.join("memory.svg"), title, &bytes)?;
 
-    println!("{overview}Wrote {} in {:.0?}.", options.out.display(), options.started.elapsed());
+    let shown = if options.is_filtered() { everything } else { overview };
+    println!("{shown}Wrote {} in {:.0?}.", out.display(), options.started.elapsed());
     Ok(())
 }
 

@@ -5,8 +5,6 @@ use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::thread;
 use std::time::Instant;
 
-use crate::contenders::{NAMES, OURS};
-
 /// Runs `prepare` and then `work` on each of `threads` threads. Returns the seconds from the first
 /// start of `work` to the last finish.
 pub fn timed<P>(
@@ -28,6 +26,11 @@ pub fn timed<P>(
         work(thread, prepared);
         (start, Instant::now())
     };
+    span(threads, &run)
+}
+
+/// The seconds that cover every thread's start and finish. It is not generic, to be compiled once.
+fn span(threads: usize, run: &(dyn Fn(usize) -> (Instant, Instant) + Sync)) -> f64 {
     let (start, end) = thread::scope(|scope| {
         let others: Vec<_> = (1..threads).map(|thread| scope.spawn(move || run(thread))).collect();
         let spans = others.into_iter().map(|other| other.join().unwrap());
@@ -35,9 +38,6 @@ pub fn timed<P>(
     });
     (end - start).as_secs_f64()
 }
-
-/// Operations per second, by contender and then by round. A contender that sat out has none.
-pub struct Rounds([Vec<f64>; NAMES.len()]);
 
 /// The median of some figures, and their quartiles.
 #[derive(Clone, Copy)]
@@ -49,36 +49,73 @@ pub struct Spread {
 
 impl Spread {
     pub fn of(figures: impl IntoIterator<Item = f64>) -> Option<Self> {
-        let mut sorted = Vec::from_iter(figures);
+        Self::of_all(Vec::from_iter(figures))
+    }
+
+    fn of_all(mut sorted: Vec<f64>) -> Option<Self> {
         sorted.sort_by(f64::total_cmp);
         let last = sorted.len().checked_sub(1)?;
         Some(Self {
             low: sorted[last / 4],
-            median: sorted[last / 2],
+            median: (sorted[last / 2] + sorted[last - last / 2]) / 2.0,
             high: sorted[last - last / 4],
         })
     }
 }
 
-impl Rounds {
-    /// Each round starts with a different contender.
-    pub fn run(rounds: usize, mut speed_of: impl FnMut(usize) -> Option<f64>) -> Self {
-        let mut speeds = [const { Vec::new() }; NAMES.len()];
-        for round in 0..rounds {
-            for turn in 0..NAMES.len() {
-                let contender = (turn + round * 3) % NAMES.len();
-                speeds[contender].extend(speed_of(contender));
-            }
+pub fn geometric_mean(ratios: impl IntoIterator<Item = f64>) -> Option<f64> {
+    let add = |(count, sum), ratio: f64| (count + 1, sum + ratio.ln());
+    let (count, sum) = ratios.into_iter().fold((0, 0.0), add);
+    (count > 0).then(|| (sum / f64::from(count)).exp())
+}
+
+/// The order of so many contenders in a round. Every other round is the one before it backwards, so
+/// that none is always ahead of another.
+pub fn in_turn(round: usize, contenders: usize) -> Vec<usize> {
+    let mut order: Vec<_> = (0..contenders).map(|turn| (turn + round / 2) % contenders).collect();
+    if round % 2 == 1 {
+        order.reverse();
+    }
+    order
+}
+
+/// Operations per second, by contender and then by round.
+pub struct Rounds<Id>(Vec<(Id, Vec<f64>)>);
+
+impl<Id: Copy + Eq> Rounds<Id> {
+    /// A contender sits out by having no speed.
+    pub fn run<T>(
+        rounds: usize,
+        contenders: &[(Id, T)],
+        mut speed_of: impl FnMut(Id, &T) -> Option<f64>,
+    ) -> Self {
+        let mut speeds: Vec<_> = contenders.iter().map(|(id, _)| (*id, Vec::new())).collect();
+        for at in (0..rounds).flat_map(|round| in_turn(round, contenders.len())) {
+            let (id, contender) = &contenders[at];
+            speeds[at].1.extend(speed_of(*id, contender));
         }
+        speeds.retain(|(_, speeds)| !speeds.is_empty());
         Self(speeds)
     }
 
-    pub fn our_speed(&self) -> f64 {
-        Spread::of(self.0[OURS].iter().copied()).expect("brentmap runs every cell").median
+    pub fn contenders(&self) -> impl Iterator<Item = Id> {
+        self.0.iter().map(|(id, _)| *id)
     }
 
-    /// brentmap's speed over a contender's.
-    pub fn ratio(&self, contender: usize) -> Option<Spread> {
-        Spread::of(self.0[OURS].iter().zip(&self.0[contender]).map(|(ours, theirs)| ours / theirs))
+    pub fn speed(&self, id: Id) -> Option<f64> {
+        Some(Spread::of(self.speeds(id))?.median)
+    }
+
+    /// One contender's speed over another's, in each round.
+    pub fn ratios(&self, id: Id, base: Id) -> impl Iterator<Item = f64> {
+        self.speeds(id).zip(self.speeds(base)).map(|(speed, base)| speed / base)
+    }
+
+    pub fn ratio(&self, id: Id, base: Id) -> Option<Spread> {
+        Spread::of(self.ratios(id, base))
+    }
+
+    fn speeds(&self, id: Id) -> impl Iterator<Item = f64> {
+        self.0.iter().filter(move |(other, _)| *other == id).flat_map(|(_, speeds)| speeds).copied()
     }
 }

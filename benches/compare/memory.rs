@@ -1,77 +1,140 @@
-//! Heap bytes for each `(u64, u64)` entry of a map grown from empty.
+//! Heap bytes: for each entry of a large map, for a small map, and for a map that has shrunk.
 
-use std::alloc::{GlobalAlloc, Layout, System};
-use std::cell::Cell;
+use crate::cells::Subject;
+use crate::contenders::each;
+use crate::data::Key;
+use crate::heap::Meter;
+use crate::maps::{Sharded, Writes};
+use crate::options::Options;
+use crate::report::{self, Row};
+use crate::workloads::{add_all, filled};
 
-use crate::contenders::{Key, Leap, Unsynchronised, Writes, each_general};
-
-/// Each doubling starts at one of these sizes.
-pub const DOUBLINGS: [u64; 2] = [100_000, 1_000_000];
-
-const SAMPLES: u32 = 64;
-
-thread_local! {
-    static BYTES: Cell<usize> = const { Cell::new(0) };
+/// So many sizes, spaced geometrically from `from` to just under twice that.
+fn doubling(from: u64, sizes: u32) -> impl Iterator<Item = u64> {
+    (0..sizes).map(move |at| (from as f64 * (f64::from(at) / f64::from(sizes)).exp2()) as u64)
 }
 
-/// Counts for each thread apart, so that it adds no contention to the timed cells.
-struct Counting;
-
-#[global_allocator]
-static ALLOCATOR: Counting = Counting;
-
-fn count(gained: usize, lost: usize) {
-    BYTES.set(BYTES.get().wrapping_add(gained).wrapping_sub(lost));
-}
-
-// SAFETY: each method passes its request, and with it the caller's promises, to `System`.
-unsafe impl GlobalAlloc for Counting {
-    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        count(layout.size(), 0);
-        // SAFETY: as above.
-        unsafe { System.alloc(layout) }
-    }
-
-    unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
-        count(layout.size(), 0);
-        // SAFETY: as above.
-        unsafe { System.alloc_zeroed(layout) }
-    }
-
-    unsafe fn realloc(&self, block: *mut u8, layout: Layout, size: usize) -> *mut u8 {
-        count(size, layout.size());
-        // SAFETY: as above.
-        unsafe { System.realloc(block, layout, size) }
-    }
-
-    unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
-        count(0, layout.size());
-        // SAFETY: as above.
-        unsafe { System.dealloc(block, layout) }
-    }
-}
-
-/// The mean over sizes that are spaced geometrically from `from` to twice that.
-fn mean_bytes<M>(from: u64, create: impl FnOnce() -> M, add: impl Fn(&mut M, u64)) -> f64 {
-    let before = BYTES.get();
+/// The mean bytes for each pair over a doubling, of a map that `grow` takes from size to size.
+fn mean_bytes<M>(from: u64, create: impl FnOnce() -> M, grow: impl Fn(&mut M, u64, u64)) -> f64 {
+    const SIZES: u32 = 64;
+    let meter = Meter::start();
     let (mut map, mut len) = (create(), 0);
-    let sample = |sample| {
-        let target = from as f64 * (f64::from(sample) / f64::from(SAMPLES)).exp2();
-        (len..target as u64).for_each(|n| add(&mut map, n));
-        len = target as u64;
-        BYTES.get().wrapping_sub(before) as isize as f64 / len as f64
+    let sample = |size| {
+        grow(&mut map, len, size);
+        len = size;
+        meter.bytes() / len as f64
     };
-    (0..SAMPLES).map(sample).sum::<f64>() / f64::from(SAMPLES)
+    doubling(from, SIZES).map(sample).sum::<f64>() / f64::from(SIZES)
 }
 
-fn measure<K: Key, M: Writes<K>>(from: u64) -> f64 {
-    mean_bytes(from, || M::create(0), |map, n| assert!(map.add(K::nth(n), n)))
+fn grown<M: Writes>(from: u64) -> f64 {
+    mean_bytes(from, || M::create(0), |map, len, size| add_all(map, len..size))
 }
 
-/// By contender.
-pub fn run(from: u64) -> Vec<f64> {
-    let general = each_general!(u64, measure(from));
-    let add = |map: &mut Unsynchronised<u64>, n| assert!(map.insert(u64::nth(n), n).is_none());
-    let last = [mean_bytes(from, Unsynchronised::default, add), measure::<u64, Leap>(from)];
-    general.into_iter().chain(last).collect()
+fn grown_alone<M: Subject<u64> + Default>(from: u64) -> f64 {
+    mean_bytes(from, M::default, |map, len, size| map.grow(len..size))
+}
+
+/// The most bytes for each pair over a doubling, of maps that were made for just their size.
+fn reserved<M: Writes>(from: u64) -> f64 {
+    let sample = |len| {
+        let meter = Meter::start();
+        let map = M::create(len as usize);
+        add_all(&map, 0..len);
+        meter.bytes() / len as f64
+    };
+    doubling(from, 8).map(sample).fold(0.0, f64::max)
+}
+
+/// All the bytes of a small map, its own struct included.
+fn small<M: Sharded>(shards: usize, len: u64) -> f64 {
+    let sample = || {
+        let meter = Meter::start();
+        let map = std::hint::black_box(Box::new(M::with_shards(shards)));
+        add_all(&*map, 0..len);
+        meter.bytes()
+    };
+    // A thread's first use of a map may allocate what all its maps share.
+    sample();
+    sample()
+}
+
+/// What is done to a map after most of its entries have gone.
+#[derive(Clone, Copy)]
+enum Remedy {
+    Shrink,
+    /// Overwrites each entry three times, and then shrinks.
+    UpdateAndShrink,
+}
+
+const REMEDIES: [(&str, Remedy); 2] =
+    [("shrink", Remedy::Shrink), ("update-shrink", Remedy::UpdateAndShrink)];
+
+/// The bytes for each entry that is left, when one in a hundred of a million is.
+fn survivors<M: Sharded>(remedy: Remedy) -> f64 {
+    const LEN: u64 = 1_000_000;
+    let survivors = (0..LEN).step_by(100);
+    let meter = Meter::start();
+    let map = filled::<M>(LEN);
+    map.keep(|value| value % 100 == 1);
+    match remedy {
+        Remedy::Shrink => map.shrink(),
+        Remedy::UpdateAndShrink => {
+            for n in (0..3).flat_map(|_| survivors.clone()) {
+                assert!(map.overwrite(&M::Key::nth(n), n + 1));
+            }
+            map.shrink();
+        }
+    }
+    let bytes = meter.bytes();
+    assert_eq!(map.sum_all(), survivors.clone().map(|n| n + 1).sum());
+    bytes / survivors.count() as f64
+}
+
+/// The tables, and the rows of grown maps for their chart.
+pub fn run(options: &Options) -> (String, Vec<Row>) {
+    // First, as a few bytes freed late by a larger map would show here.
+    let small = [(8, 0), (64, 0), (512, 0), (1, 3)].map(|(shards, len)| {
+        let cell = format!("memory/small/{shards}-shards/{len}-pairs");
+        options.row(cell, || each!(options, plain sharded: <u64> small(shards, len)))
+    });
+    let survivors = REMEDIES.map(|(name, remedy)| {
+        let cell = format!("memory/survivors/{name}");
+        options.row(cell, || each!(options, plain sharded: <[u8; 32]> survivors(remedy)))
+    });
+    let reserved = options.row(
+        "memory/reserved/500000".into(),
+        || each!(options, plain sharded: <u64> reserved(500_000)),
+    );
+    let grown = [100_000, 1_000_000].into_iter().filter_map(|from| {
+        options.row(format!("memory/grown/{from}"), || {
+            let mut bytes = each!(options, plain general Leap: <u64> grown(from));
+            bytes.extend(each!(options, Unsynchronised: <u64> grown_alone(from)));
+            bytes
+        })
+    });
+    let grown = Vec::from_iter(grown);
+    let tables = [
+        report::figures(
+            "Heap bytes for each u64 pair, grown from empty: the mean over a doubling",
+            1,
+            grown.clone(),
+        ),
+        report::figures(
+            "Heap bytes for each u64 pair, after `with_capacity`: the worst over a doubling",
+            1,
+            reserved,
+        ),
+        report::figures(
+            "Bytes of a small map (dashmap has two shards at least)",
+            0,
+            small.into_iter().flatten(),
+        ),
+        report::figures(
+            "Heap bytes for each 40-byte entry, when a scattered 1% of a million are left",
+            0,
+            survivors.into_iter().flatten(),
+        ),
+    ];
+    (tables.concat(), grown)
 }

@@ -3,24 +3,22 @@
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::Barrier;
 use std::thread;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-use crate::contenders::{Brent, Key, Writes, each_general};
-use crate::measure::{Spread, timed};
-use crate::workloads::{Read, Script, Workload, filled};
+use crate::cells::{Subject, grown, subject};
+use crate::contenders::each;
+use crate::data::Key;
+use crate::maps::{ByMap, Writes};
+use crate::measure::{Spread, in_turn, timed};
+use crate::options::Options;
+use crate::report::{self, Row};
+use crate::workloads::{HIT, Script, WRITE10, Workload, filled};
 
-pub const PARKED: usize = 1000;
+const PARKED: usize = 1000;
 const LEN: u64 = 9500;
-const ROUNDS: usize = 9;
 
-const HITS: Workload = Workload::Read(Read::Hit);
-
-type Player<K> = Box<dyn Fn(&Script<K>) + Sync>;
-
-fn player<K: Key, M: Writes<K>>() -> Player<K> {
-    let map = filled::<K, M>(LEN);
-    Box::new(move |script| assert_eq!(script.mix(&map), script.sum))
-}
+/// The pause before an occasional write.
+const PAUSE: Duration = Duration::from_millis(1);
 
 /// Runs `work` once `PARKED` threads have called `visit` and gone to sleep.
 fn beside_parked<R>(visit: impl Fn() + Sync, work: impl FnOnce() -> R) -> R {
@@ -44,48 +42,99 @@ fn beside_parked<R>(visit: impl Fn() + Sync, work: impl FnOnce() -> R) -> R {
     })
 }
 
-/// For each of the times that `seconds` returns, that beside the parked threads over that without.
-fn slowdown(visit: impl Fn() + Sync, seconds: impl Fn() -> Vec<f64>) -> Vec<f64> {
-    let rounds: Vec<_> =
-        (0..ROUNDS).map(|_| (seconds(), beside_parked(&visit, &seconds))).collect();
+/// Each map's time for a workload beside the parked threads, over its time without them.
+fn slowdown(options: &Options, workload: Workload) -> ByMap<f64> {
+    const ROUNDS: usize = 9;
+    let maps = grown(each!(options, plain general: <u64> subject()), LEN);
+    let script = |thread| Script::new(workload, LEN, 150_000, thread as u64);
+    let scripts: Vec<_> = (0..options.threads).map(script).collect();
+    let seconds = |map: &dyn Subject<u64>| {
+        let play = |thread: usize| {
+            assert_eq!(map.play(workload, &scripts[thread]), scripts[thread].sum);
+        };
+        timed(options.threads, play, |thread, ()| play(thread))
+    };
+    let round = || Vec::from_iter(maps.iter().map(|(_, map)| seconds(&**map)));
+    let greeting = Script::visit();
+    let visit =
+        || maps.iter().for_each(|(_, map)| assert_eq!(map.play(WRITE10, &greeting), greeting.sum));
+    let rounds: Vec<_> = (0..ROUNDS).map(|_| (round(), beside_parked(visit, round))).collect();
     let ratio = |at: usize| Spread::of(rounds.iter().map(|(usual, beside)| beside[at] / usual[at]));
-    (0..rounds[0].0.len()).map(|at| ratio(at).unwrap().median).collect()
+    maps.iter().enumerate().map(|(at, (map, _))| (*map, ratio(at).unwrap().median)).collect()
 }
 
-fn scripts(workload: Workload, threads: usize) -> Vec<Script<u64>> {
-    (0..threads as u64).map(|thread| Script::new(workload, LEN, 150_000, thread)).collect()
+/// A map whose values have a destructor.
+trait Owning: Sync {
+    /// Reads a key and replaces its value.
+    fn visit(&self);
+    /// Replaces a value, and returns the nanoseconds that the write alone took.
+    fn time_write(&self, number: u64) -> f64;
 }
 
-fn play(player: &(dyn Fn(&Script<u64>) + Sync), scripts: &[Script<u64>]) -> f64 {
-    timed(scripts.len(), |thread| player(&scripts[thread]), |thread, ()| player(&scripts[thread]))
+impl<M: Writes<Key = u64, Value = Box<u64>>> Owning for M {
+    fn visit(&self) {
+        let script = Script::visit();
+        assert_eq!(script.mix(self), script.sum);
+    }
+
+    fn time_write(&self, number: u64) -> f64 {
+        let (key, value) = (u64::nth(number), Box::new(number + 1));
+        let start = Instant::now();
+        assert!(self.overwrite(&key, value));
+        start.elapsed().as_nanos() as f64
+    }
 }
 
-/// Rows of slowdowns, by contender.
-pub fn run(threads: usize) -> Vec<(String, Vec<f64>)> {
-    let (players, once) = (each_general!(u64, player()), Script::new(HITS, LEN, 1, 0));
-    let row = |workload| {
-        let scripts = scripts(workload, threads);
-        slowdown(
-            || players.iter().for_each(|player| player(&once)),
-            || players.iter().map(|player| play(player, &scripts)).collect(),
+fn owning<M: Writes<Key = u64, Value = Box<u64>>>() -> Box<dyn Owning> {
+    Box::new(filled::<M>(LEN))
+}
+
+/// The cost of a write that follows a pause. The mean takes in the rare writes that clear up after
+/// many others.
+fn occasional(options: &Options) -> Vec<Row> {
+    const WRITES: usize = 400;
+    /// Untimed, since they may find what the parked threads' own writes left.
+    const SETTLING: usize = 20;
+
+    let maps = each!(options, general: <u64, Box<u64>> owning());
+    let times = || {
+        let mut times: ByMap<_> = maps.iter().map(|(map, _)| (*map, Vec::new())).collect();
+        for write in 0..SETTLING + WRITES {
+            for at in in_turn(write, maps.len()) {
+                thread::sleep(PAUSE);
+                let time = maps[at].1.time_write(write as u64 * 61 % LEN);
+                times[at].1.extend((write >= SETTLING).then_some(time));
+            }
+        }
+        times
+    };
+    let alone = times();
+    let beside = beside_parked(|| maps.iter().for_each(|(_, map)| map.visit()), times);
+
+    let rows = |label: &str, times: &ByMap<Vec<f64>>| {
+        let row = |name, figure: fn(&[f64]) -> f64| {
+            let figures = times.iter().map(|(map, times)| (*map, figure(times)));
+            (format!("{label}, {name}"), figures.collect())
+        };
+        [
+            row("median", |times| Spread::of(times.iter().copied()).unwrap().median),
+            row("mean", |times| times.iter().sum::<f64>() / times.len() as f64),
+        ]
+    };
+    [rows("alone", &alone), rows(&format!("beside {PARKED} parked threads"), &beside)].concat()
+}
+
+pub fn run(options: &Options) -> String {
+    let occasional = options.starts("parked/occasional").then(|| occasional(options));
+    let slowdowns = [HIT, WRITE10].into_iter().filter_map(|workload| {
+        options
+            .row(format!("parked/t{}/{workload}", options.threads), || slowdown(options, workload))
+    });
+    let title = format!("Nanoseconds to replace a boxed value, after a pause of {PAUSE:?}");
+    report::figures(&title, 0, occasional.unwrap_or_default())
+        + &report::figures(
+            &format!("Cost beside {PARKED} parked threads over the usual"),
+            2,
+            slowdowns,
         )
-    };
-    vec![
-        ("hits".into(), row(HITS)),
-        ("hits, under an old thread's long-held pin".into(), under_a_held_pin(threads)),
-        ("10% writes".into(), row(Workload::Mixed { percent: 10, zipf: false })),
-    ]
-}
-
-/// brentmap's worst case, in which writers have moved the epoch as far as a pin lets them.
-fn under_a_held_pin(threads: usize) -> Vec<f64> {
-    let (map, scripts) = (filled::<u64, Brent<u64>>(LEN), scripts(HITS, threads));
-    let read = |script: &Script<u64>| assert_eq!(script.mix(&map), script.sum);
-    let seconds = || {
-        let _held = map.pin();
-        (0..1000).for_each(|n| assert!(map.overwrite(&u64::nth(n), n + 1)));
-        // This thread's lookups would only nest in its pin.
-        vec![thread::scope(|scope| scope.spawn(|| play(&read, &scripts)).join().unwrap())]
-    };
-    slowdown(|| assert!(map.contains_key(&u64::nth(0))), seconds)
 }

@@ -4,12 +4,15 @@ use std::sync::Arc;
 
 use bustle::{Collection, CollectionHandle, Mix, Workload};
 
-use crate::contenders::{Leap, NAMES, Writes, each_general};
+use crate::contenders::each;
+use crate::maps::Writes;
 use crate::measure::Rounds;
+use crate::options::Options;
+use crate::report;
 
 struct Shared<M>(Arc<M>);
 
-impl<M: Writes<u64>> Collection for Shared<M> {
+impl<M: Writes<Key = u64, Value = u64>> Collection for Shared<M> {
     type Handle = Self;
 
     fn with_capacity(capacity: usize) -> Self {
@@ -21,7 +24,7 @@ impl<M: Writes<u64>> Collection for Shared<M> {
     }
 }
 
-impl<M: Writes<u64>> CollectionHandle for Shared<M> {
+impl<M: Writes<Key = u64, Value = u64>> CollectionHandle for Shared<M> {
     type Key = u64;
 
     fn get(&mut self, key: &u64) -> bool {
@@ -41,16 +44,18 @@ impl<M: Writes<u64>> CollectionHandle for Shared<M> {
     }
 }
 
-fn runner<K, M: Writes<u64> + Writes<K>>() -> fn(&Workload) -> f64 {
+fn runner<M: Writes<Key = u64, Value = u64>>() -> fn(&Workload) -> f64 {
     |workload| workload.run_silently::<Shared<M>>().throughput
 }
 
-pub fn run(threads: usize) -> Rounds {
-    let mut runners = Vec::from(each_general!(u64, runner()).map(Some));
-    runners.resize(NAMES.len() - 1, None);
-    runners.push(Some(runner::<u64, Leap>()));
-
-    let mut workload = Workload::new(threads, Mix::read_heavy());
+pub fn run(options: &Options) -> String {
+    let cell = format!("bustle/t{}", options.threads);
+    if !options.starts(&cell) {
+        return String::new();
+    }
+    let runners = each!(options, plain general Leap: <u64> runner());
+    let mut workload = Workload::new(options.threads, Mix::read_heavy());
     workload.initial_capacity_log2(20).prefill_fraction(0.5).operations(1.5).seed([7; 32]);
-    Rounds::run(5, |contender| Some(runners[contender]?(&workload)))
+    let rounds = Rounds::run(5, &runners, |_, runner| Some(runner(&workload)));
+    report::ratios("bustle's read-heavy mix", &[(cell, rounds)])
 }

@@ -1,194 +1,97 @@
-//! The throughput cells: each workload, by key type, size and thread count.
+//! Which throughput cells there are: each workload, by key type, size and thread count.
 
-use std::fmt;
-use std::hint::black_box;
 use std::ops::Range;
 
-use crate::Options;
-use crate::contenders::{Key, Leap, NAMES, Reads, Unsynchronised, Writes, each_general};
-use crate::measure::{Rounds, timed};
-use crate::workloads::{Read, Script, WORKLOADS, Workload};
+use crate::cells::{Cell, Entrant, Field, LARGE, Subject, entrant, uncounting_entrant};
+use crate::contenders::{Unsynchronised, each};
+use crate::data::Key;
+use crate::maps::{ByMap, Contender, Hashing, Reads};
+use crate::measure::Rounds;
+use crate::options::Options;
+use crate::report;
+use crate::workloads::{GET_MANY, HIT, Script, WORKLOADS, WRITE10, WRITE50, Workload};
 
 /// From resident in L1 to far beyond any cache, and at various points between two growths.
-const SIZES: [u64; 5] = [800, 9500, 85_000, 1_000_000, 10_000_000];
+const SIZES: [u64; 5] = [800, 9500, 85_000, LARGE, 10_000_000];
 
-/// One more round of filling at the largest size would take as long as all the other cells.
-const LARGEST_FILL: u64 = 1_000_000;
+/// The workloads that also run on one thread.
+const ALSO_ALONE: [Workload; 3] = [HIT, WRITE10, WRITE50];
 
-pub struct Cell {
-    pub key: &'static str,
-    pub len: u64,
-    pub threads: usize,
-    pub name: &'static str,
-    pub workload: Workload,
-}
+pub type Results = Vec<(Cell, Rounds<Contender>)>;
 
-impl fmt::Display for Cell {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}/{}/t{}/{}", self.key, self.len, self.threads, self.name)
-    }
-}
-
-/// One contender's map.
-trait Subject<K>: Sync {
-    fn grow(&mut self, numbers: Range<u64>);
-
-    /// Runs a script, unless this map cannot.
-    fn play(&self, workload: Workload, script: &Script<K>) -> Option<u64>;
-}
-
-struct Concurrent<M>(M);
-
-impl<K: Key, M: Writes<K>> Subject<K> for Concurrent<M> {
-    fn grow(&mut self, numbers: Range<u64>) {
-        numbers.for_each(|n| assert!(self.0.add(K::nth(n), n + 1)));
-    }
-
-    fn play(&self, workload: Workload, script: &Script<K>) -> Option<u64> {
-        match workload {
-            Workload::Read(how) => Some(script.read(&self.0, how)),
-            _ => Some(script.mix(&self.0)),
-        }
-    }
-}
-
-impl<K: Key> Subject<K> for Unsynchronised<K> {
+impl<K: Key, S: Hashing> Subject<K> for Unsynchronised<K, u64, S> {
     fn grow(&mut self, numbers: Range<u64>) {
         numbers.for_each(|n| assert!(self.insert(K::nth(n), n + 1).is_none()));
     }
 
-    fn play(&self, workload: Workload, script: &Script<K>) -> Option<u64> {
-        let Workload::Read(how) = workload else { return None };
-        Some(script.read(self, how))
+    fn can_play(&self, workload: Workload) -> bool {
+        matches!(workload, Workload::Read(_))
+    }
+
+    fn play(&self, workload: Workload, script: &Script<K>) -> u64 {
+        let Workload::Read(how) = workload else {
+            panic!("hashbrown cannot be shared for writing")
+        };
+        script.read(self, how)
     }
 }
 
-/// Fills new maps with the given entries on the given threads, and returns the seconds taken.
-type Filler<K> = fn(&[(K, u64)], usize, usize) -> f64;
-
-/// How to run one contender.
-struct Entrant<K> {
-    empty: fn() -> Box<dyn Subject<K>>,
-    fill: Option<Filler<K>>,
+fn read_only_entrant<M: Reads + Subject<M::Key> + Default + 'static>() -> Entrant<M::Key> {
+    Entrant { empty: || Box::new(M::default()), fill: None, count: None }
 }
 
-fn entrant<K: Key, M: Writes<K>>() -> Entrant<K> {
-    Entrant { empty: || Box::new(Concurrent(M::create(0))), fill: Some(fill::<K, M>) }
-}
+/// Every workload, with u64 and `String` keys.
+pub fn run(options: &Options) -> Results {
+    let mut numbers = each!(options, plain general: <u64> entrant());
+    numbers.extend(each!(options, Unsynchronised: <u64> read_only_entrant()));
+    numbers.extend(each!(options, Leap: <u64> uncounting_entrant()));
+    let mut strings = each!(options, general: <String> entrant());
+    strings.extend(each!(options, Unsynchronised: <String> read_only_entrant()));
 
-fn read_only_entrant<K: Key>() -> Entrant<K> {
-    Entrant { empty: || Box::new(Unsynchronised::default()), fill: None }
-}
-
-/// Grows every contender's map to `len` entries, in turns and on one thread.
-///
-/// Where a map's memory comes from matters. Of several identical large maps built one after the
-/// other, the first is an eighth slower. scc is slower if another thread built it.
-fn grown<K>(entrants: &[Entrant<K>], len: u64) -> Vec<Box<dyn Subject<K>>> {
-    const TURNS: u64 = 32;
-    let mut subjects: Vec<_> = entrants.iter().map(|entrant| (entrant.empty)()).collect();
-    for turn in 0..TURNS {
-        let numbers = len * turn / TURNS..len * (turn + 1) / TURNS;
-        subjects.iter_mut().for_each(|subject| subject.grow(numbers.clone()));
-    }
-    subjects
-}
-
-fn fill<K: Key, M: Writes<K>>(entries: &[(K, u64)], threads: usize, repeats: usize) -> f64 {
-    let once = |_| {
-        let map = M::create(0);
-        let share = |thread| entries.iter().skip(thread).step_by(threads).cloned().collect();
-        let add =
-            |_, share: Vec<_>| share.into_iter().for_each(|(key, n)| assert!(map.add(key, n)));
-        let seconds = timed(threads, share, add);
-        assert_eq!(Reads::sum_all(&map), entries.iter().map(|(_, value)| value).sum());
-        seconds
-    };
-    (0..repeats).map(once).sum()
-}
-
-pub fn run(options: &Options) -> Vec<(Cell, Rounds)> {
-    let mut results = Vec::new();
-    let last = [read_only_entrant(), entrant::<u64, Leap>()];
-    let entrants = Vec::from_iter(each_general!(u64, entrant()).into_iter().chain(last));
-    SIZES.into_iter().for_each(|len| drop(run_size(options, &entrants, len, &mut results)));
-
-    let last = [read_only_entrant()];
-    let entrants = Vec::from_iter(each_general!(String, entrant()).into_iter().chain(last));
-    let [smaller @ .., largest] = SIZES;
-    smaller.into_iter().for_each(|len| drop(run_size(options, &entrants, len, &mut results)));
-    // Freeing these keys one by one would take a twentieth of the whole run.
-    std::mem::forget(run_size(options, &entrants, largest, &mut results));
+    let mut results = run_cells(options, &numbers, &SIZES, &WORKLOADS);
+    // A million strings are as far beyond the caches as ten million, which take minutes to build.
+    let [sizes @ .., _] = SIZES;
+    results.extend(run_cells(options, &strings, &sizes, &WORKLOADS));
     results
 }
 
-/// Runs the wanted cells of one key type and size, and returns the maps if any cell needed them.
-fn run_size<K: Key>(
+/// A few workloads with keys of 16 and 32 bytes, beside dashmap alone.
+pub fn run_wide(options: &Options) -> Results {
+    let (sizes, workloads) = ([9500, LARGE], [HIT, GET_MANY, WRITE50, Workload::Fill]);
+    let uuids = each!(options, plain sharded: <[u8; 16]> uncounting_entrant());
+    let digests = each!(options, plain sharded: <[u8; 32]> uncounting_entrant());
+    let mut results = run_cells(options, &uuids, &sizes, &workloads);
+    results.extend(run_cells(options, &digests, &sizes, &workloads));
+    results
+}
+
+/// The workloads that start from an empty map take too long on the largest.
+fn fits(workload: Workload, len: u64) -> bool {
+    match workload {
+        Workload::Fill => len <= LARGE,
+        Workload::Count => len < LARGE,
+        _ => true,
+    }
+}
+
+fn run_cells<K: Key>(
     options: &Options,
-    entrants: &[Entrant<K>],
-    len: u64,
-    results: &mut Vec<(Cell, Rounds)>,
-) -> Option<Vec<Box<dyn Subject<K>>>> {
-    let mut subjects = None;
-    let build = || {
-        options.progress(format!("building {} maps of {len} {} keys", entrants.len(), K::NAME));
-        grown(entrants, len)
-    };
-    for (name, workload) in WORKLOADS {
-        for &threads in &options.threads {
-            let cell = Cell { key: K::NAME, len, threads, name, workload };
-            if !options.wants(&cell.to_string()) || workload == Workload::Fill && len > LARGEST_FILL
-            {
-                continue;
+    entrants: &ByMap<Entrant<K>>,
+    sizes: &[u64],
+    workloads: &[Workload],
+) -> Results {
+    let mut results = Vec::new();
+    for &len in sizes {
+        let field = Field::new(entrants, len);
+        for &workload in workloads.iter().filter(|workload| fits(**workload, len)) {
+            let alone = (options.also_alone && ALSO_ALONE.contains(&workload)).then_some(1);
+            let cells = alone.into_iter().chain([options.threads]).map(|n| field.cell(workload, n));
+            for cell in cells.filter(|cell| options.wants(cell)) {
+                let rounds = field.run(cell, cell.rounds());
+                options.progress(report::progress_line(cell, &rounds));
+                results.push((cell, rounds));
             }
-            let rounds = match workload {
-                Workload::Fill => fill_cell(&cell, entrants),
-                _ => script_cell(&cell, subjects.get_or_insert_with(build)),
-            };
-            options.progress(crate::report::progress_line(&cell, &rounds));
-            results.push((cell, rounds));
         }
     }
-    subjects
-}
-
-fn fill_cell<K: Key>(cell: &Cell, entrants: &[Entrant<K>]) -> Rounds {
-    let entries: Vec<_> = (0..cell.len).map(|n| (K::nth(n), n + 1)).collect();
-    let repeats = (30_000 / entries.len()).max(1);
-    Rounds::run(if cell.len < LARGEST_FILL { 7 } else { 3 }, |contender| {
-        let seconds = entrants.get(contender)?.fill?(&entries, cell.threads, repeats);
-        Some((entries.len() * repeats) as f64 / seconds)
-    })
-}
-
-fn script_cell<K: Key>(cell: &Cell, subjects: &[Box<dyn Subject<K>>]) -> Rounds {
-    // A script is too long for the branch predictor to learn, and in a large map it touches more
-    // than the caches hold. A different one warms up what the last contender evicted.
-    let (steps, passes, rounds) = match cell.workload {
-        Workload::Read(Read::Iterate) if cell.len >= 1_000_000 => (0, 1, 3),
-        Workload::Read(Read::Iterate) => (0, 400_000 / cell.len as usize, 9),
-        _ if cell.len >= 1_000_000 => (60_000, 1, if cell.threads == 1 { 5 } else { 7 }),
-        _ if cell.len >= 50_000 => (100_000, 1, 7),
-        _ => (40_000, 2, 9),
-    };
-    let script = |stream| Script::<K>::new(cell.workload, cell.len, steps, stream as u64);
-    let scripts: Vec<_> =
-        (0..cell.threads).map(|thread| [2 * thread, 2 * thread + 1].map(script)).collect();
-    let warms_up = steps > 0 || cell.len < 1_000_000;
-    let idle = Script::new(Workload::Read(Read::Hit), cell.len, 0, 0);
-
-    Rounds::run(rounds, |contender| {
-        let subject = subjects.get(contender)?;
-        if let Workload::Mixed { .. } = cell.workload {
-            subject.play(cell.workload, &idle)?;
-        }
-        let play = |script: &Script<K>| {
-            let sum = subject.play(cell.workload, black_box(script));
-            assert_eq!(sum, Some(script.sum), "{} gave wrong answers in {cell}", NAMES[contender]);
-        };
-        let warm_up = |thread: usize| warms_up.then(|| play(&scripts[thread][0]));
-        let work = |thread: usize, _| (0..passes).for_each(|_| play(&scripts[thread][1]));
-        let operations: usize = scripts.iter().map(|[_, script]| script.operations * passes).sum();
-        Some(operations as f64 / timed(cell.threads, warm_up, work))
-    })
+    results
 }

@@ -1,15 +1,18 @@
 //! What each thread does in a cell, and the sum that it must arrive at.
 //!
 //! A map of `len` entries holds key number `n` with the value `n + 1`, for each `n` below `len`.
-//! Every workload leaves it so.
+//! Every workload that is given such a map leaves it so.
 
 use std::collections::VecDeque;
+use std::fmt;
+use std::ops::Range;
 
 use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};
 use rand_distr::Zipf;
 
-use crate::contenders::{Key, Reads, Writes};
+use crate::data::Key;
+use crate::maps::{Counts, Reads, Writes};
 
 /// Lookups under one pin.
 const BATCH: usize = 256;
@@ -22,7 +25,10 @@ pub enum Workload {
         percent: u32,
         zipf: bool,
     },
+    /// Adds every key to an empty map.
     Fill,
+    /// Counts how often each key occurs, in a map that starts empty.
+    Count,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -34,18 +40,42 @@ pub enum Read {
     Iterate,
 }
 
-pub const WORKLOADS: [(&str, Workload); 10] = [
-    ("hit", Workload::Read(Read::Hit)),
-    ("pinned", Workload::Read(Read::Pinned)),
-    ("miss", Workload::Read(Read::Miss)),
-    ("get_many", Workload::Read(Read::Batch)),
-    ("iterate", Workload::Read(Read::Iterate)),
-    ("write2", Workload::Mixed { percent: 2, zipf: false }),
-    ("write2-zipf", Workload::Mixed { percent: 2, zipf: true }),
-    ("write10", Workload::Mixed { percent: 10, zipf: false }),
-    ("write50", Workload::Mixed { percent: 50, zipf: false }),
-    ("fill", Workload::Fill),
+pub const HIT: Workload = Workload::Read(Read::Hit);
+pub const PINNED: Workload = Workload::Read(Read::Pinned);
+pub const GET_MANY: Workload = Workload::Read(Read::Batch);
+pub const ITERATE: Workload = Workload::Read(Read::Iterate);
+pub const WRITE10: Workload = Workload::Mixed { percent: 10, zipf: false };
+pub const WRITE50: Workload = Workload::Mixed { percent: 50, zipf: false };
+
+pub const WORKLOADS: [Workload; 11] = [
+    HIT,
+    PINNED,
+    Workload::Read(Read::Miss),
+    GET_MANY,
+    ITERATE,
+    Workload::Mixed { percent: 2, zipf: false },
+    Workload::Mixed { percent: 2, zipf: true },
+    WRITE10,
+    WRITE50,
+    Workload::Fill,
+    Workload::Count,
 ];
+
+impl fmt::Display for Workload {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Read(Read::Hit) => f.write_str("hit"),
+            Self::Read(Read::Pinned) => f.write_str("pinned"),
+            Self::Read(Read::Miss) => f.write_str("miss"),
+            Self::Read(Read::Batch) => f.write_str("get_many"),
+            Self::Read(Read::Iterate) => f.write_str("iterate"),
+            Self::Mixed { percent, zipf: false } => write!(f, "write{percent}"),
+            Self::Mixed { percent, zipf: true } => write!(f, "write{percent}-zipf"),
+            Self::Fill => f.write_str("fill"),
+            Self::Count => f.write_str("count"),
+        }
+    }
+}
 
 impl Workload {
     pub fn is_read_mostly(self) -> bool {
@@ -79,8 +109,8 @@ impl<K: Key> Script<K> {
     /// choices, and its own keys to add.
     pub fn new(workload: Workload, len: u64, steps: usize, stream: u64) -> Self {
         let mut script = Self { keys: Vec::new(), actions: Vec::new(), sum: 0, operations: 0 };
-        if workload == Workload::Read(Read::Iterate) {
-            return Self { sum: len * (len + 1) / 2, operations: len as usize, ..script };
+        if workload == ITERATE {
+            return Self { sum: total(len), operations: len as usize, ..script };
         }
         let (percent, zipf) = match workload {
             Workload::Mixed { percent, zipf } => (percent, zipf),
@@ -112,6 +142,13 @@ impl<K: Key> Script<K> {
         script
     }
 
+    /// The least that makes a thread a user of a map: one read and one write.
+    pub fn visit() -> Self {
+        let mut script = Self::new(HIT, 1, 1, 0);
+        script.push(Action::Overwrite(1), 0, 1);
+        script
+    }
+
     fn push(&mut self, action: Action, number: u64, worth: u64) {
         self.keys.push(K::nth(number));
         self.actions.push(action);
@@ -120,7 +157,7 @@ impl<K: Key> Script<K> {
     }
 
     #[inline(never)]
-    pub fn read(&self, map: &impl Reads<K>, how: Read) -> u64 {
+    pub fn read(&self, map: &impl Reads<Key = K>, how: Read) -> u64 {
         match how {
             Read::Hit | Read::Miss => self.keys.iter().filter_map(|key| map.read(key)).sum(),
             Read::Pinned => self.keys.chunks(BATCH).map(|keys| map.sum_pinned(keys)).sum(),
@@ -130,20 +167,35 @@ impl<K: Key> Script<K> {
     }
 
     #[inline(never)]
-    pub fn mix(&self, map: &impl Writes<K>) -> u64 {
+    pub fn mix(&self, map: &impl Writes<Key = K>) -> u64 {
         let step = |(key, action): (&K, &Action)| match *action {
             Action::Read => map.read(key).unwrap_or(0),
-            Action::Overwrite(value) => map.overwrite(key, value.into()).into(),
-            Action::Add => map.add(key.clone(), 1).into(),
+            Action::Overwrite(value) => map.overwrite(key, u64::from(value).into()).into(),
+            Action::Add => map.add(key.clone(), 1.into()).into(),
             Action::Delete => map.delete(key).into(),
         };
         self.keys.iter().zip(&self.actions).map(step).sum()
     }
+
+    #[inline(never)]
+    pub fn count(&self, map: &impl Counts<Key = K>) {
+        self.keys.iter().for_each(|key| map.count(key.clone()));
+    }
+}
+
+/// Adds the entries with the given numbers.
+pub fn add_all<M: Writes>(map: &M, numbers: Range<u64>) {
+    numbers.for_each(|n| assert!(map.add(M::Key::nth(n), (n + 1).into())));
 }
 
 /// A map of `len` entries, grown from empty.
-pub fn filled<K: Key, M: Writes<K>>(len: u64) -> M {
+pub fn filled<M: Writes>(len: u64) -> M {
     let map = M::create(0);
-    (0..len).for_each(|n| assert!(map.add(K::nth(n), n + 1)));
+    add_all(&map, 0..len);
     map
+}
+
+/// The sum of the values in a map of `len` entries.
+pub fn total(len: u64) -> u64 {
+    len * (len + 1) / 2
 }

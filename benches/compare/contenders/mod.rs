@@ -1,0 +1,46 @@
+//! The maps under test, each used in the fastest way that its documentation offers.
+
+mod brent;
+mod dash;
+mod peers;
+
+pub use brentmap::BrentMap;
+pub use dash::DASHMAP;
+pub use dashmap::DashMap;
+pub use peers::{Leap, Locked, Papaya, SccIndex, SccMap, Unsynchronised};
+
+/// `each!(options, LINEUP: <K, V, S> function(arguments))` calls `function::<Map<K, V, S>>` for each
+/// map of the lineup that the options leave in, and gives the results as a `ByMap`.
+///
+/// A lineup is `sharded`, `general` or the names of maps. `plain` goes before either of the first
+/// two where keys and values are plain data. `V` is `u64` and `S` is ahash unless they are given.
+macro_rules! each {
+    ($options:expr, plain $lineup:ident $($rest:tt)*) => {
+        each!($options, $lineup $($rest)*)
+    };
+    ($options:expr, sharded $($rest:tt)*) => {
+        each!($options, BrentMap DashMap $($rest)*)
+    };
+    ($options:expr, general $($rest:tt)*) => {
+        each!($options, sharded Papaya SccMap SccIndex Locked $($rest)*)
+    };
+    ($options:expr, $($map:ident)+: <$key:ty> $($call:tt)*) => {
+        each!($options, $($map)+: <$key, u64> $($call)*)
+    };
+    ($options:expr, $($map:ident)+: <$key:ty, $value:ty> $($call:tt)*) => {
+        each!($options, $($map)+: <$key, $value, brentmap::DefaultHashBuilder> $($call)*)
+    };
+    ($options:expr, $($map:ident)+: <$key:ty, $value:ty, $hasher:ty> $call:ident $arguments:tt) => {{
+        use crate::{contenders, maps};
+        let mut results = maps::ByMap::new();
+        $(
+            let contender = <contenders::$map<$key, $value, $hasher> as maps::Reads>::CONTENDER;
+            if $options.enters(contender) {
+                let result = $call::<contenders::$map<$key, $value, $hasher>> $arguments;
+                results.push((contender, result));
+            }
+        )+
+        results
+    }};
+}
+pub(crate) use each;

@@ -1,0 +1,92 @@
+//! The command line.
+
+use std::error::Error;
+use std::fmt::Display;
+use std::num::NonZeroUsize;
+use std::path::{Path, PathBuf};
+use std::thread;
+use std::time::Instant;
+
+use regex::{Regex, bytes};
+
+use crate::maps::Contender;
+
+pub const USAGE: &str = "\
+usage: cargo bench --bench compare -- [FILTER] [--maps REGEX] [--threads N] [--out DIR]
+
+FILTER     a regular expression for the names of cells:
+             KEY/SIZE/tN/WORKLOAD   such as u64/85000/t2/hit; KEY is u64, String, bytes16 or bytes32
+             shards/KEY/...         256 shards over 8
+             loop/KEY/...           get_many over a loop of pinned lookups
+             hashers/u64/...        other hashers over the default
+             whole/SIZE/CALL        calls on a whole map
+             memory/KIND/...        KIND is grown, reserved, small or survivors
+             parked/...             beside sleeping threads; parked/occasional is a lone write
+             latency, bustle
+--maps     run only the maps whose names match, in either case, such as 'brent|dash'
+--threads  run on N threads, and not on all cores with some cells on one
+--out      write to DIR, from the repository's root, and not to target/compare";
+
+pub struct Options {
+    pub filter: Regex,
+    pub maps: bytes::Regex,
+    pub threads: usize,
+    /// Whether some cells run on one thread as well.
+    pub also_alone: bool,
+    pub out: PathBuf,
+    pub started: Instant,
+}
+
+impl Options {
+    pub fn parse(mut arguments: pico_args::Arguments) -> Result<Self, Box<dyn Error>> {
+        // Cargo adds this.
+        arguments.contains("--bench");
+        let chosen = arguments.opt_value_from_str::<_, NonZeroUsize>("--threads")?;
+        let threads = chosen.map_or_else(thread::available_parallelism, Ok)?.get();
+        let maps: String = arguments.opt_value_from_str("--maps")?.unwrap_or_default();
+        let out = arguments.opt_value_from_str("--out")?.unwrap_or(PathBuf::from("target/compare"));
+        let filter: String = arguments.opt_free_from_str()?.unwrap_or_default();
+        if filter.starts_with("--") || !arguments.finish().is_empty() {
+            return Err(format!("unexpected argument\n{USAGE}").into());
+        }
+        let root = Path::new(env!("CARGO_MANIFEST_DIR")).parent().expect("it is in the repository");
+        Ok(Self {
+            filter: Regex::new(&filter)?,
+            maps: bytes::RegexBuilder::new(&maps).unicode(false).case_insensitive(true).build()?,
+            threads,
+            also_alone: chosen.is_none() && threads > 1,
+            out: root.join(out),
+            started: Instant::now(),
+        })
+    }
+
+    pub fn is_filtered(&self) -> bool {
+        !self.filter.as_str().is_empty()
+    }
+
+    pub fn enters(&self, contender: Contender) -> bool {
+        self.maps.is_match(contender.name.as_bytes())
+    }
+
+    pub fn wants(&self, cell: impl Display) -> bool {
+        self.filter.is_match(&cell.to_string())
+    }
+
+    pub fn progress(&self, news: impl Display) {
+        eprintln!("{:4}s  {news}", self.started.elapsed().as_secs());
+    }
+
+    /// Whether a cell is wanted. If so, it is announced.
+    pub fn starts(&self, cell: impl Display) -> bool {
+        let wanted = self.wants(&cell);
+        if wanted {
+            self.progress(cell);
+        }
+        wanted
+    }
+
+    /// Runs a cell that is one row of a table, if it is wanted.
+    pub fn row<R>(&self, cell: String, run: impl FnOnce() -> R) -> Option<(String, R)> {
+        self.starts(&cell).then(|| (cell, run()))
+    }
+}
