@@ -20,7 +20,7 @@ pub use equivalent::Equivalent;
 pub use self::error::TryReserveError;
 pub use self::hash::{DefaultHashBuilder, DefaultHasher};
 #[doc(inline)]
-pub use self::map::{BrentMap, OccupiedError, Op, Outcome, Pinned, Ref};
+pub use self::map::{BrentMap, MappedRef, OccupiedError, Op, Outcome, Pinned, Ref};
 #[doc(inline)]
 pub use self::set::BrentSet;
 pub use self::stats::Stats;

@@ -11,26 +11,26 @@ pub(crate) const CHUNK_ENTRIES: usize = 1024;
 /// Spare directory places in a new table, for the chunks that dead entries occupy.
 pub(crate) const DIRECTORY_SLACK: usize = 4;
 
-/// The most dead entries that one shard keeps before it hands them to the map.
-pub(crate) const SHARD_BUFFER: usize = 16;
+/// The most writes of one thread between two of its sweeps.
+pub(crate) const BATCH: usize = 256;
 
-/// The most dead entries that all the shards of a map keep between them.
-pub(crate) const MAP_BUFFER: usize = 128;
+/// Quick writes in a row after which a thread begins to batch.
+pub(crate) const STREAM_START: u32 = 16;
 
-/// Dead entries that share a grace period. With nothing pinned a batch is dropped within a few
-/// writes of the start of the third after it. A batch ends less than `SHARD_BUFFER` past this size,
-/// so `3 * (BATCH + SHARD_BUFFER) + MAP_BUFFER` bounds what waits: 512.
-pub(crate) const BATCH: usize = 112;
+/// How often a dense stream looks at the clock, to see whether it has ended.
+pub(crate) const WRITES_PER_CLOCK_READ: u32 = 16;
 
-/// Replaced tables wait for the next batch until they add up to more than this. A grace period of
+/// Replaced tables wait for the next sweep until they add up to more than this. A grace period of
 /// their own would cost more than filling them did.
-pub(crate) const SMALL_TABLE_BYTES: usize = 16 * 1024;
+pub(crate) const SMALL_ALLOCATION_BYTES: usize = 16 * 1024;
 
-/// Fruitless steps of the epoch after which `reclaim` concludes that a pin is in the way.
-pub(crate) const RECLAIM_PATIENCE: u32 = 8;
+/// Steps of the epoch, some tens of microseconds in all, after which a write takes a lookup to
+/// have stopped.
+pub(crate) const GRACE_STEPS: u32 = 48;
 
-/// The threads that share a collector, and so about the most that every 128th pin walks. Each group
-/// costs a writer one more step for each batch. It is a function so that a model can vary it.
-pub(crate) fn group_threads() -> usize {
-    64
-}
+/// Pairs of hazard slots that share a cache line, and such lines in any block but a thread's first.
+pub(crate) const LINE_PAIRS: usize = 4;
+pub(crate) const BLOCK_LINES: usize = 8;
+
+/// Threads that can be in their last destructors at once before each lookup has to register.
+pub(crate) const SPARE_PARTICIPANTS: usize = 16;

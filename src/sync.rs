@@ -1,11 +1,12 @@
-//! Everything the protocol takes from the outside world: atomics, locks, thread-locals, one
-//! global and one random number. The loom models compile the rest of the source against their own
+//! Everything the protocol takes from the outside world: atomics, locks, thread-locals,
+//! globals, time and one random number. The loom models compile the rest of the source against their own
 //! version of this module.
 
 use std::sync::atomic::{Ordering::SeqCst, compiler_fence};
+use std::thread;
+use std::time::{Duration, Instant};
 
-pub(crate) use once_cell::race::OnceBox;
-pub(crate) use parking_lot::{Mutex, MutexGuard};
+pub(crate) use parking_lot::{Mutex, MutexGuard, RwLock};
 pub(crate) use std::sync::Arc;
 pub(crate) use std::sync::atomic::{
     AtomicBool, AtomicPtr, AtomicU32, AtomicU64, AtomicUsize, fence,
@@ -14,7 +15,8 @@ pub(crate) use std::thread_local;
 
 /// Declares a static that is built on first use.
 macro_rules! global {
-    ($visibility:vis static $name:ident: $type:ty = $init:expr;) => {
+    ($(#[$doc:meta])* $visibility:vis static $name:ident: $type:ty = $init:expr;) => {
+        $(#[$doc])*
         $visibility static $name: std::sync::LazyLock<$type> = std::sync::LazyLock::new(|| $init);
     };
 }
@@ -29,6 +31,37 @@ pub(crate) fn fence_after_unlock() {
         compiler_fence(SeqCst);
     } else {
         fence(SeqCst);
+    }
+}
+
+/// The time, where there is a clock.
+#[inline]
+pub(crate) fn now() -> Option<Instant> {
+    (!cfg!(all(target_family = "wasm", target_os = "unknown"))).then(Instant::now)
+}
+
+/// A wait for other threads that gives up after about a quarter of a second.
+#[derive(Default)]
+pub(crate) struct Patience {
+    pauses: u32,
+    start: Option<Instant>,
+}
+
+impl Patience {
+    /// Lets other threads run. Returns whether it is worth trying again.
+    pub(crate) fn pause(&mut self) -> bool {
+        const YIELDS: u32 = 1024;
+        let Some(now) = now() else { return false };
+        if now - *self.start.get_or_insert(now) > Duration::from_millis(250) {
+            return false;
+        }
+        self.pauses += 1;
+        if self.pauses < YIELDS {
+            thread::yield_now()
+        } else {
+            thread::sleep(Duration::from_micros(200))
+        }
+        true
     }
 }
 

@@ -2,13 +2,14 @@
 
 use std::cell::Cell;
 use std::ops::Deref;
-use std::sync::atomic::Ordering::{Acquire, Release};
+use std::time::Instant;
 
-pub(crate) use loom::sync::atomic::{AtomicBool, AtomicUsize, fence};
+pub(crate) use loom::sync::atomic::{AtomicBool, fence};
 pub(crate) use loom::sync::{Arc, MutexGuard};
+use loom::sync::{RwLockReadGuard, RwLockWriteGuard};
 
 /// Wraps an atomic so that dropping it counts as a plain write. Loom then reports any load that is
-/// not ordered before the freeing of its table.
+/// not ordered before the freeing of its allocation.
 macro_rules! written_on_drop {
     ($name:ident $(<$parameter:ident>)?, $value:ty $(, $made:ident)?) => {
         pub(crate) struct $name$(<$parameter>)?(loom::sync::atomic::$name$(<$parameter>)?);
@@ -40,16 +41,12 @@ macro_rules! written_on_drop {
 
 written_on_drop!(AtomicU32, u32);
 written_on_drop!(AtomicU64, u64);
+written_on_drop!(AtomicUsize, usize);
 written_on_drop!(AtomicPtr<T>, *mut T, POINTERS_MADE);
 
 std::thread_local! {
     static POINTERS_MADE: Cell<usize> = const { Cell::new(0) };
-    static BOXES_SET: Cell<usize> = const { Cell::new(0) };
-}
-
-/// Rises with each group of threads after the first.
-pub(crate) fn groups_made() -> usize {
-    BOXES_SET.get()
+    pub(crate) static STOPPED_CLOCK: Cell<Option<Instant>> = const { Cell::new(None) };
 }
 
 /// Rises by the length of each new table's directory, which tells a model that one was made.
@@ -78,31 +75,39 @@ impl<T> Mutex<T> {
     }
 }
 
-/// once_cell's, with the orderings that it documents.
-pub(crate) struct OnceBox<T> {
-    is_set: AtomicBool,
-    value: std::cell::OnceCell<Box<T>>,
+/// The same for its reader-writer lock.
+pub(crate) struct RwLock<T>(loom::sync::RwLock<T>);
+
+impl<T> RwLock<T> {
+    pub(crate) fn new(value: T) -> Self {
+        Self(loom::sync::RwLock::new(value))
+    }
+
+    pub(crate) fn read(&self) -> RwLockReadGuard<'_, T> {
+        self.0.read().unwrap()
+    }
+
+    pub(crate) fn write(&self) -> RwLockWriteGuard<'_, T> {
+        self.0.write().unwrap()
+    }
+
+    pub(crate) fn try_write(&self) -> Option<RwLockWriteGuard<'_, T>> {
+        self.0.try_write().ok()
+    }
 }
 
-impl<T> OnceBox<T> {
-    pub(crate) fn new() -> Self {
-        Self { is_set: AtomicBool::new(false), value: std::cell::OnceCell::new() }
-    }
+/// With no clock every write is occasional. With one that stands still, writes are a dense stream.
+pub(crate) fn now() -> Option<Instant> {
+    STOPPED_CLOCK.get()
+}
 
-    pub(crate) fn get(&self) -> Option<&T> {
-        self.is_set.load(Acquire).then(|| &**self.value.get().unwrap())
-    }
+/// Waits for nobody.
+#[derive(Default)]
+pub(crate) struct Patience;
 
-    pub(crate) fn get_or_init(&self, make: impl FnOnce() -> Box<T>) -> &T {
-        self.get().unwrap_or_else(|| {
-            let made = make();
-            // Loom switches threads only before an atomic operation, so these two are one step.
-            if self.is_set.compare_exchange(false, true, Release, Acquire).is_ok() {
-                assert!(self.value.set(made).is_ok());
-                BOXES_SET.set(BOXES_SET.get() + 1);
-            }
-            self.value.get().unwrap()
-        })
+impl Patience {
+    pub(crate) fn pause(&mut self) -> bool {
+        false
     }
 }
 
@@ -117,9 +122,9 @@ macro_rules! local {
 pub(crate) use local as thread_local;
 
 macro_rules! global {
-    (pub(super) static $name:ident: $type:ty = $init:expr;) => {
+    ($(#[$doc:meta])* $(pub($module:ident))? static $name:ident: $type:ty = $init:expr;) => {
         loom::lazy_static! {
-            pub(super) static ref $name: $type = $init;
+            $(pub($module))? static ref $name: $type = $init;
         }
     };
 }

@@ -3,7 +3,7 @@
 //! Two habits here are deliberate. The locked place is a local, so keys, values and closures that
 //! go unused are dropped after the lock is released. And they are dropped before the result is
 //! built, because Rust leaks a result if a destructor panics on the way out, and a leaked `Ref`
-//! would stop all reclamation.
+//! would keep its entry until the map is dropped.
 
 use std::convert::Infallible;
 use std::error::Error;
@@ -165,7 +165,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> BrentMap<K, V, S> {
         K: Clone,
     {
         let own_key;
-        let place = self.entry(key).occupied()?;
+        let place = self.raw.occupied(self.router.route(key), has_key(key))?;
         own_key = place.get().0.clone();
         let value = change(&place.get().1);
         Some(Ref(place.replace_and_hold((own_key, value))))
@@ -184,10 +184,16 @@ impl<K: Hash + Eq, V, S: BuildHasher> BrentMap<K, V, S> {
     /// assert_eq!(*counts.get("be").unwrap(), 2);
     /// ```
     pub fn upsert(&self, key: K, make: impl FnOnce(Option<&V>) -> V) -> Ref<'_, K, V> {
-        match self.compute(key, |old| Op::Put(make(old))) {
-            Outcome::Inserted(new) | Outcome::Replaced { new, .. } => new,
-            _ => unreachable!("a value was put"),
-        }
+        Ref(match self.place(&key) {
+            Entry::Occupied(place) => {
+                let value = make(Some(&place.get().1));
+                place.replace_and_hold((key, value))
+            }
+            Entry::Vacant(place) => {
+                let value = make(None);
+                place.insert_and_hold((key, value), self.reroute())
+            }
+        })
     }
 
     /// Shows a key's value to `decide`, and does what it says, in one atomic step.
@@ -208,7 +214,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> BrentMap<K, V, S> {
     /// assert!(matches!(users.compute("file", release), Outcome::Absent));
     /// ```
     pub fn compute(&self, key: K, decide: impl FnOnce(Option<&V>) -> Op<V>) -> Outcome<'_, K, V> {
-        let outcome = match self.entry(&key) {
+        let outcome = match self.place(&key) {
             Entry::Occupied(place) => match decide(Some(&place.get().1)) {
                 Op::Keep => Outcome::Unchanged(Ref(place.keep())),
                 Op::Remove => Outcome::Removed(Ref(place.remove())),
@@ -268,12 +274,12 @@ impl<K, V, S: BuildHasher> BrentMap<K, V, S> {
     where
         Q: Hash + Equivalent<K> + ?Sized,
     {
-        let place = self.entry(key).occupied()?;
+        let place = self.raw.occupied(self.router.route(key), has_key(key))?;
         let (key, value) = place.get();
         if condition(key, value) {
             Some(Ref(place.remove()))
         } else {
-            place.keep();
+            place.leave();
             None
         }
     }

@@ -10,16 +10,16 @@ use std::ops::Range;
 
 use equivalent::Equivalent;
 
-use super::{BrentMap, has_key};
-use crate::hash::Route;
-use crate::raw::{Candidate, Lead, Pin, prefetch};
+use super::has_key;
+use crate::hash::{Route, Router};
+use crate::raw::{Candidate, Lead, PinnedMap, prefetch};
 
 /// Keys in a block: enough that one step's first loads have arrived when the next step begins.
 const BLOCK: usize = 64;
 
 pub(super) struct GetMany<'p, 'q, K, V, S, Q: ?Sized, I> {
-    map: &'p BrentMap<K, V, S>,
-    pin: &'p Pin,
+    router: &'p Router<S>,
+    pinned: &'p PinnedMap<'p, (K, V)>,
     keys: Fuse<I>,
     block: [Option<(&'q Q, Route)>; BLOCK],
     candidates: [Option<Candidate<'p, (K, V)>>; BLOCK],
@@ -35,17 +35,17 @@ where
     I: Iterator<Item = &'q Q>,
 {
     #[inline]
-    pub(super) fn new(map: &'p BrentMap<K, V, S>, pin: &'p Pin, keys: I) -> Self {
+    pub(super) fn new(router: &'p Router<S>, pinned: &'p PinnedMap<'p, (K, V)>, keys: I) -> Self {
         let (block, candidates) = ([None; BLOCK], [const { None }; BLOCK]);
-        Self { map, pin, keys: keys.fuse(), block, candidates, pending: 0..0 }
+        Self { router, pinned, keys: keys.fuse(), block, candidates, pending: 0..0 }
     }
 
     #[inline(never)]
     fn load_block(&mut self) {
-        let (map, pin, mut len) = (self.map, self.pin, 0);
+        let (router, pinned, mut len) = (self.router, self.pinned, 0);
         for (place, key) in self.block.iter_mut().zip(&mut self.keys) {
-            let route = map.router.route(key);
-            map.raw.prefetch_bucket(route);
+            let route = router.route(key);
+            pinned.map().prefetch_bucket(route);
             *place = Some((key, route));
             len += 1;
         }
@@ -53,7 +53,7 @@ where
         let (mut displaced, mut count) = ([0_u8; BLOCK], 0);
         const { assert!(BLOCK <= 256) };
         for (at, place) in self.block[..len].iter().enumerate() {
-            self.candidates[at] = match place.map(|(_, route)| map.raw.first_lead(route, pin)) {
+            self.candidates[at] = match place.map(|(_, route)| pinned.first_lead(route)) {
                 Some(Lead::Entry(candidate)) => Some(candidate),
                 Some(Lead::SecondBucket) => {
                     displaced[count] = at as u8;
@@ -65,7 +65,7 @@ where
         }
         for at in displaced[..count].iter().map(|&at| usize::from(at)) {
             self.candidates[at] =
-                self.block[at].and_then(|(_, route)| map.raw.second_candidate(route, pin));
+                self.block[at].and_then(|(_, route)| pinned.second_candidate(route));
         }
         for candidate in self.candidates[..len].iter().flatten() {
             candidate.entry.0.hash(&mut Prefetcher);
@@ -90,7 +90,7 @@ where
         }
         let turn = self.pending.next()? % BLOCK;
         let ((key, route), candidate) = (self.block[turn]?, self.candidates[turn].as_ref());
-        Some(self.map.raw.confirm(route, self.pin, candidate, has_key(key)).map(|(_, value)| value))
+        Some(self.pinned.confirm(route, candidate, has_key(key)).map(|(_, value)| value))
     }
 
     fn size_hint(&self) -> (usize, Option<usize>) {

@@ -69,9 +69,8 @@ impl<K: Hash + Eq, V, S: BuildHasher> BrentMap<K, V, S> {
         for key in pinned.keys() {
             let Some((key, value)) = pinned.get_key_value(key) else { continue };
             if !keep(key, value) {
-                // The pin keeps the slot from being reused, so its address names this entry. (Entries
-                // of no size share an address, but nothing else tells them apart either.)
-                self.remove_if(key, |_, current| ptr::eq(current, value));
+                // The hold keeps the slot from being reused, so its address names this entry.
+                self.discard_if(key, |_, current| ptr::eq(current, value));
             }
         }
         drop(pinned);
@@ -79,11 +78,11 @@ impl<K: Hash + Eq, V, S: BuildHasher> BrentMap<K, V, S> {
     }
 }
 
-/// The iterator of [`BrentMap::iter`]. It holds a pin, and is not `Send`.
+/// The iterator of [`BrentMap::iter`]. It [holds its map](crate#what-a-reference-holds).
 #[must_use = "iterators are lazy"]
 pub struct Iter<'a, K, V>(raw::HeldIter<'a, (K, V)>);
 
-/// The iterator of [`BrentMap::drain`]. It holds a pin, and is not `Send`.
+/// The iterator of [`BrentMap::drain`]. It [holds its map](crate#what-a-reference-holds).
 #[must_use = "nothing is removed until it is yielded; `clear` removes everything"]
 pub struct Drain<'a, K, V, S = DefaultHashBuilder> {
     map: &'a BrentMap<K, V, S>,
@@ -118,9 +117,9 @@ impl<'a, K: Hash + Eq, V, S: BuildHasher> Iterator for Drain<'a, K, V, S> {
 
 impl<K, V, S> Drop for Drain<'_, K, V, S> {
     fn drop(&mut self) {
-        // The iterator's own pin has held back everything that it removed.
+        // The iterator's own hold has kept what it removed from the last shard.
         self.candidates = None;
-        self.map.raw.after_bulk_write();
+        self.map.raw.after_lending_bulk_write();
     }
 }
 

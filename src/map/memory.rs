@@ -13,13 +13,13 @@ impl<K, V, S> BrentMap<K, V, S> {
         self.raw.capacity()
     }
 
-    /// Drops every removed or replaced entry that no pin protects, whichever thread removed it.
+    /// Drops every removed or replaced entry that no reference holds, whichever thread removed it.
     /// Returns whether nothing is left waiting.
     ///
-    /// Writes do this in batches as they go. Call it when a value's destructor has to run now. It
-    /// waits for each shard's lock in turn, but not for a pin, nor for another thread that is in the
-    /// middle of dropping entries. Either makes it return `false`, as does calling it from the
-    /// destructor of one of this map's entries.
+    /// Writes do this [as they go](crate#when-values-are-dropped). Call it when a value's
+    /// destructor has to run now. It waits for lookups in flight and for other threads that are
+    /// dropping entries, but gives up after about a quarter of a second. It drops nothing if it is
+    /// called from the destructor of one of this map's entries, or from `Eq` during a lookup.
     ///
     /// ```
     /// # use brentmap::BrentMap;
@@ -28,7 +28,7 @@ impl<K, V, S> BrentMap<K, V, S> {
     /// let connection = Arc::new("open");
     /// let pool = BrentMap::from([(1, Arc::clone(&connection))]);
     /// let removed = pool.remove(&1);
-    /// assert!(!pool.reclaim(), "`removed` protects it");
+    /// assert!(!pool.reclaim(), "`removed` holds it");
     ///
     /// drop(removed);
     /// assert!(pool.reclaim());

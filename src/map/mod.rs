@@ -23,7 +23,7 @@ pub use self::iter::{Drain, IntoIter, Iter, IterMut};
 pub use self::pinned::Pinned;
 #[cfg(feature = "rayon")]
 pub use self::rayon::{ParIter, ParRef};
-pub use self::reference::Ref;
+pub use self::reference::{MappedRef, Ref};
 use crate::hash::{DefaultHashBuilder, Route, Router};
 use crate::raw::{Entry, RawMap};
 
@@ -157,7 +157,7 @@ impl<K, V, S: BuildHasher> BrentMap<K, V, S> {
         self.raw.get(self.router.route(key), has_key(key)).map(Ref)
     }
 
-    /// Returns a clone of a key's value. Unlike a [`Ref`], it can be kept across an `.await`.
+    /// Returns a clone of a key's value.
     #[inline(always)]
     pub fn get_cloned<Q>(&self, key: &Q) -> Option<V>
     where
@@ -173,7 +173,7 @@ impl<K, V, S: BuildHasher> BrentMap<K, V, S> {
     where
         Q: Hash + Equivalent<K> + ?Sized,
     {
-        self.get(key).is_some()
+        self.raw.contains(self.router.route(key), has_key(key))
     }
 
     /// Borrows a key's value for changing it in place, which takes the whole map exclusively. In
@@ -197,9 +197,27 @@ impl<K, V, S: BuildHasher> BrentMap<K, V, S> {
         self.remove_if(key, |_, _| true)
     }
 
+    /// As [`remove_if`](Self::remove_if), but lends nothing, so the entry can be dropped at once.
+    #[inline]
+    pub(crate) fn discard_if<Q>(&self, key: &Q, condition: impl FnOnce(&K, &V) -> bool) -> bool
+    where
+        Q: Hash + Equivalent<K> + ?Sized,
+    {
+        let Some(place) = self.raw.occupied(self.router.route(key), has_key(key)) else {
+            return false;
+        };
+        let is_met = condition(&place.get().0, &place.get().1);
+        if is_met {
+            place.discard()
+        } else {
+            place.leave()
+        }
+        is_met
+    }
+
     /// Locks the key's shard and finds its place.
     #[inline(always)]
-    fn entry<Q>(&self, key: &Q) -> Entry<'_, (K, V)>
+    fn place<Q>(&self, key: &Q) -> Entry<'_, (K, V)>
     where
         Q: Hash + Equivalent<K> + ?Sized,
     {
@@ -219,7 +237,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> BrentMap<K, V, S> {
     /// ```
     #[inline]
     pub fn insert(&self, key: K, value: V) -> Option<Ref<'_, K, V>> {
-        match self.entry(&key) {
+        match self.place(&key) {
             Entry::Occupied(place) => Some(Ref(place.replace((key, value)))),
             Entry::Vacant(place) => {
                 place.insert((key, value), self.reroute());

@@ -2,7 +2,6 @@
 
 use std::fmt;
 use std::hash::{BuildHasher, Hash};
-
 use std::ops::Deref;
 
 use equivalent::Equivalent;
@@ -11,28 +10,27 @@ use super::get_many::GetMany;
 use super::reference::split;
 use super::{BrentMap, has_key};
 use crate::hash::DefaultHashBuilder;
-use crate::raw::Pin;
+use crate::raw::PinnedMap;
 
 /// A [`BrentMap`] pinned once for many reads, from [`BrentMap::pin`].
 ///
 /// Its reads return plain references, which last as long as it does. It dereferences to the map
 /// for everything else, writes included. It blocks nothing, but it
-/// [delays the freeing of memory](crate#what-a-long-held-pin-costs), so drop it or call
-/// [`repin`](Self::repin) between pieces of work. It is not `Send`.
+/// [keeps whatever dies in its map](crate#what-a-reference-holds) while it lives, so drop it or
+/// call [`repin`](Self::repin) between pieces of work.
 #[must_use = "a pin is only of use while it is held"]
 pub struct Pinned<'a, K, V, S = DefaultHashBuilder> {
     map: &'a BrentMap<K, V, S>,
-    pin: Pin,
+    raw: PinnedMap<'a, (K, V)>,
 }
 
 impl<'a, K, V, S> Pinned<'a, K, V, S> {
     #[inline]
     pub(super) fn new(map: &'a BrentMap<K, V, S>) -> Self {
-        Self { map, pin: Pin::new() }
+        Self { map, raw: map.raw.pin() }
     }
 
-    /// Ends every reference taken so far and lets their memory be freed, unless this thread holds
-    /// another pin.
+    /// Ends every reference taken so far and lets their memory be freed.
     ///
     /// ```
     /// # use brentmap::BrentMap;
@@ -44,12 +42,12 @@ impl<'a, K, V, S> Pinned<'a, K, V, S> {
     /// }
     /// ```
     pub fn repin(&mut self) {
-        self.pin.renew();
+        self.raw.renew();
     }
 
     /// Iterates over the entries, under the same terms as [`BrentMap::iter`] and faster.
     pub fn iter(&self) -> impl Iterator<Item = (&K, &V)> {
-        self.map.raw.iter_pinned(&self.pin).map(split)
+        self.raw.iter().map(split)
     }
 
     /// Iterates over the keys.
@@ -79,7 +77,7 @@ impl<K, V, S: BuildHasher> Pinned<'_, K, V, S> {
     where
         Q: Hash + Equivalent<K> + ?Sized,
     {
-        self.map.raw.find(self.map.router.route(key), &self.pin, has_key(key)).map(split)
+        self.raw.find(self.map.router.route(key), has_key(key)).map(split)
     }
 
     /// Looks up many keys and answers in their order, without allocating.
@@ -104,7 +102,7 @@ impl<K, V, S: BuildHasher> Pinned<'_, K, V, S> {
         K: Hash,
         Q: Hash + Equivalent<K> + ?Sized + 'q,
     {
-        GetMany::new(self.map, &self.pin, keys.into_iter())
+        GetMany::new(&self.map.router, &self.raw, keys.into_iter())
     }
 
     /// Buckets that a lookup visits to find each key.
@@ -112,9 +110,7 @@ impl<K, V, S: BuildHasher> Pinned<'_, K, V, S> {
     where
         K: Hash,
     {
-        let BrentMap { raw, router } = self.map;
-        raw.iter_pinned(&self.pin)
-            .filter_map(|entry| raw.probes(router.route(&entry.0), &self.pin, entry))
+        self.raw.iter().filter_map(|entry| self.raw.probes(self.map.router.route(&entry.0), entry))
     }
 }
 

@@ -10,7 +10,7 @@ use rayon::prelude::*;
 use super::BrentMap;
 use super::reference::split;
 use crate::debug::opaque_debug;
-use crate::raw::{RawMap, SharedHeld};
+use crate::raw::{Held, RawMap};
 
 /// The iterator of `par_iter` on a [`BrentMap`]. It promises what [`BrentMap::iter`] does.
 ///
@@ -26,8 +26,8 @@ pub struct ParIter<'a, K, V>(&'a RawMap<(K, V)>);
 
 opaque_debug!(ParIter<'_, K, V>);
 
-/// The item of a [`ParIter`]: like a [`Ref`](super::Ref), but `Send` and `Sync`.
-pub struct ParRef<'a, K, V>(SharedHeld<'a, (K, V)>);
+/// The item of a [`ParIter`]: a reference to one entry, like a [`Ref`](super::Ref).
+pub struct ParRef<'a, K, V>(Held<'a, (K, V)>);
 
 impl<K, V> ParRef<'_, K, V> {
     /// The key.
@@ -66,7 +66,7 @@ impl<'a, K: Send + Sync, V: Send + Sync> ParallelIterator for ParIter<'a, K, V> 
     fn drive_unindexed<C: UnindexedConsumer<Self::Item>>(self, consumer: C) -> C::Result {
         // The workers cannot tell that their caller holds a lock, and would wait for it for ever.
         self.0.forbid_reentry();
-        let walk = self.0.shared_walk();
+        let walk = self.0.pin();
         let pieces = (0..self.0.shard_count()).into_par_iter().flat_map(|shard| walk.pieces(shard));
         pieces.flatten_iter().map(ParRef).drive_unindexed(consumer)
     }

@@ -8,11 +8,43 @@ use crate::raw::Held;
 /// One entry of a [`BrentMap`](super::BrentMap). It dereferences to the value.
 ///
 /// It keeps showing the entry that it was made for, even after that is replaced or removed. It
-/// holds a pin and no lock, so it blocks nothing, but it
-/// [delays the freeing of memory](crate#what-a-long-held-pin-costs). It is not `Send`.
-pub struct Ref<'a, K, V>(pub(super) Held<'a, (K, V)>);
+/// [holds that entry and nothing else](crate#what-a-reference-holds), blocks nothing, and may cross
+/// threads and `.await`s.
+// It must never gain a `self` method or a trait such as `Clone`: programs reach the value's own
+// through `Deref`.
+pub struct Ref<'a, K, V>(pub(crate) Held<'a, (K, V)>);
 
-impl<K, V> Ref<'_, K, V> {
+/// A part of an entry's value, from [`Ref::map`]. Like a [`Ref`], it keeps the whole entry alive.
+pub struct MappedRef<'a, T: ?Sized>(Held<'a, T>);
+
+impl<'a, K, V> Ref<'a, K, V> {
+    /// Narrows a reference to a part of its value. It is not a method, so that it cannot hide one
+    /// of the value's.
+    ///
+    /// ```
+    /// use brentmap::{BrentMap, Ref};
+    ///
+    /// let users = BrentMap::from([(7, (String::from("guest"), 0))]);
+    /// let name = Ref::map(users.get(&7).unwrap(), |(name, _)| name.as_str());
+    /// users.clear();
+    /// assert_eq!(&*name, "guest");
+    /// ```
+    pub fn map<U: ?Sized>(this: Self, project: impl FnOnce(&V) -> &U) -> MappedRef<'a, U> {
+        Self::try_map(this, |value| Some(project(value))).unwrap_or_else(|_| unreachable!())
+    }
+
+    /// As [`map`](Self::map), for a part that may be missing.
+    ///
+    /// # Errors
+    ///
+    /// If `project` returns `None`. The error is the reference, unchanged.
+    pub fn try_map<U: ?Sized>(
+        this: Self,
+        project: impl FnOnce(&V) -> Option<&U>,
+    ) -> Result<MappedRef<'a, U>, Self> {
+        this.0.try_map(|(_, value)| project(value)).map(MappedRef).map_err(Ref)
+    }
+
     /// The key.
     #[inline]
     pub fn key(&self) -> &K {
@@ -51,6 +83,27 @@ impl<K: fmt::Debug, V: fmt::Debug> fmt::Debug for Ref<'_, K, V> {
 impl<K, V: fmt::Display> fmt::Display for Ref<'_, K, V> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.value().fmt(f)
+    }
+}
+
+impl<T: ?Sized> Deref for MappedRef<'_, T> {
+    type Target = T;
+
+    #[inline]
+    fn deref(&self) -> &T {
+        self.0.get()
+    }
+}
+
+impl<T: fmt::Debug + ?Sized> fmt::Debug for MappedRef<'_, T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        T::fmt(self, f)
+    }
+}
+
+impl<T: fmt::Display + ?Sized> fmt::Display for MappedRef<'_, T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        T::fmt(self, f)
     }
 }
 

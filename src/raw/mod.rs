@@ -2,6 +2,9 @@
 //! routes and closures, and knows nothing of `Hash` or `Eq`. Safe code cannot misuse what it
 //! exports.
 //!
+//! The larger functions are forced in line only in optimised builds. In a debug build that would
+//! multiply the time that a user's crate takes to compile.
+//!
 //! # Invariants
 //!
 //! 1. **An entry stays in its slot** from the write that adds it until it is dropped, and nobody
@@ -15,10 +18,10 @@
 //!    never cleared in a published index. With 3, a reader cannot pass a key that is present.
 //! 5. **A number is resolved against the directory of the table that it came from**, where its
 //!    chunk was entered first. A table that has been replaced is never written again.
-//! 6. **Nothing that a pin may have seen is dropped, reused or freed under it.** A dead entry or
-//!    a replaced table gets a ticket after it is unlinked, and waits until that has passed. A
-//!    chunk is freed only when all its slots are free. A reader of a replaced table was pinned
-//!    before the replacement, and so before the death of any entry that the table names.
+//! 6. **Nothing that a reader may have seen is dropped, reused or freed under it.** A dead entry or
+//!    a replaced table is retired after it is unlinked, and [`reclaim`] has the rest. A chunk is
+//!    freed only when all its slots are free. A reader of a replaced table was protected before
+//!    the replacement, and so before the death of any entry that the table names.
 //! 7. **Only the holder of a shard's lock changes the shard**, and a thread holds at most one
 //!    shard lock of a map.
 //! 8. **User code runs only while the map is whole**: before a change begins or after it ends.
@@ -32,10 +35,10 @@ mod shard;
 pub(crate) mod slab;
 
 pub(crate) use self::cpu::prefetch;
-#[cfg(feature = "rayon")]
-pub(crate) use self::map::SharedHeld;
-pub(crate) use self::map::{Candidate, Entry, HeldIter, IntoIter, IterMut, Lead, RawMap, Vacant};
-pub(crate) use self::reclaim::{Held, Pin};
+pub(crate) use self::map::{
+    Candidate, Entry, HeldIter, IntoIter, IterMut, Lead, PinnedMap, RawMap, Vacant,
+};
+pub(crate) use self::reclaim::Held;
 
 #[cfg(not(target_has_atomic = "64"))]
 compile_error!("brentmap needs 64-bit atomics");

@@ -22,11 +22,11 @@ impl<T: Hash + Eq, S: BuildHasher> BrentSet<T, S> {
     }
 }
 
-/// The iterator of [`BrentSet::iter`]. It holds a pin, and is not `Send`.
+/// The iterator of [`BrentSet::iter`]. It [holds its set](crate#what-a-reference-holds).
 #[must_use = "iterators are lazy"]
 pub struct Iter<'a, T>(map::Iter<'a, T, ()>);
 
-/// The iterator of [`BrentSet::drain`]. It holds a pin, and is not `Send`.
+/// The iterator of [`BrentSet::drain`]. It [holds its set](crate#what-a-reference-holds).
 #[must_use = "nothing is removed until it is yielded; `clear` removes everything"]
 pub struct Drain<'a, T, S = DefaultHashBuilder>(map::Drain<'a, T, (), S>);
 

@@ -34,8 +34,8 @@ use crate::stats::Stats;
 /// ```
 pub struct BrentSet<T, S = DefaultHashBuilder>(BrentMap<T, (), S>);
 
-/// One item of a [`BrentSet`], to which it dereferences. Like a [map's `Ref`](map::Ref), it holds
-/// a pin and no lock, and is not `Send`.
+/// One item of a [`BrentSet`], to which it dereferences. Like a [map's `Ref`](map::Ref), it keeps
+/// that item alive and blocks nothing.
 pub struct Ref<'a, T>(map::Ref<'a, T, ()>);
 
 /// The settings for a new set, from [`BrentSet::builder`].
@@ -100,7 +100,7 @@ impl<T, S> BrentSet<T, S> {
         self.0.capacity()
     }
 
-    /// Drops every removed item that no pin protects, and returns whether none is left waiting.
+    /// Drops every removed item that no reference holds, and returns whether none is left waiting.
     /// See [`BrentMap::reclaim`].
     pub fn reclaim(&self) -> bool {
         self.0.reclaim()
@@ -122,7 +122,7 @@ impl<T, S: BuildHasher> BrentSet<T, S> {
 
     /// Removes an item, and returns whether it was present.
     pub fn remove<Q: Hash + Equivalent<T> + ?Sized>(&self, item: &Q) -> bool {
-        self.0.remove(item).is_some()
+        self.0.discard_if(item, |_, ()| true)
     }
 }
 

@@ -17,7 +17,7 @@ pub struct ParIter<'a, T>(map::ParIter<'a, T, ()>);
 
 opaque_debug!(ParIter<'_, T>);
 
-/// The item of a [`ParIter`]: like a [`Ref`](super::Ref), but `Send` and `Sync`.
+/// The item of a [`ParIter`]: a reference to one item, like a [`Ref`](super::Ref).
 pub struct ParRef<'a, T>(map::ParRef<'a, T, ()>);
 
 impl<T> Deref for ParRef<'_, T> {

@@ -5,6 +5,9 @@ use crate::sync::places_made;
 
 const BOUND: Option<usize> = Some(2);
 
+/// The one pointer of a race that is no directory place: the link of the new thread's block.
+const LINK: usize = 1;
+
 #[test]
 fn against_a_brent_move() {
     check(BOUND, [None, Some(1)], |lead| {
@@ -94,7 +97,7 @@ fn against_a_new_chunk() {
         let map = map_of(0, &[1, 2]);
         let (bytes, places) = (map.stats().heap_bytes, places_made());
         let (_, seen) = lead.race(&map, |map| insert(map, 3, 1), old_then(3));
-        assert!(places_made() == places && map.stats().heap_bytes > bytes);
+        assert!(places_made() == places + LINK && map.stats().heap_bytes > bytes);
         seen
     });
 }
@@ -108,7 +111,7 @@ fn against_growth_of_the_chunk_directory() {
         insert(&map, 3, 1);
         let before = places_made();
         let (_, seen) = lead.race(&map, |map| insert(map, 3, 2), old_then(3));
-        assert_eq!((map.capacity(), places_made() - before), (3, 5));
+        assert_eq!((map.capacity(), places_made() - before), (3, 5 + LINK));
         seen
     });
 }

@@ -1,9 +1,11 @@
 //! The models, and what they share.
 
-mod groups;
+mod holds;
 mod index;
 mod lookups;
 mod reclamation;
+mod shards;
+mod streams;
 mod writers;
 
 use std::collections::BTreeSet;
@@ -183,8 +185,7 @@ fn slot(map: &Map, key: u64) -> *const Watched {
 
 /// Buckets visited to find a key.
 fn probes(map: &Map, key: u64) -> usize {
-    let pin = crate::raw::Pin::new();
-    let route = map.router.route(&key);
-    let entry = map.raw.find(route, &pin, |(candidate, _)| candidate.get() == key).unwrap();
-    map.raw.probes(route, &pin, entry).unwrap()
+    let (pinned, route) = (map.raw.pin(), map.router.route(&key));
+    let entry = pinned.find(route, |(candidate, _)| candidate.get() == key).unwrap();
+    pinned.probes(route, entry).unwrap()
 }

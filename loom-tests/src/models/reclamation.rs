@@ -1,23 +1,33 @@
-//! Held references against the epoch. The keeper takes part in all of these: the thread that is
-//! new to the collector registers it anew, and both threads step it.
+//! Lookups and new holds against a grace period. The sentinel takes part in all of these: the thread
+//! that is new to the collector registers it anew, and steps it on the way out.
 
 use super::{Map, check, get, insert, map_of, remove};
 
 const BOUND: Option<usize> = Some(2);
 
+/// Whether `reclaim` emptied the map, and what the reader found.
+const ALL_FOUR: [(bool, Option<u64>); 4] =
+    [(true, None), (false, None), (true, Some(0)), (false, Some(0))];
+
+fn remove_and_reclaim(map: &Map) -> bool {
+    map.discard_if(&1, |_, _| true) && map.reclaim()
+}
+
 #[test]
-fn a_held_ref_outlasts_removal_and_reclaim() {
-    let outcomes = [(true, None), (false, None), (true, Some(0)), (false, Some(0))];
-    check(BOUND, outcomes, |lead| {
-        let map = map_of(2, &[1]);
-        let write = |map: &Map| remove(map, 1).is_some() && map.reclaim();
-        // The holder steps the epoch too, and must not free its own entry either.
-        let hold = |map: &Map| {
-            let held = map.get(&1);
-            map.reclaim();
-            held.map(|held| held.get())
-        };
-        lead.race(&map, write, hold)
+fn a_ref_outlasts_removal_and_reclaim() {
+    check(BOUND, ALL_FOUR, |lead| {
+        lead.race(&map_of(2, &[1]), remove_and_reclaim, |map| get(map, 1))
+    });
+}
+
+#[test]
+fn a_ref_in_a_new_block_outlasts_removal_and_reclaim() {
+    check(BOUND, ALL_FOUR, |lead| {
+        lead.race(&map_of(2, &[1, 2]), remove_and_reclaim, |map| {
+            // A block has two slots here.
+            let _others = [map.get(&2), map.get(&2)];
+            get(map, 1)
+        })
     });
 }
 
@@ -31,23 +41,17 @@ fn the_ref_that_a_write_returns_outlasts_another_threads_reclaim() {
 }
 
 #[test]
-fn a_renewed_pin_protects_what_it_finds_next() {
-    check(BOUND, [None, Some(0)], |lead| {
-        let write = |map: &Map| (remove(map, 1), map.reclaim());
-        let read = |map: &Map| {
-            let mut pinned = map.pin();
-            pinned.repin();
-            pinned.get(&1).map(|value| value.get())
-        };
-        lead.race(&map_of(2, &[1]), write, read).1
+fn a_hold_of_the_map_protects_what_it_finds() {
+    check(BOUND, ALL_FOUR, |lead| {
+        let read = |map: &Map| map.pin().get(&1).map(|value| value.get());
+        lead.race(&map_of(2, &[1]), remove_and_reclaim, read)
     });
 }
 
 #[test]
-fn a_held_ref_outlasts_the_sweeps_of_ordinary_writes() {
-    check(BOUND, [0, 1, 2, 3].map(Some), |lead| {
-        let map = map_of(4, &[1]);
-        let write = |map: &Map| [1, 2, 3].map(|value| insert(map, 1, value));
-        lead.race(&map, write, |map| get(map, 1)).1
+fn a_ref_outlasts_the_sweeps_of_ordinary_writes() {
+    check(BOUND, [0, 1].map(Some).into_iter().chain([None]), |lead| {
+        let write = |map: &Map| (insert(map, 1, 1), remove(map, 1));
+        lead.race(&map_of(2, &[1]), write, |map| get(map, 1)).1
     });
 }

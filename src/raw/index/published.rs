@@ -10,6 +10,7 @@
 
 use std::alloc::{self, Layout};
 use std::marker::PhantomData;
+use std::mem::ManuallyDrop;
 use std::ptr::{self, NonNull};
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
@@ -18,7 +19,7 @@ use crate::error::TryReserveError;
 use crate::hash::Route;
 use crate::raw::cpu::prefetch;
 use crate::raw::reclaim::Allocation;
-use crate::raw::slab::EntryId;
+use crate::raw::slab::{EntryId, slot};
 use crate::sync::AtomicPtr;
 
 /// The bits of a published pointer that hold `64 - log2(buckets)`.
@@ -91,6 +92,10 @@ impl<T> Table<T> {
         self.directory_len
     }
 
+    pub(in crate::raw) fn heap_bytes(&self) -> usize {
+        self.own_layout().0.size()
+    }
+
     /// Enters a chunk in the directory, before any of its entries is entered in the index.
     pub(in crate::raw) fn set_chunk(&mut self, chunk: usize, address: NonNull<T>) {
         assert!(chunk < self.directory_len);
@@ -102,9 +107,16 @@ impl<T> Table<T> {
     }
 }
 
-impl<T> Allocation for Table<T> {
-    fn heap_bytes(&self) -> usize {
-        self.own_layout().0.size()
+impl<T> From<Table<T>> for Allocation {
+    fn from(table: Table<T>) -> Self {
+        unsafe fn free<T>(tagged: NonNull<()>, directory_len: usize) {
+            drop(Table::<T> { tagged: tagged.cast(), directory_len, entries: PhantomData });
+        }
+        let table = ManuallyDrop::new(table);
+        // SAFETY: `free` puts the table together again, and a table's drop touches no entry.
+        unsafe {
+            Self::new(table.tagged.cast(), table.directory_len, table.heap_bytes(), free::<T>)
+        }
     }
 }
 
@@ -175,7 +187,7 @@ impl<T> Tables<T> {
 
     /// # Safety
     ///
-    /// For all of `'t` the map must live, and be either pinned or free of writers.
+    /// For all of `'t` the map must live, and be pinned, held or free of writers.
     #[inline(always)]
     pub(in crate::raw) unsafe fn view<'t>(&self, route: Route) -> Option<View<'t, T>> {
         // Acquire: pairs with `set`, and shows the table and every entry that it names.
@@ -285,7 +297,7 @@ impl<'t, T> View<'t, T> {
         unsafe {
             // Relaxed: ordered after `set_chunk` by the load that gave `id`.
             let chunk = self.directory(id.directory_offset::<T>()).load(Relaxed);
-            NonNull::new_unchecked(chunk).add(id.offset::<T>())
+            slot(NonNull::new_unchecked(chunk), id.offset::<T>())
         }
     }
 

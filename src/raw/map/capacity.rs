@@ -6,7 +6,7 @@ use super::RawMap;
 use crate::error::{TryReserveError, try_grow};
 use crate::hash::Route;
 use crate::raw::index::{self, Bucket};
-use crate::raw::shard;
+use crate::raw::shard::{self, Locked};
 use crate::stats::Footprint;
 
 /// A reservation of this many bytes is first put to the allocator in one piece.
@@ -15,7 +15,7 @@ const TRIAL_BYTES: usize = 1 << 30;
 impl<T> RawMap<T> {
     /// Entries that the indexes hold before they grow.
     pub(crate) fn capacity(&self) -> usize {
-        (0..self.shards.shards.len())
+        (0..self.shard_count())
             .map(|shard| index::capacity(self.shards.tables.buckets(shard)))
             .sum()
     }
@@ -31,16 +31,18 @@ impl<T> RawMap<T> {
         if additional == 0 {
             return Ok(());
         }
-        let share = fullest_share(additional, self.shards.shards.len());
+        let share = fullest_share(additional, self.shard_count());
         self.refuse_the_impossible(share)?;
-        self.shards.locks().try_for_each(|mut shard| shard.resizer().reserve(share, &reroute))
+        (0..self.shard_count()).try_for_each(|number| {
+            Locked::open(&self.shards, number)?.resizer().reserve(share, &reroute)
+        })
     }
 
     /// Fails before anything is allocated if the shards cannot each take `share` more entries.
     fn refuse_the_impossible(&self, share: usize) -> Result<(), TryReserveError> {
         let mut bytes = 0_usize;
-        for (number, shard) in self.shards.shards.iter().enumerate() {
-            let buckets = shard::buckets_for(shard.len().saturating_add(share))?;
+        for number in 0..self.shard_count() {
+            let buckets = shard::buckets_for(self.shards.len_of(number).saturating_add(share))?;
             if buckets > self.shards.tables.buckets(number) {
                 bytes = bytes
                     .saturating_add(buckets.saturating_mul(size_of::<Bucket>()))
@@ -58,22 +60,11 @@ impl<T> RawMap<T> {
     }
 
     pub(crate) fn shrink_to_fit(&self, reroute: impl Fn(&T) -> Route) {
-        // Dead entries hold on to their chunks, and then the replaced tables have to wait.
-        self.reclaim();
-        self.shards.locks().for_each(|mut shard| shard.resizer().shrink(&reroute));
-        self.reclaim();
-        self.shards.retired.shrink();
+        self.shards.shrink_to_fit(reroute);
     }
 
     pub(crate) fn footprint(&self) -> Footprint {
-        let mut total = Footprint::default();
-        self.shards.locks().for_each(|shard| shard.add_footprint(&mut total));
-        total.retired += self.shards.retired.entries();
-        total.heap_bytes += self.shards.tables.heap_bytes()
-            + size_of_val(&*self.shards.shards)
-            + size_of_val(&*self.shards.retired)
-            + self.shards.retired.heap_bytes();
-        total
+        self.shards.footprint()
     }
 }
 

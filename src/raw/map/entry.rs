@@ -3,23 +3,20 @@
 //! Each method that ends the lock first moves it into a local. Locals are dropped before
 //! parameters, so an entry that a panic leaves unused is dropped outside the lock.
 
-use std::ptr::NonNull;
-
 use super::RawMap;
 use crate::hash::Route;
-use crate::raw::index::Found;
-use crate::raw::reclaim::{Held, Pin};
-use crate::raw::shard::Locked;
+use crate::raw::reclaim::Held;
+use crate::raw::shard::{Located, Locked};
 
 pub(crate) enum Entry<'m, T> {
     Occupied(Occupied<'m, T>),
     Vacant(Vacant<'m, T>),
 }
 
+/// `at` was found under `shard`, and any change consumes both.
 pub(crate) struct Occupied<'m, T> {
     shard: Locked<'m, T>,
-    found: Found,
-    entry: NonNull<T>,
+    at: Located<T>,
 }
 
 pub(crate) struct Vacant<'m, T> {
@@ -29,102 +26,96 @@ pub(crate) struct Vacant<'m, T> {
 
 impl<T> RawMap<T> {
     /// Locks the key's shard and looks for the entry that `is_match` accepts.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn entry(&self, route: Route, is_match: impl Fn(&T) -> bool) -> Entry<'_, T> {
         // The bucket loads while the lock's cache line does.
         self.prefetch_bucket(route);
-        let shard = Locked::new(&self.shards, self.shards.tables.shard_of(route));
+        let shard = Locked::open(&self.shards, self.shards.tables.shard_of(route));
+        let shard = shard.unwrap_or_else(|error| error.raise());
         match shard.find(route, is_match) {
-            Some((found, entry)) => Entry::Occupied(Occupied { shard, found, entry }),
+            Some(at) => Entry::Occupied(Occupied { shard, at }),
             None => Entry::Vacant(Vacant { shard, route }),
         }
     }
-}
 
-impl<'m, T> Entry<'m, T> {
-    /// The place of a present key. An absent one is left absent.
-    #[inline(always)]
-    pub(crate) fn occupied(self) -> Option<Occupied<'m, T>> {
-        match self {
-            Self::Occupied(place) => Some(place),
-            Self::Vacant(place) => {
-                place.leave();
-                None
-            }
-        }
+    /// The same for a write that leaves an absent key absent, and so need not open its shard.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn occupied(
+        &self,
+        route: Route,
+        is_match: impl Fn(&T) -> bool,
+    ) -> Option<Occupied<'_, T>> {
+        self.prefetch_bucket(route);
+        let Some(shard) = Locked::if_open(&self.shards, self.shards.tables.shard_of(route)) else {
+            self.shards.after_idle_write();
+            return None;
+        };
+        let Some(at) = shard.find(route, is_match) else {
+            shard.finish();
+            return None;
+        };
+        Some(Occupied { shard, at })
     }
-}
-
-/// Pins an entry, which can then outlive the lock.
-///
-/// # Safety
-///
-/// The entry must be live in the locked shard.
-#[inline(always)]
-unsafe fn hold<'m, T>(_: &Locked<'m, T>, entry: NonNull<T>) -> Held<'m, T> {
-    // SAFETY: unlinking the entry takes this lock, so its ticket will be later than this pin.
-    unsafe { Held::new(entry, Pin::new()) }
-}
-
-/// Ends a write, and returns an entry.
-///
-/// # Safety
-///
-/// As for `hold`.
-#[inline(always)]
-unsafe fn finish_with<T>(shard: Locked<'_, T>, entry: NonNull<T>) -> Held<'_, T> {
-    // SAFETY: the caller's.
-    let held = unsafe { hold(&shard, entry) };
-    shard.finish();
-    held
 }
 
 impl<'m, T> Occupied<'m, T> {
     #[inline]
     pub(crate) fn get(&self) -> &T {
         // SAFETY: the lock keeps the entry live.
-        unsafe { self.entry.as_ref() }
+        unsafe { self.at.entry.as_ref() }
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn hold(&self) -> Held<'m, T> {
-        // SAFETY: the entry was found under this lock, and any change consumes `self`.
-        unsafe { hold(&self.shard, self.entry) }
+        // SAFETY: the entry was found under this lock.
+        unsafe { self.shard.hold(self.at.entry) }
     }
 
     /// Leaves the entry in the map, and returns it.
     #[inline]
     pub(crate) fn keep(self) -> Held<'m, T> {
-        // SAFETY: the entry was found under this lock.
-        unsafe { finish_with(self.shard, self.entry) }
+        let held = self.hold();
+        self.leave();
+        held
     }
 
-    #[inline(always)]
-    pub(crate) fn remove(mut self) -> Held<'m, T> {
-        let old = self.hold();
-        self.shard.remove(self.found);
+    /// Leaves the entry in the map.
+    #[inline]
+    pub(crate) fn leave(self) {
         self.shard.finish();
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn remove(self) -> Held<'m, T> {
+        let old = self.hold();
+        self.discard();
         old
     }
 
+    /// As `remove`, but lends nothing, so an occasional write drops the entry at once.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn discard(self) {
+        // SAFETY: the entry was found under this lock.
+        unsafe { self.shard.remove(self.at) };
+    }
+
     /// Puts in an entry with the same key, and returns the old one.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn replace(self, entry: T) -> Held<'m, T> {
-        let (old, found, mut shard) = (self.hold(), self.found, self.shard);
+        let (old, at, mut shard) = (self.hold(), self.at, self.shard);
         shard.prepare_replace();
-        shard.replace(found, entry);
-        shard.finish();
+        // SAFETY: the entry was found under this lock.
+        unsafe { shard.replace(at, entry, |_, _| ()) };
         old
     }
 
     /// As `replace`, but returns the new entry.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn replace_and_hold(self, entry: T) -> Held<'m, T> {
         let mut shard = self.shard;
         shard.prepare_replace();
-        let entry = shard.replace(self.found, entry);
-        // SAFETY: it has just been made live.
-        unsafe { finish_with(shard, entry) }
+        // SAFETY: the old entry was found under this lock, and the new one is live.
+        unsafe { shard.replace(self.at, entry, |shard, new| shard.hold(new)) }
     }
 
     /// As `replace`, but returns the old entry and the new.
@@ -144,7 +135,7 @@ impl<'m, T> Vacant<'m, T> {
     }
 
     /// Adds the entry. `reroute` hashes the shard's other entries if the index must be rebuilt.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn insert(self, entry: T, reroute: impl Fn(&T) -> Route) {
         let mut shard = self.shard;
         shard.prepare_insert(reroute);
@@ -159,6 +150,8 @@ impl<'m, T> Vacant<'m, T> {
         shard.prepare_insert(reroute);
         let entry = shard.insert(self.route, entry);
         // SAFETY: it has just been made live.
-        unsafe { finish_with(shard, entry) }
+        let held = unsafe { shard.hold(entry) };
+        shard.finish();
+        held
     }
 }

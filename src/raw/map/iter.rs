@@ -3,14 +3,13 @@
 //! A walk copies one shard's bitmap under its lock and then reads the slab without it. A key has
 //! one live entry at any moment and one shard for good, so it is met at most once.
 
-use std::marker::PhantomData;
 use std::mem::needs_drop;
 use std::ptr::NonNull;
 use std::vec;
 
 use super::RawMap;
-use crate::raw::reclaim::epoch::SharedPin;
-use crate::raw::reclaim::{Destroyer, Held, Pin};
+use super::pinned::PinnedMap;
+use crate::raw::reclaim::{Destroyer, Held};
 use crate::raw::shard::Locked;
 use crate::raw::slab::Run;
 
@@ -32,7 +31,7 @@ impl<T> Snapshot<T> {
     pub(super) unsafe fn next(&mut self) -> Option<NonNull<T>> {
         loop {
             // SAFETY: a chunk with an entry in it is allocated.
-            if let Some(entry) = unsafe { self.current.next() } {
+            if let Some((_, entry)) = unsafe { self.current.next() } {
                 return Some(entry);
             }
             self.current = self.rest.next()?;
@@ -55,20 +54,20 @@ impl<T> Walk<T> {
     ///
     /// # Safety
     ///
-    /// Every call must pass the same map, and since the first it must have been either pinned or
-    /// free of other users.
+    /// Every call must pass the same map, which since before the last snapshot must have been
+    /// either held or free of other users.
     #[inline(always)]
     unsafe fn next(
         &mut self,
         map: &RawMap<T>,
-        take: fn(&RawMap<T>, usize) -> Vec<Run<T>>,
+        mut take: impl FnMut(&RawMap<T>, usize) -> Vec<Run<T>>,
     ) -> Option<NonNull<T>> {
         loop {
-            // SAFETY: an entry that was live under the lock gets its ticket after the pin began.
+            // SAFETY: an entry that was live under the lock gets its ticket after the hold began.
             if let Some(entry) = unsafe { self.snapshot.next() } {
                 return Some(entry);
             }
-            if self.next_shard == map.shards.shards.len() {
+            if self.next_shard == map.shard_count() {
                 return None;
             }
             self.snapshot = Snapshot::new(take(map, self.next_shard));
@@ -79,31 +78,30 @@ impl<T> Walk<T> {
 
 #[inline(never)]
 pub(super) fn copy_shard<T>(map: &RawMap<T>, shard: usize) -> Vec<Run<T>> {
-    Locked::new(&map.shards, shard).snapshot()
+    Locked::if_open(&map.shards, shard).map_or_else(Vec::new, |shard| shard.snapshot())
 }
 
 /// As `copy_shard`, but the slab forgets the entries, so the snapshot owns them. The index still
 /// names them: the map is good only for dropping afterwards.
 #[inline(never)]
 fn empty_shard<T>(map: &RawMap<T>, shard: usize) -> Vec<Run<T>> {
-    let mut shard = Locked::new(&map.shards, shard);
+    let Some(mut shard) = Locked::if_open(&map.shards, shard) else { return Vec::new() };
     let snapshot = shard.snapshot();
     shard.disown_entries();
     snapshot
 }
 
-/// References that last as long as a pin.
+/// References that last as long as a hold of the map.
 pub(crate) struct PinnedIter<'p, T> {
     map: &'p RawMap<T>,
     walk: Walk<T>,
-    pin: PhantomData<&'p Pin>,
 }
 
-/// Entries that each carry a pin, and so may outlive the iterator.
+/// Entries that each have a hazard slot, and so may outlive the iterator.
 pub(crate) struct HeldIter<'m, T> {
-    map: &'m RawMap<T>,
+    /// `None` at the end.
+    pinned: Option<PinnedMap<'m, T>>,
     walk: Walk<T>,
-    pin: SharedPin,
 }
 
 pub(crate) struct IterMut<'m, T> {
@@ -118,15 +116,17 @@ pub(crate) struct IntoIter<T> {
     remaining: usize,
 }
 
-impl<T> RawMap<T> {
-    pub(crate) fn iter_pinned<'p>(&'p self, _: &'p Pin) -> PinnedIter<'p, T> {
-        self.forbid_reentry();
-        PinnedIter { map: self, walk: Walk::new(), pin: PhantomData }
+impl<T> PinnedMap<'_, T> {
+    pub(crate) fn iter(&self) -> PinnedIter<'_, T> {
+        self.map().forbid_reentry();
+        PinnedIter { map: self.map(), walk: Walk::new() }
     }
+}
 
+impl<T> RawMap<T> {
     pub(crate) fn iter(&self) -> HeldIter<'_, T> {
         self.forbid_reentry();
-        HeldIter { map: self, walk: Walk::new(), pin: SharedPin::new() }
+        HeldIter { pinned: Some(self.pin()), walk: Walk::new() }
     }
 
     pub(crate) fn iter_mut(&mut self) -> IterMut<'_, T> {
@@ -143,7 +143,7 @@ impl<'p, T> Iterator for PinnedIter<'p, T> {
 
     #[inline]
     fn next(&mut self) -> Option<&'p T> {
-        // SAFETY: the pin began before the walk and is borrowed for `'p`.
+        // SAFETY: the hold began before the walk and is borrowed for `'p`.
         unsafe { self.walk.next(self.map, copy_shard).map(|entry| entry.as_ref()) }
     }
 }
@@ -153,8 +153,19 @@ impl<'m, T> Iterator for HeldIter<'m, T> {
 
     #[inline]
     fn next(&mut self) -> Option<Held<'m, T>> {
-        // SAFETY: the pin began before the walk, and a share of it protects what it does.
-        unsafe { self.walk.next(self.map, copy_shard).map(|at| Held::new(at, self.pin.share())) }
+        let pinned = self.pinned.as_mut()?;
+        let map = pinned.map();
+        let take = |map: &RawMap<T>, shard| {
+            // The items so far have their own slots.
+            pinned.renew();
+            copy_shard(map, shard)
+        };
+        // SAFETY: the hold was last renewed before the snapshot was taken.
+        let item = unsafe { self.walk.next(map, take).map(|entry| pinned.hold(entry)) };
+        if item.is_none() {
+            self.pinned = None;
+        }
+        item
     }
 }
 

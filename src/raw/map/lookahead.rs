@@ -4,11 +4,10 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::RawMap;
+use super::pinned::PinnedMap;
 use crate::hash::Route;
 use crate::raw::cpu::prefetch;
 use crate::raw::index::{Bucket, Tag, View};
-use crate::raw::reclaim::Pin;
 use crate::raw::slab::EntryId;
 use crate::sync::AtomicU32;
 
@@ -52,11 +51,11 @@ impl<'t, T> Candidate<'t, T> {
     }
 }
 
-impl<T> RawMap<T> {
+impl<T> PinnedMap<'_, T> {
     /// Reads a key's home bucket, and starts loading what it leads to.
     #[inline(always)]
-    pub(crate) fn first_lead<'p>(&'p self, route: Route, pin: &'p Pin) -> Lead<'p, T> {
-        let Some(table) = self.view(route, pin) else { return Lead::Nothing };
+    pub(crate) fn first_lead(&self, route: Route) -> Lead<'_, T> {
+        let Some(table) = self.view(route) else { return Lead::Nothing };
         let (bucket, tag) = (table.home(route), Tag::of(route));
         // SAFETY: the bucket is from this table.
         match unsafe { Candidate::first_in(table, bucket, tag) } {
@@ -70,29 +69,24 @@ impl<T> RawMap<T> {
     }
 
     /// Reads a key's second bucket, and starts loading the entry that is likely to be the key's.
-    pub(crate) fn second_candidate<'p>(
-        &'p self,
-        route: Route,
-        pin: &'p Pin,
-    ) -> Option<Candidate<'p, T>> {
-        let table = self.view(route, pin)?;
+    pub(crate) fn second_candidate(&self, route: Route) -> Option<Candidate<'_, T>> {
+        let table = self.view(route)?;
         // SAFETY: the bucket is from this table.
         unsafe { Candidate::first_in(table, table.index().second_bucket(route), Tag::of(route)) }
     }
 
     /// As `find`, but quicker if `candidate` is the entry and is still in its place.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn confirm<'p>(
         &'p self,
         route: Route,
-        pin: &'p Pin,
         candidate: Option<&Candidate<'p, T>>,
         is_match: impl Fn(&T) -> bool,
     ) -> Option<&'p T> {
-        let table = self.view(route, pin)?;
+        let table = self.view(route)?;
         match candidate {
             Some(known) if known.is_still_in(table) && is_match(known.entry) => Some(known.entry),
-            // SAFETY: it was found under the pin, which is borrowed for `'p`.
+            // SAFETY: it was found under the hold, which is borrowed for `'p`.
             _ => table.find(route, is_match).map(|entry| unsafe { entry.as_ref() }),
         }
     }

@@ -6,18 +6,17 @@ mod iter;
 mod lookahead;
 #[cfg(feature = "rayon")]
 mod parallel;
+mod pinned;
 
 use std::marker::PhantomData;
 use std::panic::{RefUnwindSafe, UnwindSafe};
-use std::ptr;
 
 pub(crate) use self::entry::{Entry, Vacant};
 pub(crate) use self::iter::{HeldIter, IntoIter, IterMut};
 pub(crate) use self::lookahead::{Candidate, Lead};
-#[cfg(feature = "rayon")]
-pub(crate) use self::parallel::SharedHeld;
+pub(crate) use self::pinned::PinnedMap;
 use super::index::View;
-use super::reclaim::{Held, Pin};
+use super::reclaim::{Held, Pin, pinned, thread_holds_entry_of};
 use super::shard::Shards;
 use crate::hash::Route;
 use crate::sync::fence_after_unlock;
@@ -28,8 +27,8 @@ pub(crate) struct RawMap<T> {
     entries: PhantomData<(T, *mut T)>,
 }
 
-// SAFETY: the map owns its entries, and nothing in it belongs to a thread. The collector is never
-// given one, so none stays behind.
+// SAFETY: the map owns its entries, and nothing in it belongs to a thread. Its writers' buffers
+// hold only addresses, which nobody but the map follows.
 unsafe impl<T: Send> Send for RawMap<T> {}
 // SAFETY: threads that share the map read entries at once, which needs `Sync`, and drop entries
 // that others put in, which needs `Send`. The invariants cover the rest.
@@ -54,42 +53,50 @@ impl<T> RawMap<T> {
         self.shards.reclaim()
     }
 
+    /// Ends a call that may have left much waiting, once its own holds are gone.
     pub(crate) fn after_bulk_write(&self) {
-        self.shards.after_bulk_write();
+        self.shards.after_bulk_write(true);
+    }
+
+    /// The same for an iterator's drop. One of its items may be on its way out of a function, and a
+    /// destructor's panic would then leak it.
+    pub(crate) fn after_lending_bulk_write(&self) {
+        self.shards.after_bulk_write(!thread_holds_entry_of(self.shards.id()));
     }
 
     pub(crate) fn shard_count(&self) -> usize {
-        self.shards.shards.len()
+        self.shards.count()
     }
 
     pub(crate) fn len(&self) -> usize {
-        self.shards.shards.iter().map(|shard| shard.len()).sum()
+        self.shards.len()
     }
 
     pub(crate) fn is_empty(&self) -> bool {
-        self.shards.shards.iter().all(|shard| shard.len() == 0)
+        self.shards.is_empty()
     }
 
-    /// Finds the entry that `is_match` accepts, under a pin of the caller's.
-    #[inline(always)]
-    pub(crate) fn find<'p>(
-        &'p self,
-        route: Route,
-        pin: &'p Pin,
-        is_match: impl Fn(&T) -> bool,
-    ) -> Option<&'p T> {
-        let entry = self.view(route, pin)?.find(route, is_match)?;
-        // SAFETY: it was found under the pin, which is borrowed for `'p`.
-        Some(unsafe { entry.as_ref() })
-    }
-
-    /// As `find`, under a pin that goes with the entry.
-    #[inline(always)]
+    /// Finds the entry that `is_match` accepts.
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn get(&self, route: Route, is_match: impl Fn(&T) -> bool) -> Option<Held<'_, T>> {
-        let pin = Pin::new();
-        let entry = self.view(route, &pin)?.find(route, is_match)?;
-        // SAFETY: it was found under this pin.
-        Some(unsafe { Held::new(entry, pin) })
+        pinned(
+            #[inline(always)]
+            move |pin| {
+                let entry = self.view(route, pin)?.find(route, is_match)?;
+                // SAFETY: it was found under the pin, which outlasts the filling of its slot.
+                Some(unsafe { Held::new(entry, pin.hold(self.shards.id(), entry)) })
+            },
+        )
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn contains(&self, route: Route, is_match: impl Fn(&T) -> bool) -> bool {
+        pinned(
+            #[inline(always)]
+            move |pin| {
+                self.view(route, pin).and_then(|table| table.find(route, is_match)).is_some()
+            },
+        )
     }
 
     pub(crate) fn get_mut(
@@ -101,14 +108,6 @@ impl<T> RawMap<T> {
         unsafe { Some(self.shards.tables.view(route)?.find(route, is_match)?.as_mut()) }
     }
 
-    /// Buckets that a lookup visits to find this very entry, if it is still in the map.
-    pub(crate) fn probes(&self, route: Route, pin: &Pin, entry: &T) -> Option<usize> {
-        let table = self.view(route, pin)?;
-        // SAFETY: the number is from this table.
-        let is_it = |id| ptr::eq(unsafe { table.address(id) }.as_ptr(), entry);
-        table.index().find(route, is_it).map(|found| found.depth + 1)
-    }
-
     /// Starts loading a key's home bucket.
     #[inline(always)]
     pub(crate) fn prefetch_bucket(&self, route: Route) {
@@ -116,13 +115,13 @@ impl<T> RawMap<T> {
     }
 
     pub(crate) fn clear(&self) {
-        self.shards.locks().for_each(|mut shard| shard.clear());
+        self.shards.each().for_each(|mut shard| shard.clear());
         fence_after_unlock();
         self.after_bulk_write();
     }
 
     #[inline(always)]
-    fn view<'p>(&'p self, route: Route, _: &'p Pin) -> Option<View<'p, T>> {
+    fn view<'p>(&'p self, route: Route, _: &'p Pin<'_>) -> Option<View<'p, T>> {
         // SAFETY: the map and a pin are both borrowed for `'p`.
         unsafe { self.shards.tables.view(route) }
     }

@@ -19,7 +19,7 @@ impl Destroyer {
     pub(in crate::raw) unsafe fn destroy<T>(&mut self, entry: NonNull<T>) {
         // SAFETY: the caller gives the entry up.
         if let Err(panic) = catch_unwind(AssertUnwindSafe(|| unsafe { entry.drop_in_place() })) {
-            self.panic.get_or_insert(panic);
+            if self.panic.is_none() { self.panic = Some(panic) } else { discard(panic) }
         }
     }
 
@@ -27,7 +27,19 @@ impl Destroyer {
     pub(in crate::raw) fn finish(self) {
         match self.panic {
             Some(panic) if !std::thread::panicking() => resume_unwind(panic),
-            _ => {}
+            Some(panic) => discard(panic),
+            None => {}
         }
     }
+}
+
+/// Drops a panic's payload, which is user code too and may panic with another.
+#[cold]
+fn discard(mut payload: Box<dyn Any + Send>) {
+    for _ in 0..16 {
+        let Err(next) = catch_unwind(AssertUnwindSafe(|| drop(payload))) else { return };
+        payload = next;
+    }
+    // The chain may have no end.
+    std::mem::forget(payload);
 }

@@ -1,13 +1,43 @@
-//! Deciding when what has been unlinked may be dropped.
+//! Deciding when what a map has unlinked may be dropped. It knows no bucket and no key.
+//!
+//! A reader is protected in one of three ways:
+//!
+//! - by an epoch [`Pin`], for the length of one lookup;
+//! - by a [`Hazard`] slot that names one entry, for as long as a reference to it lives;
+//! - by a [`MapHold`], a slot that names a whole map from some moment on.
+//!
+//! A writer *retires* what it unlinks to the map's [`Reclaimer`]. A *sweep* gives all that a
+//! ticket, waits one grace period, reads the slots, and drops what none of them names.
+//!
+//! # Invariants
+//!
+//! 1. **A ticket is taken after the unlinking that it covers.** Once it has passed, every pin that
+//!    could have seen what it covers has ended.
+//! 2. **A slot is filled while its target is protected in some other way**: by a pin, by a lock
+//!    that unlinking needs, or by a map hold. The end of that protection publishes the slot.
+//! 3. **A sweep reads the passed ticket, then the map holds, then the entry holds.** By 2 it then
+//!    sees every slot that names something with that ticket.
+//! 4. **Only a block's owner fills its slots.** Any thread may empty one.
+//! 5. **Destructors run under no pin and no lock of their map**, and the collector is given none.
 
+mod backlog;
+mod buffer;
 mod destroy;
-pub(super) mod epoch;
-mod held;
+mod epoch;
+mod hazard;
+mod hold;
+mod pace;
+mod participant;
 mod reentry;
 mod retired;
+mod stream;
+mod sweep;
 
 pub(super) use self::destroy::Destroyer;
-pub(crate) use self::epoch::Pin;
-pub(crate) use self::held::Held;
+pub(super) use self::hazard::{Hazard, MapId};
+pub(crate) use self::hold::Held;
+pub(super) use self::hold::{MapHold, protect};
+pub(super) use self::participant::{Pin, hold_entry, pinned, thread_holds_entry_of};
 pub(super) use self::reentry::{Activity, UnderWay};
-pub(super) use self::retired::{Allocation, Retired};
+pub(super) use self::retired::{Allocation, Dead};
+pub(super) use self::sweep::{Busy, Owner, Reclaimer, batch_limit};

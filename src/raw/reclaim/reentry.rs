@@ -7,13 +7,14 @@
 use std::cell::{Cell, RefCell};
 use std::marker::PhantomData;
 use std::mem::ManuallyDrop;
-use std::num::NonZeroUsize;
+use std::num::NonZeroU64;
 
+use super::hazard::MapId;
 use crate::sync::thread_local;
 
 /// One thing that a thread can be doing in one map.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(in crate::raw) struct Activity(NonZeroUsize);
+pub(in crate::raw) struct Activity(NonZeroU64);
 
 struct Stack {
     top: Cell<Option<Activity>>,
@@ -29,10 +30,20 @@ thread_local! {
 }
 
 impl Activity {
-    /// The activity known by the address of `owner`, which must stay put while it is under way.
+    /// Holding one of the map's shard locks.
     #[inline]
-    pub(in crate::raw) fn of<T: ?Sized>(owner: &T) -> Self {
-        Self(std::ptr::NonNull::from(owner).addr())
+    pub(in crate::raw) fn locking(map: MapId) -> Self {
+        Self(NonZeroU64::MIN | map.0)
+    }
+
+    /// Running the map's destructors.
+    pub(super) fn sweeping(map: MapId) -> Self {
+        Self(NonZeroU64::new(map.0).expect("no map has that name"))
+    }
+
+    /// How many activities enclose the innermost.
+    pub(super) fn depth() -> usize {
+        STACK.with(|stack| stack.below.borrow().len())
     }
 
     #[inline]

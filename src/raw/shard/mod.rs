@@ -1,60 +1,116 @@
 //! The shards of a map: their locks, and what happens under them.
 
+mod lock;
 mod locked;
+mod recycle;
 mod resize;
 mod state;
-mod sweep;
 
 use std::mem::needs_drop;
 
-use crossbeam_utils::CachePadded;
-
-pub(super) use self::locked::Locked;
+use self::lock::Locks;
+pub(super) use self::locked::{Located, Locked};
 pub(super) use self::resize::buckets_for;
-use self::state::Shard;
-use super::index::{Table, Tables};
-use super::reclaim::{Activity, Destroyer, Retired, epoch};
-use super::slab::Dead;
+use self::state::State;
+use super::index::Tables;
+use super::reclaim::{Dead, Destroyer, MapId, Owner, Reclaimer};
 use crate::hash::Route;
-use crate::sizes::{MAP_BUFFER, SHARD_BUFFER};
+use crate::stats::Footprint;
 
 pub(super) struct Shards<T> {
     pub(super) tables: Tables<T>,
     /// A power of two of them.
-    pub(super) shards: Box<[CachePadded<Shard<T>>]>,
-    pub(super) retired: Box<Retired<Dead<T>, Table<T>>>,
-    /// Dead entries at which a shard hands them over.
-    buffer_len: usize,
+    locks: Locks<State<T>>,
+    reclaimer: Reclaimer,
 }
 
 impl<T> Shards<T> {
     pub(super) fn new(shards: usize) -> Self {
         assert!(shards.is_power_of_two() && shards <= Route::MAX_SHARDS);
-        epoch::start();
-        Self {
-            tables: Tables::new(shards),
-            shards: (0..shards).map(|_| CachePadded::new(Shard::new())).collect(),
-            retired: Box::new(Retired::new()),
-            buffer_len: (MAP_BUFFER / shards).clamp(1, SHARD_BUFFER),
-        }
+        let reclaimer = Reclaimer::new::<T>();
+        let locks = Locks::new(shards, reclaimer.id());
+        Self { tables: Tables::new(shards), locks, reclaimer }
+    }
+
+    #[inline(always)]
+    pub(super) fn id(&self) -> MapId {
+        self.reclaimer.id()
+    }
+
+    pub(super) fn count(&self) -> usize {
+        self.locks.count()
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.locks.len()
+    }
+
+    pub(super) fn len_of(&self, shard: usize) -> usize {
+        self.locks.len_of(shard)
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.locks.is_empty()
     }
 
     /// Panics if this thread holds a lock of this map, whichever shard's it is.
     #[inline]
     pub(super) fn forbid_reentry(&self) {
-        if self.locking().is_under_way() {
-            reentered();
+        self.locks.forbid_reentry();
+    }
+
+    /// Locks each open shard in turn.
+    pub(super) fn each(&self) -> impl Iterator<Item = Locked<'_, T>> {
+        (0..self.count()).filter_map(|number| Locked::if_open(self, number))
+    }
+
+    /// Ends a write that changed nothing and holds no lock. It may run destructors.
+    #[inline(always)]
+    pub(super) fn after_idle_write(&self) {
+        // SAFETY: nothing is retired.
+        unsafe { self.after_write(None) };
+    }
+
+    /// # Safety
+    ///
+    /// A `dead` entry must have been unlinked from this map by the caller.
+    #[inline(always)]
+    unsafe fn after_write(&self, dead: Option<Dead>) {
+        // SAFETY: the caller's, and the reclaimer is this map's.
+        unsafe { self.reclaimer.after_write(self, dead) };
+    }
+
+    /// Ends a call on the whole map. If it may not run destructors, the next write does.
+    pub(super) fn after_bulk_write(&self, may_destroy: bool) {
+        if may_destroy && !self.locks.is_held() {
+            // SAFETY: the reclaimer is this map's.
+            unsafe { self.reclaimer.after_bulk_write(self) };
+        } else {
+            self.reclaimer.sweep_soon();
         }
     }
 
-    #[inline]
-    fn locking(&self) -> Activity {
-        Activity::of(&*self.shards)
+    /// Drops all that no reference holds. Returns whether nothing is left waiting.
+    pub(super) fn reclaim(&self) -> bool {
+        self.forbid_reentry();
+        // SAFETY: the reclaimer is this map's.
+        unsafe { self.reclaimer.reclaim(self) }
     }
 
-    /// Locks each shard in turn.
-    pub(super) fn locks(&self) -> impl Iterator<Item = Locked<'_, T>> {
-        (0..self.shards.len()).map(|number| Locked::new(self, number))
+    pub(super) fn shrink_to_fit(&self, reroute: impl Fn(&T) -> Route) {
+        // Dead entries hold on to their chunks, and then the replaced tables have to wait.
+        self.reclaim();
+        self.each().for_each(|shard| shard.shrink(&reroute));
+        self.reclaim();
+        self.reclaimer.shrink();
+    }
+
+    pub(super) fn footprint(&self) -> Footprint {
+        let mut total = Footprint::default();
+        self.each().for_each(|shard| shard.add_footprint(&mut total));
+        let (retired, bytes) = self.reclaimer.footprint();
+        total.heap_bytes += bytes + self.tables.heap_bytes() + self.locks.heap_bytes();
+        Footprint { retired, ..total }
     }
 }
 
@@ -62,23 +118,16 @@ impl<T> Drop for Shards<T> {
     fn drop(&mut self) {
         if needs_drop::<T>() {
             let mut destroyer = Destroyer::default();
-            // SAFETY: every reference to an entry borrows the map, so none is left, whatever is
-            // pinned. Each entry is live, buffered or retired, and only one of these.
+            // SAFETY: every reference to an entry borrows the map, so none is left, whatever the
+            // slots say. Each entry is live or retired, and not both.
             unsafe {
-                self.retired.take_all().for_each(|dead| destroyer.destroy(dead.entry));
-                self.shards.iter_mut().for_each(|shard| shard.destroy_entries(&mut destroyer));
+                let dead = self.reclaimer.take_all();
+                self.destroy(&dead, &mut destroyer);
+                for state in self.locks.states_mut() {
+                    state.slab.live().for_each(|(_, entry)| destroyer.destroy(entry));
+                }
             }
             destroyer.finish();
         }
     }
-}
-
-#[cold]
-#[inline(never)]
-fn reentered() -> ! {
-    panic!(
-        "brentmap: a closure (or a key's Hash, Eq or Clone) tried to write to or iterate over \
-         the same map that is running it, which could deadlock. Lookups and len work in there; \
-         return what you need from the closure and write after the call returns"
-    );
 }

@@ -4,10 +4,8 @@
 //! a reader that is still in it sees the shard as it stood at that store. If user code panics or
 //! an allocation fails on the way, the new table is dropped and the shard is as it was.
 
-use std::mem;
-
 use super::Shards;
-use super::state::State;
+use super::state::{State, shard_of};
 use crate::error::TryReserveError;
 use crate::hash::Route;
 use crate::raw::cpu::prefetch;
@@ -20,10 +18,10 @@ pub(in crate::raw) const MAX_LEN: usize = 1 << 30;
 
 /// A locked shard, lent for one change of size.
 pub(in crate::raw) struct Resizer<'l, T> {
-    pub(in crate::raw) state: &'l mut State<T>,
-    pub(in crate::raw) len: usize,
-    pub(in crate::raw) map: &'l Shards<T>,
-    pub(in crate::raw) number: u32,
+    pub(super) state: &'l mut State<T>,
+    pub(super) len: usize,
+    pub(super) map: &'l Shards<T>,
+    pub(super) number: u32,
 }
 
 impl<T> Resizer<'_, T> {
@@ -40,14 +38,18 @@ impl<T> Resizer<'_, T> {
     #[inline(never)]
     pub(in crate::raw) fn grow_slab(mut self) {
         // A shard that is never found unlocked gets its slots back only here.
-        let vacated = self.map.retired.take_vacated(|slot| slot.shard == self.number);
-        // SAFETY: vacated are dead slots past their grace period, and these have left the queue.
-        unsafe { self.state.slab.release(&vacated) };
-        if self.state.slab.has_free_slot() {
-            return;
+        let vacated = self.map.reclaimer.take_vacated(|slot| shard_of(slot) == self.number);
+        // SAFETY: they are this shard's, and have left the reclaimer.
+        unsafe { self.state.release(&vacated) };
+        if !self.state.slab.find_free_slot() {
+            self.add_free_slots();
         }
+    }
+
+    fn add_free_slots(&mut self) {
         let len = Slab::<T>::chunk_len(self.state.slab.slots());
         self.add_chunk(len).unwrap_or_else(|error| error.raise());
+        assert!(self.state.slab.find_free_slot());
     }
 
     /// Makes room for `additional` more entries in both the index and the slab.
@@ -95,7 +97,7 @@ impl<T> Resizer<'_, T> {
         let table = self.empty_table(buckets)?;
         let (view, mut wear) = (table.view(), Wear::default());
         let mut routed = [(Route(0), EntryId::new::<T>(0, 0)); RUN_LEN];
-        for run in self.state.settled_slab().live_by_run() {
+        for run in self.state.slab.live_by_run() {
             // A whole run is hashed first, so that its buckets load side by side.
             let mut len = 0;
             for ((id, entry), place) in run.zip(&mut routed) {
@@ -151,17 +153,20 @@ impl<T> Resizer<'_, T> {
         table: Option<Table<T>>,
         wear: Option<Wear>,
     ) -> Result<(), TryReserveError> {
-        if self.state.table.is_some() {
-            self.map.retired.expect_table()?;
+        let (has_table, state) = (self.state.table.is_some(), &mut *self.state);
+        let swap = || {
+            if let Some(wear) = wear {
+                state.wear = wear;
+            }
+            self.map.tables.set(self.number as usize, table.as_ref());
+            std::mem::replace(&mut state.table, table)
+        };
+        if has_table {
+            self.map.reclaimer.retire_allocation(|| swap().expect("it has one").into())
+        } else {
+            swap();
+            Ok(())
         }
-        if let Some(wear) = wear {
-            self.state.wear = wear;
-        }
-        self.map.tables.set(self.number as usize, table.as_ref());
-        if let Some(old) = mem::replace(&mut self.state.table, table) {
-            self.map.retired.add_table(old);
-        }
-        Ok(())
     }
 }
 

@@ -1,18 +1,29 @@
-//! One allocation of entry slots, and the bitmap of those that are in the map.
+//! One allocation: slots for entries, and after them the bitmaps of the live and the free ones.
 
 use std::alloc::{self, Layout};
 use std::ptr::NonNull;
+use std::slice;
 
+use super::id::Numbering;
 use crate::error::TryReserveError;
 
 /// The slots that one word of a bitmap covers.
 pub(in crate::raw) const RUN_LEN: usize = u64::BITS as usize;
 
+/// The state of `RUN_LEN` neighbouring slots. One that is in neither word is dead, or is free and
+/// about to be used.
+#[derive(Clone, Copy)]
+struct Bits {
+    live: u64,
+    free: u64,
+}
+
 /// Slots that never move. Dropping a chunk frees them and drops no entry.
-pub(in crate::raw) struct Chunk<T> {
+pub(super) struct Chunk<T> {
     start: NonNull<T>,
-    len: usize,
-    live: Box<[u64]>,
+    len: u32,
+    /// The number of `free` bits.
+    free: u32,
 }
 
 /// Up to `RUN_LEN` neighbouring slots, and which of them were live when the run was taken.
@@ -23,86 +34,137 @@ pub(in crate::raw) struct Run<T> {
 
 impl<T> Chunk<T> {
     /// What stands in the place of a chunk that was given back.
-    pub(in crate::raw) fn hole() -> Self {
-        Self { start: NonNull::dangling(), len: 0, live: Box::default() }
+    pub(super) fn hole() -> Self {
+        Self { start: NonNull::<Bits>::dangling().cast(), len: 0, free: 0 }
     }
 
-    pub(in crate::raw) fn new(len: usize) -> Result<Self, TryReserveError> {
-        let words = len.div_ceil(RUN_LEN);
-        let mut live = Vec::new();
-        live.try_reserve_exact(words).map_err(|_| TryReserveError::for_array::<u64>(words))?;
-        live.resize(words, 0);
-
-        let layout = Layout::array::<T>(len).map_err(|_| TryReserveError::OVERFLOW)?;
-        let start = if layout.size() == 0 {
-            NonNull::dangling()
-        } else {
-            // SAFETY: the size is not zero.
-            let start = NonNull::new(unsafe { alloc::alloc(layout) });
-            start.ok_or(TryReserveError::refused(layout))?.cast()
-        };
-        Ok(Self { start, len, live: live.into_boxed_slice() })
+    /// A chunk of free slots.
+    pub(super) fn new(len: usize) -> Result<Self, TryReserveError> {
+        assert!((1..=Numbering::<T>::MAX_CHUNK_LEN).contains(&len));
+        let layout = Self::layout(len).ok_or(TryReserveError::OVERFLOW)?;
+        // SAFETY: the size is not zero.
+        let start = NonNull::new(unsafe { alloc::alloc(layout) });
+        let start = start.ok_or(TryReserveError::refused(layout))?.cast();
+        let chunk = Self { start, len: len as u32, free: len as u32 };
+        for run in 0..len.div_ceil(RUN_LEN) {
+            let free = u64::MAX >> RUN_LEN.saturating_sub(len - run * RUN_LEN);
+            // SAFETY: the layout has a place for each run.
+            unsafe { chunk.first_bits().add(run).write(Bits { live: 0, free }) };
+        }
+        Ok(chunk)
     }
 
-    pub(in crate::raw) fn start(&self) -> NonNull<T> {
+    fn layout(len: usize) -> Option<Layout> {
+        let slots =
+            Layout::from_size_align(len.checked_mul(Numbering::<T>::STRIDE)?, align_of::<T>());
+        Some(slots.ok()?.extend(Layout::array::<Bits>(len.div_ceil(RUN_LEN)).ok()?).ok()?.0)
+    }
+
+    #[inline(always)]
+    fn first_bits(&self) -> NonNull<Bits> {
+        let offset = (self.len() * Numbering::<T>::STRIDE).next_multiple_of(align_of::<Bits>());
+        // SAFETY: that is where `layout` puts them.
+        unsafe { self.start.byte_add(offset).cast() }
+    }
+
+    #[inline(always)]
+    fn bits(&self) -> &[Bits] {
+        // SAFETY: `new` wrote them, and they are reached only through the chunk.
+        unsafe { slice::from_raw_parts(self.first_bits().as_ptr(), self.len().div_ceil(RUN_LEN)) }
+    }
+
+    #[inline(always)]
+    fn bits_mut(&mut self) -> &mut [Bits] {
+        // SAFETY: as in `bits`.
+        unsafe {
+            slice::from_raw_parts_mut(self.first_bits().as_ptr(), self.len().div_ceil(RUN_LEN))
+        }
+    }
+
+    /// The address of a slot, and the bits of its run.
+    #[inline(always)]
+    fn place(&mut self, offset: usize) -> (NonNull<T>, &mut Bits) {
+        assert!(offset < self.len());
+        // SAFETY: the slot exists, as just checked, and so does its run.
+        unsafe { (slot(self.start, offset), self.first_bits().add(offset / RUN_LEN).as_mut()) }
+    }
+
+    pub(super) fn start(&self) -> NonNull<T> {
         self.start
     }
 
-    pub(in crate::raw) fn len(&self) -> usize {
-        self.len
+    #[inline(always)]
+    pub(super) fn len(&self) -> usize {
+        self.len as usize
     }
 
-    pub(in crate::raw) fn heap_bytes(&self) -> usize {
-        self.len * size_of::<T>() + size_of_val(&*self.live)
+    pub(super) fn free(&self) -> usize {
+        self.free as usize
     }
 
-    #[inline]
-    pub(in crate::raw) fn slot(&self, offset: usize) -> NonNull<T> {
-        assert!(offset < self.len);
-        // SAFETY: within the allocation, as just checked.
-        unsafe { self.start.add(offset) }
+    pub(super) fn heap_bytes(&self) -> usize {
+        Self::layout(self.len()).expect("it was allocated").size()
     }
 
     /// Sets a slot's bit, and returns its address.
-    #[inline]
-    pub(in crate::raw) fn set_live(&mut self, offset: usize, live: bool) -> NonNull<T> {
-        let slot = self.slot(offset);
-        let (word, bit) = (&mut self.live[offset / RUN_LEN], 1 << (offset % RUN_LEN));
-        *word = if live { *word | bit } else { *word & !bit };
+    #[inline(always)]
+    pub(super) fn set_live(&mut self, offset: usize, live: bool) -> NonNull<T> {
+        let ((slot, bits), bit) = (self.place(offset), 1 << (offset % RUN_LEN));
+        bits.live = if live { bits.live | bit } else { bits.live & !bit };
         slot
     }
 
-    pub(in crate::raw) fn clear_live(&mut self) {
-        self.live.fill(0);
+    #[inline]
+    pub(super) fn set_free(&mut self, offset: usize) {
+        self.place(offset).1.free |= 1 << (offset % RUN_LEN);
+        self.free += 1;
     }
 
-    /// The offsets of the live slots, run by run.
-    pub(in crate::raw) fn live_offsets(&self) -> impl Iterator<Item = impl Iterator<Item = usize>> {
-        self.live.iter().enumerate().map(|(word, &bits)| {
-            let mut bits = bits;
-            std::iter::from_fn(move || take_lowest(&mut bits)).map(move |bit| word * RUN_LEN + bit)
+    /// Hands over the free slots of the first run that has any: its offset, and a bit for each.
+    pub(super) fn take_free_run(&mut self) -> Option<(usize, u64)> {
+        let (run, bits) = self.bits_mut().iter_mut().enumerate().find(|(_, it)| it.free != 0)?;
+        let free = std::mem::take(&mut bits.free);
+        self.free -= free.count_ones();
+        Some((run * RUN_LEN, free))
+    }
+
+    pub(super) fn clear_live(&mut self) {
+        self.bits_mut().iter_mut().for_each(|bits| bits.live = 0);
+    }
+
+    /// A copy of the bitmap, without the runs that are empty. Each comes with its offset.
+    pub(super) fn runs(&self) -> impl Iterator<Item = (usize, Run<T>)> {
+        self.bits().iter().enumerate().filter(|(_, bits)| bits.live != 0).map(|(run, bits)| {
+            // SAFETY: a run with a live slot begins within the chunk.
+            let start = unsafe { slot(self.start, run * RUN_LEN) };
+            (run * RUN_LEN, Run { start, live: bits.live })
         })
-    }
-
-    /// A copy of the bitmap, without the runs that are empty.
-    pub(in crate::raw) fn runs(&self) -> impl Iterator<Item = Run<T>> {
-        let words = self.live.iter().enumerate().filter(|(_, live)| **live != 0);
-        words.map(|(word, &live)| Run { start: self.slot(word * RUN_LEN), live })
     }
 }
 
 impl<T> Drop for Chunk<T> {
     fn drop(&mut self) {
-        let layout = Layout::array::<T>(self.len).expect("it was allocated");
-        if layout.size() != 0 {
+        if self.len > 0 {
+            let layout = Self::layout(self.len()).expect("it was allocated");
             // SAFETY: `new` allocated this with the same layout.
             unsafe { alloc::dealloc(self.start.as_ptr().cast(), layout) };
         }
     }
 }
 
+/// The address of the slot `offset` slots after `start`.
+///
+/// # Safety
+///
+/// Both must be in one chunk that is still allocated.
 #[inline(always)]
-fn take_lowest(bits: &mut u64) -> Option<usize> {
+pub(in crate::raw) unsafe fn slot<T>(start: NonNull<T>, offset: usize) -> NonNull<T> {
+    // SAFETY: the caller's.
+    unsafe { start.byte_add(offset * Numbering::<T>::STRIDE) }
+}
+
+#[inline(always)]
+pub(super) fn take_lowest(bits: &mut u64) -> Option<usize> {
     (*bits != 0).then(|| {
         let bit = bits.trailing_zeros() as usize;
         *bits &= *bits - 1;
@@ -115,15 +177,15 @@ impl<T> Run<T> {
         Self { start: NonNull::dangling(), live: 0 }
     }
 
-    /// The address of the next live slot.
+    /// The next live slot: its place in the run, and its address.
     ///
     /// # Safety
     ///
     /// The chunk must still be allocated.
     #[inline(always)]
-    pub(in crate::raw) unsafe fn next(&mut self) -> Option<NonNull<T>> {
+    pub(in crate::raw) unsafe fn next(&mut self) -> Option<(usize, NonNull<T>)> {
         // SAFETY: `set_live` sets only the bits of slots within the chunk.
-        take_lowest(&mut self.live).map(|bit| unsafe { self.start.add(bit) })
+        take_lowest(&mut self.live).map(|bit| (bit, unsafe { slot(self.start, bit) }))
     }
 }
 

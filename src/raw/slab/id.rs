@@ -19,9 +19,14 @@ impl<T> Numbering<T> {
     /// Chunks stay within this size, unless one entry is larger.
     const CHUNK_BYTES: usize = 32 * 1024;
 
-    const OFFSET_BITS: u32 = match Self::CHUNK_BYTES.checked_div(size_of::<T>()) {
-        Some(0) => 0,
-        Some(fit) if fit < CHUNK_ENTRIES => fit.ilog2(),
+    /// Bytes from one slot to the next. Even entries of no size get an address each, since that is
+    /// how a reference names its own.
+    pub(super) const STRIDE: usize =
+        if size_of::<T>() == 0 { align_of::<T>() } else { size_of::<T>() };
+
+    const OFFSET_BITS: u32 = match Self::CHUNK_BYTES / Self::STRIDE {
+        0 => 0,
+        fit if fit < CHUNK_ENTRIES => fit.ilog2(),
         _ => CHUNK_ENTRIES.ilog2(),
     };
 
@@ -35,6 +40,12 @@ impl EntryId {
         debug_assert!(chunk < Numbering::<T>::MAX_CHUNKS && offset < Numbering::<T>::MAX_CHUNK_LEN);
         let bits = !(chunk as i32) << Numbering::<T>::OFFSET_BITS | offset as i32;
         Self(NonZeroI32::new(bits).expect("the sign bit is set"))
+    }
+
+    /// A later slot of the run that begins with this one.
+    #[inline(always)]
+    pub(super) fn plus(self, slots: usize) -> Self {
+        Self(self.0 | slots as i32)
     }
 
     #[inline(always)]

@@ -1,0 +1,117 @@
+//! Hazard slots against a sweep that reads them. In most of these the grace period has passed before
+//! the race, so no fence of the collector's can hide a missing Acquire or Release.
+
+use std::rc::Rc;
+
+use super::{Map, check, insert, map_of, remove, spawn};
+
+const BOUND: Option<usize> = Some(3);
+
+/// A reference that the model's threads can take with them.
+fn unbounded(map: &Rc<Map>) -> &'static Map {
+    // SAFETY: each model keeps the map until its references are gone.
+    unsafe { &*Rc::as_ptr(map) }
+}
+
+#[test]
+fn a_slot_is_emptied_on_another_thread() {
+    check(BOUND, [false, true], |lead| {
+        let map = map_of(2, &[1]);
+        let held = unbounded(&map).remove(&1).unwrap();
+        assert!(!map.reclaim());
+        let (seen, emptied) = lead.race(&map, move |_| held.get(), Map::reclaim);
+        assert_eq!(seen, 0);
+        emptied
+    });
+}
+
+#[test]
+fn a_slot_outlives_its_thread_and_its_block_is_freed_after_it() {
+    check(Some(2), [false, true], |lead| {
+        let map = map_of(2, &[1]);
+        let lasting = unbounded(&map);
+        let held = spawn(&map, move |_| lasting.get(&1).unwrap()).join().unwrap();
+        // Loom's `join` does not wait for thread-local destructors.
+        loom::thread::yield_now();
+        assert!(remove(&map, 1).is_some() && !map.reclaim());
+        let (seen, emptied) = lead.race(&map, move |_| held.get(), Map::reclaim);
+        assert_eq!(seen, 0);
+        emptied
+    });
+}
+
+/// The sweep may first hear of the old hold's end from either store of the new one.
+#[test]
+fn a_slot_is_used_again() {
+    check(BOUND, [false, true], |lead| {
+        let map = map_of(3, &[1, 2, 3]);
+        let (held, mut iter) = (unbounded(&map).remove(&1).unwrap(), unbounded(&map).iter());
+        drop(iter.next());
+        assert!(!map.reclaim());
+        let reuse = move |_: &Map| {
+            assert_eq!(held.get(), 0);
+            drop(held);
+            iter.next().unwrap().get()
+        };
+        lead.race(&map, reuse, Map::reclaim).1
+    });
+}
+
+#[test]
+fn a_ref_outlives_its_iterator() {
+    check(Some(2), [false, true], |lead| {
+        let map = map_of(2, &[1, 2]);
+        let mut iter = unbounded(&map).iter();
+        drop(iter.next());
+        map.clear();
+        assert!(!map.reclaim());
+        let hand_over = move |_: &Map| {
+            let item = iter.next().unwrap();
+            drop(iter);
+            // A step of loom's, at which the sweep can come between.
+            loom::thread::yield_now();
+            item.get()
+        };
+        let (seen, emptied) = lead.race(&map, hand_over, Map::reclaim);
+        assert_eq!(seen, 0);
+        emptied
+    });
+}
+
+/// Some hold is there throughout, and the entry goes all the same once the older has ended.
+#[test]
+fn overlapping_holds_of_the_map_starve_no_sweep() {
+    check(BOUND, [false, true], |lead| {
+        let map = map_of(2, &[1]);
+        let older = Rc::new(unbounded(&map).pin());
+        let value: *const super::Watched = older.get(&1).unwrap();
+        assert!(insert(&map, 1, 1).is_some());
+        let newer = unbounded(&map).pin();
+        assert!(!map.reclaim());
+        let read = move |_: &Map| {
+            // SAFETY: `older` keeps it, and loom checks that.
+            assert_eq!(unsafe { &*value }.get(), 0);
+            drop(older);
+        };
+        let ((), emptied) = lead.race(&map, read, Map::reclaim);
+        assert!(map.reclaim() && newer.get(&1).unwrap().get() == 1);
+        emptied
+    });
+}
+
+#[test]
+fn a_renewed_hold_lets_go_of_the_old_and_protects_the_new() {
+    let outcomes = [(true, None), (false, None), (false, Some(0))];
+    check(Some(2), outcomes, |lead| {
+        let map = map_of(2, &[1]);
+        let mut pinned = unbounded(&map).pin();
+        let read = move |_: &Map| {
+            pinned.get(&1).map(|value| value.get());
+            pinned.repin();
+            (pinned.get(&1).map(|value| value.get()), pinned)
+        };
+        let write = |map: &Map| map.discard_if(&1, |_, _| true) && map.reclaim();
+        let (emptied, (seen, _pinned)) = lead.race(&map, write, read);
+        (emptied, seen)
+    });
+}

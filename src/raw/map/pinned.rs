@@ -1,0 +1,66 @@
+//! A map with a hold on all of it, whose lookups need no pin.
+
+use std::ptr::{self, NonNull};
+
+use super::RawMap;
+use crate::hash::Route;
+use crate::raw::index::View;
+use crate::raw::reclaim::{Held, MapHold, hold_entry};
+
+/// Whatever is found through this stays in its slot for as long as this is borrowed.
+pub(crate) struct PinnedMap<'m, T> {
+    map: &'m RawMap<T>,
+    hold: MapHold,
+}
+
+impl<T> RawMap<T> {
+    #[inline]
+    pub(crate) fn pin(&self) -> PinnedMap<'_, T> {
+        PinnedMap { map: self, hold: MapHold::new(self.shards.id()) }
+    }
+}
+
+impl<'m, T> PinnedMap<'m, T> {
+    #[inline(always)]
+    pub(crate) fn map(&self) -> &'m RawMap<T> {
+        self.map
+    }
+
+    /// Lets go of all that has been found.
+    pub(crate) fn renew(&mut self) {
+        self.hold.renew();
+    }
+
+    /// Finds the entry that `is_match` accepts.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn find(&self, route: Route, is_match: impl Fn(&T) -> bool) -> Option<&T> {
+        let entry = self.view(route)?.find(route, is_match)?;
+        // SAFETY: it was found under the hold.
+        Some(unsafe { entry.as_ref() })
+    }
+
+    /// Buckets that a lookup visits to find this very entry, if it is still in the map.
+    pub(crate) fn probes(&self, route: Route, entry: &T) -> Option<usize> {
+        let table = self.view(route)?;
+        // SAFETY: the number is from this table.
+        let is_it = |id| ptr::eq(unsafe { table.address(id) }.as_ptr(), entry);
+        table.index().find(route, is_it).map(|found| found.depth + 1)
+    }
+
+    /// A reference that can outlive the hold.
+    ///
+    /// # Safety
+    ///
+    /// The entry must have been found in this map since the hold was last renewed.
+    #[inline(always)]
+    pub(super) unsafe fn hold(&self, entry: NonNull<T>) -> Held<'m, T> {
+        // SAFETY: the map's hold protects the entry while its own slot is filled.
+        unsafe { Held::new(entry, hold_entry(self.map.shards.id(), entry)) }
+    }
+
+    #[inline(always)]
+    pub(super) fn view(&self, route: Route) -> Option<View<'_, T>> {
+        // SAFETY: the map and the hold are both borrowed.
+        unsafe { self.map.shards.tables.view(route) }
+    }
+}

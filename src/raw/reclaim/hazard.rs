@@ -1,0 +1,290 @@
+//! Hazard slots: where references say what they hold, and how a sweep reads that.
+//!
+//! Slots come in blocks, on one list for the process, so a slot outlives both its thread and its
+//! map. A thread fills one block at a time. It *abandons* the block when that is full or when the
+//! thread ends, and an abandoned block is freed once its last slot has been emptied.
+
+use std::iter::successors;
+use std::ptr::{self, NonNull};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+
+use crossbeam_utils::CachePadded;
+
+use super::epoch::Ticket;
+use crate::sizes::{BLOCK_LINES, LINE_PAIRS};
+use crate::sync::{AtomicBool, AtomicPtr, AtomicU64, AtomicUsize, RwLock};
+
+/// A map's name in the slots. It is even, never zero, and never used again, so a reference that is
+/// leaked or that outlasts its map holds nothing in a later map at the same address.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(in crate::raw) struct MapId(pub(super) u64);
+
+/// What a slot holds: nothing, an address in some map, or all of some map.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) struct Scope(u64);
+
+impl Scope {
+    const EMPTY: Self = Self(0);
+
+    #[inline(always)]
+    pub(super) fn address_in(map: MapId) -> Self {
+        Self(map.0)
+    }
+
+    #[inline(always)]
+    pub(super) fn all_of(map: MapId) -> Self {
+        Self(map.0 | 1)
+    }
+}
+
+pub(super) struct Slot {
+    scope: AtomicU64,
+    /// The address, or the latest ticket when the hold of a map began.
+    target: AtomicU64,
+}
+
+impl Slot {
+    fn new() -> Self {
+        Self { scope: AtomicU64::new(Scope::EMPTY.0), target: AtomicU64::new(0) }
+    }
+
+    #[inline(always)]
+    fn scope(&self) -> Scope {
+        // Acquire: pairs with `Hazard::drop`, which puts the holder's reads before whatever is done
+        // on the strength of its absence, and with `fill`, which shows the target.
+        Scope(self.scope.load(Acquire))
+    }
+
+    #[inline(always)]
+    pub(super) fn is_empty(&self) -> bool {
+        self.scope() == Scope::EMPTY
+    }
+
+    /// The target, if the slot has this scope. It may be a later hold's, if this one has ended.
+    fn target_in(&self, scope: Scope) -> Option<u64> {
+        // Acquire: pairs with `set_target`.
+        (self.scope() == scope).then(|| self.target.load(Acquire))
+    }
+
+    #[inline(always)]
+    fn set_target(&self, target: u64) {
+        // Release: pairs with `target_in`. A sweep may learn from this store that the old target is
+        // no longer being read.
+        self.target.store(target, Release);
+    }
+
+    /// # Safety
+    ///
+    /// The slot must be an empty one of the caller's own block.
+    #[inline(always)]
+    pub(super) unsafe fn fill(&self, scope: Scope, target: u64) -> Hazard {
+        self.set_target(target);
+        // Release: pairs with `scope`. A sweep may first learn from this store that the slot's last
+        // hold has ended.
+        self.scope.store(scope.0, Release);
+        Hazard(NonNull::from(self))
+    }
+}
+
+/// A filled slot. It has no lifetime and its drop touches no map, so a type that contains one may
+/// still be in scope when its map is moved or dropped.
+pub(in crate::raw) struct Hazard(NonNull<Slot>);
+
+// SAFETY: a slot is two atomics, and stays allocated until it is emptied (invariant 4).
+unsafe impl Send for Hazard {}
+// SAFETY: a shared hazard gives access to nothing.
+unsafe impl Sync for Hazard {}
+
+impl Hazard {
+    #[inline(always)]
+    pub(super) fn retarget(&mut self, target: u64) {
+        // SAFETY: a block is freed only when all its slots are empty.
+        unsafe { self.0.as_ref() }.set_target(target);
+    }
+}
+
+impl Drop for Hazard {
+    #[inline(always)]
+    fn drop(&mut self) {
+        // SAFETY: as in `retarget`. The store is the last use of the slot.
+        // Release: pairs with `Slot::scope`.
+        unsafe { self.0.as_ref() }.scope.store(Scope::EMPTY.0, Release);
+    }
+}
+
+/// Slots that are tried together, so that two holds at once need no search.
+pub(super) type Pair = [Slot; 2];
+
+pub(super) struct Block {
+    lines: Box<[CachePadded<[Pair; LINE_PAIRS]>]>,
+    abandoned: AtomicBool,
+    /// Always Relaxed: it is stored before the block is pushed, or under the write lock.
+    next: AtomicPtr<Block>,
+}
+
+impl Block {
+    pub(super) fn pairs(&self) -> impl Iterator<Item = &Pair> + Clone {
+        self.lines.iter().flat_map(|line| line.iter())
+    }
+
+    fn slots(&self) -> impl Iterator<Item = &Slot> {
+        self.pairs().flatten()
+    }
+
+    pub(super) fn has(&self, scope: Scope) -> bool {
+        self.slots().any(|slot| slot.scope() == scope)
+    }
+
+    /// Whether nobody will use the block again.
+    fn is_spent(&self) -> bool {
+        // Acquire: pairs with `Registry::abandon`, and shows every slot that the owner filled.
+        self.abandoned.load(Acquire) && self.slots().all(Slot::is_empty)
+    }
+}
+
+/// What the slots hold of one map.
+pub(super) struct Holds {
+    /// Whatever has a later ticket is held by a hold of the whole map.
+    pub(super) free_until: Ticket,
+    /// Sorted.
+    addresses: Vec<u64>,
+}
+
+impl Holds {
+    /// An answer that needs no scan, for a sweep that has nothing to ask about.
+    pub(super) const UNREAD: Self = Self { free_until: Ticket(0), addresses: Vec::new() };
+
+    #[inline]
+    pub(super) fn has(&self, address: NonNull<()>) -> bool {
+        self.addresses.binary_search(&(address.addr().get() as u64)).is_ok()
+    }
+}
+
+/// The process's blocks.
+pub(super) struct Registry {
+    /// Blocks are pushed with no lock.
+    head: AtomicPtr<Block>,
+    /// Shared to walk the list, and exclusive to take blocks off it. A lookup only ever tries it.
+    walk: RwLock<()>,
+    /// Blocks that may yet be abandoned before the list is pruned. Always Relaxed: it decides only
+    /// when.
+    allowance: AtomicUsize,
+}
+
+impl Registry {
+    pub(super) fn new() -> Self {
+        let head = AtomicPtr::new(ptr::null_mut());
+        Self { head, walk: RwLock::new(()), allowance: AtomicUsize::new(0) }
+    }
+
+    /// A block for the caller to fill. It stays allocated until the caller abandons it. A thread's
+    /// first is small, since every sweep reads it.
+    pub(super) fn add_block(&self, is_first: bool) -> NonNull<Block> {
+        let line = |_| CachePadded::new(std::array::from_fn(|_| [Slot::new(), Slot::new()]));
+        let block = Box::new(Block {
+            lines: (0..if is_first { 1 } else { BLOCK_LINES }).map(line).collect(),
+            abandoned: AtomicBool::new(false),
+            next: AtomicPtr::new(ptr::null_mut()),
+        });
+        let block = NonNull::from(Box::leak(block));
+        // SAFETY: the block is new.
+        unsafe { self.push(block) };
+        block
+    }
+
+    /// # Safety
+    ///
+    /// The block must be the caller's, from `add_block`, and the caller must not use it again.
+    pub(super) unsafe fn abandon(&self, block: NonNull<Block>) {
+        // SAFETY: it is allocated up to this store.
+        // Release: pairs with `Block::is_spent`.
+        unsafe { block.as_ref() }.abandoned.store(true, Release);
+        // Sweeps prune too, but a process may only read.
+        if self.allowance.fetch_update(Relaxed, Relaxed, |left| left.checked_sub(1)).is_err() {
+            if let Some(_exclusive) = self.walk.try_write() {
+                // SAFETY: the write lock is held.
+                unsafe { self.prune() };
+            }
+        }
+    }
+
+    pub(super) fn scan(&self, map: MapId) -> Holds {
+        let shared = self.walk.read();
+        // SAFETY: the read lock is held.
+        let blocks = || unsafe { self.blocks() };
+        let targets = |scope| {
+            blocks().flat_map(move |block| block.slots().filter_map(move |it| it.target_in(scope)))
+        };
+        // In this order: an iterator fills its item's slot before it empties its own (invariant 3).
+        let free_until = Ticket(targets(Scope::all_of(map)).min().unwrap_or(u64::MAX));
+        let mut addresses = Vec::new();
+        targets(Scope::address_in(map)).for_each(|address| addresses.push(address));
+        let has_spent_blocks = blocks().any(Block::is_spent);
+        drop(shared);
+
+        if has_spent_blocks {
+            let _exclusive = self.walk.write();
+            // SAFETY: the write lock is held.
+            unsafe { self.prune() };
+        }
+        addresses.sort_unstable();
+        Holds { free_until, addresses }
+    }
+
+    /// # Safety
+    ///
+    /// The block must be allocated, and not on the list.
+    unsafe fn push(&self, block: NonNull<Block>) {
+        // Release: pairs with `blocks` and `prune`. Relaxed: nothing is read through the old head.
+        let _ = self.head.fetch_update(Release, Relaxed, |head| {
+            // SAFETY: the caller's.
+            unsafe { block.as_ref() }.next.store(head, Relaxed);
+            Some(block.as_ptr())
+        });
+    }
+
+    /// # Safety
+    ///
+    /// The read lock must be held while the blocks are used.
+    unsafe fn blocks(&self) -> impl Iterator<Item = &Block> {
+        // SAFETY: only `prune` frees a block, under the write lock.
+        // Acquire: pairs with the `push` of this block and, since the head changes only by
+        // read-modify-writes, of all that follow it.
+        unsafe {
+            successors(self.head.load(Acquire).as_ref(), |block| block.next.load(Relaxed).as_ref())
+        }
+    }
+
+    /// Frees the spent blocks.
+    ///
+    /// # Safety
+    ///
+    /// The write lock must be held.
+    unsafe fn prune(&self) {
+        // Acquire: as in `blocks`.
+        let (mut rest, mut kept) = (self.head.swap(ptr::null_mut(), Acquire), 0);
+        while let Some(block) = NonNull::new(rest) {
+            // SAFETY: the block has left the list and nobody is walking it. A spent one has no
+            // owner and no hazard either.
+            unsafe {
+                rest = block.as_ref().next.load(Relaxed);
+                if block.as_ref().is_spent() {
+                    drop(Box::from_raw(block.as_ptr()));
+                } else {
+                    self.push(block);
+                    kept += 1;
+                }
+            }
+        }
+        // That keeps the cost for each block constant.
+        self.allowance.store(kept, Relaxed);
+    }
+}
+
+impl Drop for Registry {
+    /// Only a model's registry is ever dropped.
+    fn drop(&mut self) {
+        // SAFETY: nobody else has the registry.
+        unsafe { self.prune() };
+    }
+}

@@ -1,0 +1,77 @@
+//! The shards' part in a sweep: dropping entries, and taking their slots back.
+
+use super::Shards;
+use super::state::{State, id_of, shard_of};
+use crate::raw::index;
+use crate::raw::reclaim::{Busy, Dead, Destroyer, Owner, batch_limit};
+
+/// The most groups into which slots are sorted by shard.
+const GROUPS: usize = 256;
+
+impl<T> Owner for Shards<T> {
+    fn len(&self) -> usize {
+        self.locks.len()
+    }
+
+    /// Enough that each visit to a shard's lock serves several slots.
+    fn recycling_batch(&self) -> usize {
+        4 * self.locks.count().min(batch_limit::<T>())
+    }
+
+    unsafe fn destroy(&self, entries: &[Dead], destroyer: &mut Destroyer) {
+        // SAFETY: the caller's, and this map retires only entries of type `T`.
+        entries.iter().for_each(|dead| unsafe { destroyer.destroy(dead.entry.cast::<T>()) });
+    }
+
+    unsafe fn recycle(&self, slots: &mut Vec<Dead>, busy: Busy) {
+        // A shard that was busy has often been unlocked by the time that the others are done.
+        for _ in 0..2 {
+            let grouped = group_by_shard(std::mem::take(slots), self.locks.count());
+            for group in grouped.chunk_by(|a, b| shard_of(a) == shard_of(b)) {
+                let number = shard_of(&group[0]) as usize;
+                // A write must not wait for a shard that it does not touch.
+                let shard = match busy {
+                    Busy::Wait => self.locks.lock(number),
+                    Busy::Skip => self.locks.try_lock(number),
+                };
+                match shard {
+                    // SAFETY: the caller's, and the slots leave the list here.
+                    Some(mut shard) => unsafe { shard.release(group) },
+                    None => slots.extend_from_slice(group),
+                }
+            }
+        }
+    }
+}
+
+impl<T> State<T> {
+    /// Chunks that empty are given back, but for as many slots as the index has room for.
+    ///
+    /// # Safety
+    ///
+    /// The slots must be this shard's, with their entries dropped, and be released only once.
+    pub(super) unsafe fn release(&mut self, slots: &[Dead]) {
+        let (recent, keep) = (4 * batch_limit::<T>(), index::capacity(self.buckets()));
+        // SAFETY: the caller's.
+        slots
+            .iter()
+            .for_each(|it| unsafe { self.slab.release(id_of(it), it.entry.cast(), recent, keep) });
+    }
+}
+
+/// A counting sort. With more than `GROUPS` shards, some of them stay mingled.
+fn group_by_shard(slots: Vec<Dead>, shards: usize) -> Vec<Dead> {
+    if slots.len() <= 2 || shards == 1 {
+        return slots;
+    }
+    let group = |slot: &Dead| shard_of(slot) as usize % GROUPS;
+    let mut next = [0; GROUPS];
+    slots.iter().for_each(|slot| next[group(slot)] += 1);
+    next.iter_mut().take(shards).fold(0, |start, count| start + std::mem::replace(count, start));
+    let mut grouped = slots.clone();
+    for slot in slots {
+        grouped[next[group(&slot)]] = slot;
+        next[group(&slot)] += 1;
+    }
+    grouped
+}
