@@ -1,6 +1,6 @@
 //! Heap bytes: for each entry of a large map, for a small map, and for a map that has shrunk.
 
-use crate::cells::Subject;
+use crate::cells::{LARGE, Subject};
 use crate::contenders::each;
 use crate::data::Key;
 use crate::heap::Meter;
@@ -8,6 +8,8 @@ use crate::maps::{Sharded, Writes};
 use crate::options::Options;
 use crate::report::{self, Row};
 use crate::workloads::{add_all, filled};
+
+const THINNING: u64 = 100;
 
 /// So many sizes, spaced geometrically from `from` to just under twice that.
 fn doubling(from: u64, sizes: u32) -> impl Iterator<Item = u64> {
@@ -59,36 +61,27 @@ fn small<M: Sharded>(shards: usize, len: u64) -> f64 {
     sample()
 }
 
-/// What is done to a map after most of its entries have gone.
-#[derive(Clone, Copy)]
-enum Remedy {
-    Shrink,
-    /// Overwrites each entry three times, and then shrinks.
-    UpdateAndShrink,
+/// The numbers of the entries that outlive the rest of a large map: one in `THINNING`.
+fn survivors() -> impl Iterator<Item = u64> {
+    (0..LARGE).step_by(THINNING as usize)
 }
 
-const REMEDIES: [(&str, Remedy); 2] =
-    [("shrink", Remedy::Shrink), ("update-shrink", Remedy::UpdateAndShrink)];
-
-/// The bytes for each entry that is left, when one in a hundred of a million is.
-fn survivors<M: Sharded>(remedy: Remedy) -> f64 {
-    const LEN: u64 = 1_000_000;
-    let survivors = (0..LEN).step_by(100);
+/// The bytes for each survivor, once a remedy has been applied.
+fn thinned<M: Sharded>(remedy: fn(&M)) -> f64 {
     let meter = Meter::start();
-    let map = filled::<M>(LEN);
-    map.keep(|value| value % 100 == 1);
-    match remedy {
-        Remedy::Shrink => map.shrink(),
-        Remedy::UpdateAndShrink => {
-            for n in (0..3).flat_map(|_| survivors.clone()) {
-                assert!(map.overwrite(&M::Key::nth(n), n + 1));
-            }
-            map.shrink();
-        }
-    }
+    let map = filled::<M>(LARGE);
+    map.keep(|value| value % THINNING == 1);
+    remedy(&map);
     let bytes = meter.bytes();
-    assert_eq!(map.sum_all(), survivors.clone().map(|n| n + 1).sum());
-    bytes / survivors.count() as f64
+    assert_eq!(map.sum_all(), survivors().map(|n| n + 1).sum());
+    bytes / survivors().count() as f64
+}
+
+fn update_thrice_and_shrink<M: Sharded>(map: &M) {
+    for n in (0..3).flat_map(|_| survivors()) {
+        assert!(map.overwrite(&M::Key::nth(n), n + 1));
+    }
+    map.shrink();
 }
 
 /// The tables, and the rows of grown maps for their chart.
@@ -98,10 +91,16 @@ pub fn run(options: &Options) -> (String, Vec<Row>) {
         let cell = format!("memory/small/{shards}-shards/{len}-pairs");
         options.row(cell, || each!(options, plain sharded: <u64> small(shards, len)))
     });
-    let survivors = REMEDIES.map(|(name, remedy)| {
-        let cell = format!("memory/survivors/{name}");
-        options.row(cell, || each!(options, plain sharded: <[u8; 32]> survivors(remedy)))
-    });
+    let survivors = [
+        options.row(
+            "memory/survivors/shrink".into(),
+            || each!(options, plain sharded: <[u8; 32]> thinned(Sharded::shrink)),
+        ),
+        options.row(
+            "memory/survivors/update-shrink".into(),
+            || each!(options, plain sharded: <[u8; 32]> thinned(update_thrice_and_shrink)),
+        ),
+    ];
     let reserved = options.row(
         "memory/reserved/500000".into(),
         || each!(options, plain sharded: <u64> reserved(500_000)),
