@@ -26,9 +26,8 @@ impl Cell {
     pub fn rounds(&self) -> usize {
         match (self.workload, self.len) {
             (Workload::Fill | ITERATE, LARGE..) => 3,
-            (Workload::Count, _) => 5,
-            (Workload::Fill, _) | (_, 50_000..) => 7,
-            _ => 9,
+            (Workload::Count, _) | (_, 50_000..) => 5,
+            _ => 7,
         }
     }
 }
@@ -100,8 +99,7 @@ impl<K: Key> Scripts<K> {
         // than the caches hold. A different one warms up what the last contender evicted.
         let (steps, passes) = match (cell.workload, cell.len) {
             (ITERATE, len) => (0, (400_000 / len as usize).max(1)),
-            (_, LARGE..) => (60_000, 1),
-            (_, 50_000..) => (100_000, 1),
+            (_, 50_000..) => (60_000, 1),
             _ => (40_000, 2),
         };
         let script = |stream| Script::new(cell.workload, cell.len, steps, stream as u64);

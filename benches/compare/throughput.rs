@@ -9,13 +9,13 @@ use crate::maps::{ByMap, Contender, Hashing, Reads};
 use crate::measure::Rounds;
 use crate::options::Options;
 use crate::report;
-use crate::workloads::{GET_MANY, HIT, Script, WORKLOADS, WRITE10, WRITE50, Workload};
+use crate::workloads::{GET_MANY, HIT, Script, WORKLOADS, WRITE50, Workload};
 
 /// From resident in L1 to far beyond any cache, and at various points between two growths.
 const SIZES: [u64; 5] = [800, 9500, 85_000, LARGE, 10_000_000];
 
-/// The workloads that also run on one thread.
-const ALSO_ALONE: [Workload; 3] = [HIT, WRITE10, WRITE50];
+/// The workloads that also run on one thread, in maps that are not large.
+const ALSO_ALONE: [Workload; 2] = [HIT, WRITE50];
 
 pub type Results = Vec<(Cell, Rounds<Contender>)>;
 
@@ -65,11 +65,11 @@ pub fn run_wide(options: &Options) -> Results {
     results
 }
 
-/// The workloads that start from an empty map take too long on the largest.
+/// The workloads that start from an empty map take too long on the larger sizes.
 fn fits(workload: Workload, len: u64) -> bool {
     match workload {
         Workload::Fill => len <= LARGE,
-        Workload::Count => len < LARGE,
+        Workload::Count => len < 50_000,
         _ => true,
     }
 }
@@ -84,7 +84,8 @@ fn run_cells<K: Key>(
     for &len in sizes {
         let field = Field::new(entrants, len);
         for &workload in workloads.iter().filter(|workload| fits(**workload, len)) {
-            let alone = (options.also_alone && ALSO_ALONE.contains(&workload)).then_some(1);
+            let alone =
+                (options.also_alone && len < LARGE && ALSO_ALONE.contains(&workload)).then_some(1);
             let cells = alone.into_iter().chain([options.threads]).map(|n| field.cell(workload, n));
             for cell in cells.filter(|cell| options.wants(cell)) {
                 let rounds = field.run(cell, cell.rounds());
