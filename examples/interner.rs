@@ -12,9 +12,14 @@ struct Interner(BrentSet<Arc<str>>);
 
 impl Interner {
     fn intern(&self, text: &str) -> Arc<str> {
-        // Known text costs no lock and no allocation. If threads race on new text, one copy wins.
-        let stored = self.0.get(text).unwrap_or_else(|| self.0.get_or_insert(text.into()));
-        Arc::clone(&stored)
+        // Known text costs no lock and no allocation. Threads that race on new text make one copy.
+        Arc::clone(&self.0.get_or_insert_with(text, |text| text.into()))
+    }
+
+    /// Forgets a text that nobody else holds. A thread that interns it at that very moment may
+    /// still get the old copy.
+    fn forget_if_unused(&self, text: &str) -> bool {
+        self.0.remove_if(text, |stored| Arc::strong_count(stored) == 1)
     }
 }
 
@@ -27,4 +32,8 @@ fn main() {
 
     assert!(first.iter().zip(&second).all(|(a, b)| Arc::ptr_eq(a, b)));
     println!("{} words, {} allocations", first.len() + second.len(), interner.0.len());
+
+    assert!(!interner.forget_if_unused("be"));
+    drop((first, second));
+    assert!(interner.forget_if_unused("be"));
 }

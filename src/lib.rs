@@ -9,6 +9,7 @@ mod hash;
 pub mod map;
 #[allow(unsafe_code)]
 mod raw;
+pub mod rw_map;
 pub mod set;
 mod sizes;
 mod stats;
@@ -21,6 +22,8 @@ pub use self::error::TryReserveError;
 pub use self::hash::{DefaultHashBuilder, DefaultHasher};
 #[doc(inline)]
 pub use self::map::{BrentMap, MappedRef, OccupiedError, Op, Outcome, Pinned, Ref};
+#[doc(inline)]
+pub use self::rw_map::RwMap;
 #[doc(inline)]
 pub use self::set::BrentSet;
 pub use self::stats::Stats;

@@ -1,102 +1,22 @@
 //! Promise 8: user code that panics or lies loses nothing.
 
 mod common;
+#[path = "common/fuse.rs"]
+mod fuse;
 
-use std::cell::{Cell, RefCell};
-use std::collections::{HashMap, HashSet};
 use std::hash::{Hash, Hasher};
-use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::panic::resume_unwind;
 
 use brentmap::{BrentMap, BrentTable, Op};
 use common::{alone, sharded};
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-enum Call {
-    Hash,
-    Eq,
-    Clone,
-    Drop,
-    Closure,
-}
-
-/// The payload of an injected panic.
-struct Injected;
-
-thread_local! {
-    /// The kind of call that will panic, and how many of that kind succeed first.
-    static FUSE: Cell<Option<(Call, usize)>> = const { Cell::new(None) };
-    static ALIVE: RefCell<HashSet<u64>> = RefCell::default();
-    static SERIAL: Cell<u64> = const { Cell::new(0) };
-}
-
-fn call(kind: Call) {
-    match FUSE.get() {
-        Some((armed, 0)) if armed == kind => {
-            FUSE.set(None);
-            resume_unwind(Box::new(Injected));
-        }
-        Some((armed, left)) if armed == kind => FUSE.set(Some((armed, left - 1))),
-        _ => {}
-    }
-}
-
-/// A key or value, every call on which may panic.
-struct Item {
-    number: u64,
-    serial: u64,
-}
-
-fn item(number: u64) -> Item {
-    let serial = SERIAL.replace(SERIAL.get() + 1);
-    ALIVE.with_borrow_mut(|alive| alive.insert(serial));
-    Item { number, serial }
-}
-
-/// What a closure makes.
-fn made(number: u64) -> Item {
-    call(Call::Closure);
-    item(number)
-}
-
-impl Hash for Item {
-    fn hash<H: Hasher>(&self, hasher: &mut H) {
-        call(Call::Hash);
-        self.number.hash(hasher);
-    }
-}
-
-impl PartialEq for Item {
-    fn eq(&self, other: &Self) -> bool {
-        call(Call::Eq);
-        self.number == other.number
-    }
-}
-
-impl Eq for Item {}
-
-impl Clone for Item {
-    fn clone(&self) -> Self {
-        call(Call::Clone);
-        item(self.number)
-    }
-}
-
-impl Drop for Item {
-    fn drop(&mut self) {
-        assert!(ALIVE.with_borrow_mut(|alive| alive.remove(&self.serial)), "dropped twice");
-        call(Call::Drop);
-    }
-}
+use fuse::{Call, Contents, FUSE, Injected, Item, Subject, alive, item, made, panics};
 
 type Map = BrentMap<Item, Item>;
-type Contents = HashMap<u64, u64>;
-
-/// An operation on a key, and what it does to the contents.
-type Step = (fn(&Map, u64), fn(&mut Contents, u64));
+type Step = fuse::Step<Map>;
 
 const INSERT: Step =
     (|map, n| drop(map.insert(item(n), item(1))), |model, n| _ = model.insert(n, 1));
-const SINGLE: [Step; 8] = [
+const SINGLE: [Step; 10] = [
     INSERT,
     (|map, n| drop(map.try_insert(item(n), item(2))), |model, n| _ = model.entry(n).or_insert(2)),
     (
@@ -118,6 +38,14 @@ const SINGLE: [Step; 8] = [
         |map, n| drop(map.remove_if(&item(n), |_, _| made(0).number == 0)),
         |model, n| _ = model.remove(&n),
     ),
+    (
+        |map, n| {
+            let query = item(n);
+            drop(map.get_or_insert_pair_with(&query, |query| (query.clone(), made(6))));
+        },
+        |model, n| _ = model.entry(n).or_insert(6),
+    ),
+    (|map, n| drop(map.get_or_try_insert_pair_with(&item(n), |_| Err(made(7)))), |_, _| {}),
     (|map, n| drop(map.get_cloned(&item(n))), |_, _| {}),
 ];
 const WHOLE: [Step; 7] = [
@@ -133,54 +61,30 @@ const WHOLE: [Step; 7] = [
     (|map, _| map.clear(), |model, _| model.clear()),
 ];
 
-/// Two growths, every operation on a present and an absent key, enough replacements for a sweep,
-/// and then the operations on the whole map.
-fn script() -> impl Iterator<Item = (Step, u64)> {
-    let grow = (0..48).map(|n| (INSERT, n));
-    let single = SINGLE.into_iter().zip(0..).flat_map(|(step, n)| [(step, n), (step, 100 + n)]);
-    let churn = (0..240).map(|n| (INSERT, n % 40));
-    grow.chain(single).chain(churn).chain(WHOLE.map(|step| (step, 0))).chain([(INSERT, 0)])
-}
-
-fn panics(work: impl FnOnce()) -> bool {
-    match catch_unwind(AssertUnwindSafe(work)) {
-        Err(panic) if !panic.is::<Injected>() => resume_unwind(panic),
-        outcome => outcome.is_err(),
+impl Subject for Map {
+    fn empty() -> Self {
+        sharded(1)
     }
-}
 
-/// The contents, after checking that iteration, lookups and `len` agree on them.
-fn contents(map: &Map) -> Contents {
-    let contents: Contents = map.iter().map(|entry| (entry.key().number, entry.number)).collect();
-    assert_eq!((map.len(), map.iter().count()), (contents.len(), contents.len()));
-    assert!(contents.iter().all(|(&key, &value)| map.get(&item(key)).unwrap().number == value));
-    contents
-}
-
-/// Runs the script with one panic. Returns whether the script made enough calls to reach it.
-fn survives(kind: Call, after: usize) -> bool {
-    let (map, mut model) = (sharded(1), Contents::new());
-    FUSE.set(Some((kind, after)));
-    for ((operate, expect), key) in script() {
-        if panics(|| operate(&map, key)) {
-            // Each key is as it was before the step, or as the step would have left it.
-            let (before, found) = (model.clone(), contents(&map));
-            expect(&mut model, key);
-            for key in before.keys().chain(model.keys()).chain(found.keys()) {
-                assert!([before.get(key), model.get(key)].contains(&found.get(key)));
-            }
-            assert!(map.reclaim(), "a pin was leaked");
-            model = found;
-        } else {
-            expect(&mut model, key);
-        }
+    /// Two growths, every operation on a present and an absent key, enough replacements for a
+    /// sweep, and then the operations on the whole map.
+    fn script() -> impl Iterator<Item = (Step, u64)> {
+        let grow = (0..48).map(|n| (INSERT, n));
+        let single = SINGLE.into_iter().zip(0..).flat_map(|(step, n)| [(step, n), (step, 100 + n)]);
+        let churn = (0..240).map(|n| (INSERT, n % 40));
+        grow.chain(single).chain(churn).chain(WHOLE.map(|step| (step, 0))).chain([(INSERT, 0)])
     }
-    let fuse = FUSE.take();
-    assert_eq!(contents(&map), model);
-    FUSE.set(fuse);
-    panics(|| drop(map));
-    assert_eq!(ALIVE.with_borrow(HashSet::len), 0, "leaked after {after} calls of {kind:?}");
-    FUSE.take().is_none()
+
+    fn contents(&self) -> Contents {
+        let contents: Contents =
+            self.iter().map(|entry| (entry.key().number, entry.number)).collect();
+        assert_eq!((self.len(), self.iter().count()), (contents.len(), contents.len()));
+        assert!(
+            contents.iter().all(|(&key, &value)| self.get(&item(key)).unwrap().number == value)
+        );
+        assert!(self.reclaim(), "a reference was leaked");
+        contents
+    }
 }
 
 #[test]
@@ -192,12 +96,7 @@ fn a_panic_at_any_call_leaves_the_map_whole_and_leaks_nothing() {
         (Call::Drop, 700),
         (Call::Closure, 50),
     ];
-    alone(|| {
-        for (kind, least) in least_calls {
-            let calls = (0..).take_while(|&after| survives(kind, after)).count();
-            assert!(calls >= least, "the script made only {calls} calls of {kind:?}");
-        }
-    });
+    alone(|| fuse::panic_at_every_call::<Map>(least_calls));
 }
 
 #[test]
@@ -247,7 +146,7 @@ fn a_panic_leaves_a_table_whole() {
             assert!((0..40).all(|n| table.contains_key(&item(n))));
         }
     }
-    assert_eq!(ALIVE.with_borrow(HashSet::len), 0);
+    assert_eq!(alive(), 0);
 }
 
 #[test]
@@ -282,7 +181,7 @@ fn erratic_hashing_and_equality_cause_no_hang_and_no_leak() {
             }
             map.clear();
             assert!(map.is_empty() && map.reclaim());
-            assert_eq!(ALIVE.with_borrow(HashSet::len), 0);
+            assert_eq!(alive(), 0);
         }
     });
 }

@@ -4,7 +4,7 @@
 
 mod common;
 
-use brentmap::{BrentMap, BrentSet};
+use brentmap::{BrentMap, BrentSet, RwMap};
 use common::{Census, numbers, panic_message, sharded};
 use rayon::prelude::*;
 
@@ -49,4 +49,15 @@ fn parallel_work_inside_a_closure_panics_and_does_not_deadlock() {
     assert!(
         panic_message(iterate).contains("same map") && panic_message(extend).contains("same map")
     );
+}
+
+#[test]
+fn locked_values_change_in_parallel_and_a_vacant_entry_is_passed_over() {
+    let map: RwMap<u64, u64> = (0..20_000_u64).into_par_iter().map(|n| (n, n)).collect();
+    let vacant = map.entry(20_000);
+    map.par_iter_mut().for_each(|mut entry| *entry += entry.key() + 1);
+    let guards: Vec<_> = map.par_iter().collect();
+    assert!(guards.len() == 20_000 && map.try_get_mut(&7).is_locked());
+    drop((guards, vacant));
+    assert_eq!(map.into_par_iter().map(|(_, odd)| odd).sum::<u64>(), 20_000 * 20_000);
 }

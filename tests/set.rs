@@ -2,6 +2,7 @@
 
 use std::hash::RandomState;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::thread;
 
 use brentmap::BrentSet;
@@ -50,4 +51,29 @@ fn a_set_reserves_and_gives_back_memory() {
     while !set.reclaim() {}
     set.shrink_to_fit();
     assert_eq!(set.capacity(), 0);
+}
+
+#[test]
+fn racers_build_each_item_once_and_all_get_it() {
+    let (set, built) = (BrentSet::<Arc<str>>::new(), AtomicUsize::new(0));
+    let build = |text: &str| {
+        built.fetch_add(1, SeqCst);
+        Arc::from(text)
+    };
+    let intern = |n: u32| Arc::clone(&set.get_or_insert_with(n.to_string().as_str(), build));
+    let [first, rest @ ..]: [Vec<_>; 4] = thread::scope(|scope| {
+        let threads = [(); 4].map(|()| scope.spawn(|| (0..5000).map(intern).collect()));
+        threads.map(|thread| thread.join().unwrap())
+    });
+    assert!(rest.iter().all(|items| items.iter().zip(&first).all(|(a, b)| Arc::ptr_eq(a, b))));
+    assert_eq!((built.into_inner(), set.len()), (5000, 5000));
+}
+
+#[test]
+fn a_conditional_removal_is_shown_the_stored_item() {
+    let stored = Arc::<str>::from("oak");
+    let set = BrentSet::from([Arc::clone(&stored)]);
+    assert!(!set.remove_if("ash", |_| unreachable!()));
+    assert!(!set.remove_if("oak", |item| !Arc::ptr_eq(item, &stored)) && set.contains("oak"));
+    assert!(set.remove_if("oak", |item| Arc::ptr_eq(item, &stored)) && set.is_empty());
 }

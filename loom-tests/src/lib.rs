@@ -19,6 +19,8 @@ mod hash;
 mod map;
 #[path = "../../src/raw/mod.rs"]
 mod raw;
+#[path = "../../src/rw_map/mod.rs"]
+mod rw_map;
 #[path = "../../src/stats.rs"]
 mod stats;
 

@@ -138,3 +138,54 @@ pub(crate) fn fence_after_unlock() {
 pub(crate) fn random() -> u64 {
     0
 }
+
+/// The part of parking_lot_core that an entry's lock uses. All addresses share one queue.
+pub(crate) mod parking {
+    use loom::sync::{Condvar, Mutex};
+
+    loom::lazy_static! {
+        static ref QUEUE: (Mutex<()>, Condvar) = (Mutex::new(()), Condvar::new());
+    }
+
+    std::thread_local! {
+        /// Rises whenever a thread goes to sleep, which tells a model that one did.
+        pub(crate) static SLEEPS: std::cell::Cell<usize> = const { std::cell::Cell::new(0) };
+    }
+
+    pub(crate) struct Token;
+    pub(crate) const DEFAULT_PARK_TOKEN: Token = Token;
+    pub(crate) const DEFAULT_UNPARK_TOKEN: Token = Token;
+
+    /// Gives up at once: spinning adds only executions.
+    pub(crate) struct SpinWait;
+
+    impl SpinWait {
+        pub(crate) fn new() -> Self {
+            Self
+        }
+
+        pub(crate) fn spin(&mut self) -> bool {
+            false
+        }
+    }
+
+    pub(crate) unsafe fn park(
+        _address: usize,
+        validate: impl FnOnce() -> bool,
+        _before_sleep: impl FnOnce(),
+        _timed_out: impl FnOnce(usize, bool),
+        _: Token,
+        _timeout: Option<std::time::Instant>,
+    ) {
+        let queue = QUEUE.0.lock().unwrap();
+        if validate() {
+            SLEEPS.set(SLEEPS.get() + 1);
+            drop(QUEUE.1.wait(queue));
+        }
+    }
+
+    pub(crate) unsafe fn unpark_all(_address: usize, _: Token) {
+        let _queue = QUEUE.0.lock().unwrap();
+        QUEUE.1.notify_all();
+    }
+}

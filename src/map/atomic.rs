@@ -240,7 +240,10 @@ impl<K: Hash + Eq, V, S: BuildHasher> BrentMap<K, V, S> {
 
     /// The locked place of an absent key, or else its entry, found without a lock if possible.
     #[inline]
-    fn vacancy(&self, key: &K) -> Result<Vacant<'_, (K, V)>, Ref<'_, K, V>> {
+    pub(super) fn vacancy<Q>(&self, key: &Q) -> Result<Vacant<'_, (K, V)>, Ref<'_, K, V>>
+    where
+        Q: Hash + Equivalent<K> + ?Sized,
+    {
         // Checked even if the key is present, so that the mistake does not hide until it is not.
         self.raw.forbid_reentry();
         let route = self.router.route(key);

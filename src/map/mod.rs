@@ -2,9 +2,11 @@
 
 mod atomic;
 mod builder;
+pub(crate) mod collect;
 mod get_many;
 mod iter;
 mod memory;
+mod pair;
 mod pinned;
 #[cfg(feature = "rayon")]
 mod rayon;
@@ -24,6 +26,8 @@ pub use self::pinned::Pinned;
 #[cfg(feature = "rayon")]
 pub use self::rayon::{ParIter, ParRef};
 pub use self::reference::{MappedRef, Ref};
+#[cfg(feature = "serde")]
+pub(crate) use self::serde::read_entries;
 use crate::hash::{DefaultHashBuilder, Route, Router};
 use crate::raw::{Entry, RawMap};
 

@@ -1,7 +1,6 @@
 //! [`BrentMap`] with rayon's parallel iterators.
 
 use std::fmt;
-use std::hash::{BuildHasher, Hash};
 use std::ops::Deref;
 
 use rayon::iter::plumbing::UnindexedConsumer;
@@ -27,7 +26,7 @@ pub struct ParIter<'a, K, V>(&'a RawMap<(K, V)>);
 opaque_debug!(ParIter<'_, K, V>);
 
 /// The item of a [`ParIter`]: a reference to one entry, like a [`Ref`](super::Ref).
-pub struct ParRef<'a, K, V>(Held<'a, (K, V)>);
+pub struct ParRef<'a, K, V>(pub(crate) Held<'a, (K, V)>);
 
 impl<K, V> ParRef<'_, K, V> {
     /// The key.
@@ -78,43 +77,5 @@ impl<'a, K: Send + Sync, V: Send + Sync, S> IntoParallelIterator for &'a BrentMa
 
     fn into_par_iter(self) -> ParIter<'a, K, V> {
         ParIter(&self.raw)
-    }
-}
-
-/// If a key is repeated, any one of its values may stand.
-impl<K, V, S> ParallelExtend<(K, V)> for &BrentMap<K, V, S>
-where
-    K: Hash + Eq + Send + Sync,
-    V: Send + Sync,
-    S: BuildHasher + Sync,
-{
-    fn par_extend<I: IntoParallelIterator<Item = (K, V)>>(&mut self, entries: I) {
-        let entries = entries.into_par_iter();
-        self.expect(entries.opt_len().unwrap_or(0));
-        entries.for_each(|(key, value)| drop(self.insert(key, value)));
-    }
-}
-
-impl<K, V, S> ParallelExtend<(K, V)> for BrentMap<K, V, S>
-where
-    K: Hash + Eq + Send + Sync,
-    V: Send + Sync,
-    S: BuildHasher + Sync,
-{
-    fn par_extend<I: IntoParallelIterator<Item = (K, V)>>(&mut self, entries: I) {
-        (&*self).par_extend(entries);
-    }
-}
-
-impl<K, V, S> FromParallelIterator<(K, V)> for BrentMap<K, V, S>
-where
-    K: Hash + Eq + Send + Sync,
-    V: Send + Sync,
-    S: BuildHasher + Default + Sync,
-{
-    fn from_par_iter<I: IntoParallelIterator<Item = (K, V)>>(entries: I) -> Self {
-        let mut map = Self::default();
-        map.par_extend(entries);
-        map
     }
 }

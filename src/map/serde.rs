@@ -1,7 +1,6 @@
 //! [`BrentMap`] as a plain serde map.
 
 use std::fmt;
-use std::hash::{BuildHasher, Hash};
 use std::marker::PhantomData;
 
 use serde::de::{MapAccess, Visitor};
@@ -18,38 +17,30 @@ impl<K: Serialize, V: Serialize, S> Serialize for BrentMap<K, V, S> {
     }
 }
 
-/// Reads a map. If a key is repeated, its last value stands.
-impl<'de, K, V, S> Deserialize<'de> for BrentMap<K, V, S>
-where
-    K: Deserialize<'de> + Hash + Eq,
-    V: Deserialize<'de>,
-    S: BuildHasher + Default,
-{
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        deserializer.deserialize_map(MapVisitor(PhantomData))
-    }
+/// Reads a serde map, and passes each entry to `insert`.
+pub(crate) fn read_entries<'de, D: Deserializer<'de>, K: Deserialize<'de>, V: Deserialize<'de>>(
+    deserializer: D,
+    insert: impl Fn(K, V),
+) -> Result<(), D::Error> {
+    deserializer.deserialize_map(MapVisitor(insert, PhantomData))
 }
 
-struct MapVisitor<K, V, S>(PhantomData<BrentMap<K, V, S>>);
+struct MapVisitor<F, K, V>(F, PhantomData<(K, V)>);
 
-impl<'de, K, V, S> Visitor<'de> for MapVisitor<K, V, S>
-where
-    K: Deserialize<'de> + Hash + Eq,
-    V: Deserialize<'de>,
-    S: BuildHasher + Default,
+impl<'de, F: Fn(K, V), K: Deserialize<'de>, V: Deserialize<'de>> Visitor<'de>
+    for MapVisitor<F, K, V>
 {
-    type Value = BrentMap<K, V, S>;
+    type Value = ();
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("a map")
     }
 
-    fn visit_map<A: MapAccess<'de>>(self, mut input: A) -> Result<Self::Value, A::Error> {
+    fn visit_map<A: MapAccess<'de>>(self, mut input: A) -> Result<(), A::Error> {
         // The input's claim about its length is not trusted, so nothing is reserved.
-        let map = BrentMap::default();
         while let Some((key, value)) = input.next_entry()? {
-            map.insert(key, value);
+            self.0(key, value);
         }
-        Ok(map)
+        Ok(())
     }
 }

@@ -3,13 +3,10 @@
 use std::fmt;
 use std::hash::{BuildHasher, Hash};
 
+use super::collect::impl_collect;
 use super::{BrentMap, Builder};
 
-impl<K, V, S: Default> Default for BrentMap<K, V, S> {
-    fn default() -> Self {
-        Self::with_hasher(S::default())
-    }
-}
+impl_collect!(BrentMap);
 
 impl<K: fmt::Debug, V: fmt::Debug, S> fmt::Debug for BrentMap<K, V, S> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -44,31 +41,3 @@ impl<K: Hash + Eq, V: PartialEq, S: BuildHasher> PartialEq for BrentMap<K, V, S>
 }
 
 impl<K: Hash + Eq, V: Eq, S: BuildHasher> Eq for BrentMap<K, V, S> {}
-
-impl<K: Hash + Eq, V, S: BuildHasher> Extend<(K, V)> for &BrentMap<K, V, S> {
-    fn extend<I: IntoIterator<Item = (K, V)>>(&mut self, entries: I) {
-        let entries = entries.into_iter();
-        self.expect(entries.size_hint().0);
-        entries.for_each(|(key, value)| drop(self.insert(key, value)));
-    }
-}
-
-impl<K: Hash + Eq, V, S: BuildHasher> Extend<(K, V)> for BrentMap<K, V, S> {
-    fn extend<I: IntoIterator<Item = (K, V)>>(&mut self, entries: I) {
-        (&*self).extend(entries);
-    }
-}
-
-impl<K: Hash + Eq, V, S: BuildHasher + Default> FromIterator<(K, V)> for BrentMap<K, V, S> {
-    fn from_iter<I: IntoIterator<Item = (K, V)>>(entries: I) -> Self {
-        let mut map = Self::default();
-        map.extend(entries);
-        map
-    }
-}
-
-impl<K: Hash + Eq, V, const N: usize> From<[(K, V); N]> for BrentMap<K, V> {
-    fn from(entries: [(K, V); N]) -> Self {
-        Self::from_iter(entries)
-    }
-}

@@ -28,6 +28,7 @@
 //!    Destructors run with no lock of the map held, and never on behalf of a lookup.
 
 mod cpu;
+pub(crate) mod entry_lock;
 pub(crate) mod index;
 mod map;
 mod reclaim;

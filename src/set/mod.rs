@@ -1,5 +1,6 @@
 //! [`BrentSet`], and the types that its methods take and return.
 
+mod atomic;
 mod iter;
 #[cfg(feature = "rayon")]
 mod rayon;

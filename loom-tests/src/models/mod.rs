@@ -4,6 +4,7 @@ mod holds;
 mod index;
 mod lookups;
 mod reclamation;
+mod rw_map;
 mod shards;
 mod streams;
 mod writers;

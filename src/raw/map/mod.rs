@@ -22,7 +22,7 @@ use crate::hash::Route;
 use crate::sync::fence_after_unlock;
 
 pub(crate) struct RawMap<T> {
-    shards: Shards<T>,
+    pub(super) shards: Shards<T>,
     /// The map owns its entries, and takes new ones through `&self`, so it is invariant in `T`.
     entries: PhantomData<(T, *mut T)>,
 }

@@ -1,0 +1,49 @@
+//! The number of values. The inner map cannot tell, since it also counts entries that have none.
+
+use std::sync::atomic::Ordering::Relaxed;
+
+use crossbeam_utils::CachePadded;
+
+use crate::hash::Route;
+use crate::sync::AtomicUsize;
+
+/// Past this, more stripes would only make an empty map larger and `len` slower.
+const MAX_STRIPES: usize = 64;
+
+/// A count, divided by key so that writers seldom meet. A key is added to its stripe before it
+/// appears and subtracted after that, so no sum misses a key that was present throughout.
+pub(super) struct Count(Box<[CachePadded<Stripe>]>);
+
+/// Always Relaxed: nothing is read on the strength of it.
+pub(super) struct Stripe(AtomicUsize);
+
+impl Count {
+    /// `shards` is a power of two.
+    pub(super) fn new(shards: usize) -> Self {
+        let stripe = |_| CachePadded::new(Stripe(AtomicUsize::new(0)));
+        Self((0..shards.min(MAX_STRIPES)).map(stripe).collect())
+    }
+
+    #[inline(always)]
+    pub(super) fn stripe(&self, route: Route) -> &Stripe {
+        &self.0[route.shard_bits() & (self.0.len() - 1)]
+    }
+
+    pub(super) fn sum(&self) -> usize {
+        // With an erratic `Hash`, a key can leave by another stripe than it came by.
+        let sum = self.0.iter().map(|stripe| stripe.0.load(Relaxed)).fold(0, usize::wrapping_add);
+        if sum > isize::MAX as usize { 0 } else { sum }
+    }
+}
+
+impl Stripe {
+    #[inline(always)]
+    pub(super) fn increment(&self) {
+        self.0.fetch_add(1, Relaxed);
+    }
+
+    #[inline(always)]
+    pub(super) fn decrement(&self) {
+        self.0.fetch_sub(1, Relaxed);
+    }
+}

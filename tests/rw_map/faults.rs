@@ -1,0 +1,147 @@
+//! User code that panics or lies loses nothing, and leaves no key locked.
+
+use std::hash::{Hash, Hasher};
+
+use brentmap::RwMap;
+use brentmap::rw_map::{Entry, OccupiedEntry};
+
+use crate::common::panic_message;
+use crate::fuse::{self, Call, Contents, Item, Subject, alive, item, made};
+
+type Map = RwMap<Item, Item>;
+type Step = fuse::Step<Map>;
+
+fn if_occupied<R>(map: &Map, key: u64, act: fn(OccupiedEntry<'_, Item, Item>) -> R) {
+    if let Entry::Occupied(entry) = map.entry(item(key)) {
+        act(entry);
+    }
+}
+
+const NOTHING: fn(&mut Contents, u64) = |_, _| {};
+const REMOVES: fn(&mut Contents, u64) = |model, n| _ = model.remove(&n);
+const SETS: fn(&mut Contents, u64) = |model, n| _ = model.insert(n, 1);
+const ADDS: fn(&mut Contents, u64) = |model, n| _ = model.entry(n).or_insert(2);
+const CHANGES: fn(&mut Contents, u64) = |model, n| _ = model.entry(n).and_modify(|v| *v = 3);
+
+const INSERT: Step = (|map, n| drop(map.insert(item(n), item(1))), SETS);
+const TAKE: Step = (|map, n| drop(map.take(&item(n))), REMOVES);
+const ABANDON: Step = (|map, n| drop(map.entry(item(n))), NOTHING);
+const LOAD: Step = (|map, n| drop(map.entry(item(n)).or_insert_with(|| made(2))), ADDS);
+const SINGLE: [Step; 17] = [
+    INSERT,
+    TAKE,
+    ABANDON,
+    LOAD,
+    (|map, n| drop(map.view(&item(n), |_, _| made(0))), NOTHING),
+    (|map, n| drop(map.get_mut(&item(n)).map(|v| v.map(|v| (made(0), v).1))), NOTHING),
+    (|map, n| drop(map.remove(&item(n))), REMOVES),
+    (|map, n| drop(map.remove_if(&item(n), |_, _| made(0).number == 0)), REMOVES),
+    (|map, n| drop(map.entry(item(n)).or_insert(item(2))), ADDS),
+    (|map, n| drop(map.entry(item(n)).or_try_insert_with(|| Err(made(0)))), NOTHING),
+    (|map, n| drop(map.entry(item(n)).and_modify(|v| *v = made(3))), CHANGES),
+    (|map, n| drop(map.entry(item(n)).insert(item(1))), SETS),
+    (|map, n| drop(map.entry(item(n)).insert_entry(item(1))), SETS),
+    (|map, n| drop(map.entry(item(n)).into_key()), NOTHING),
+    (|map, n| if_occupied(map, n, |entry| entry.remove()), REMOVES),
+    (|map, n| if_occupied(map, n, |entry| entry.remove_entry()), REMOVES),
+    (|map, n| if_occupied(map, n, |entry| entry.replace_entry(item(3))), CHANGES),
+];
+const WHOLE: [Step; 7] = [
+    (|map, _| drop(map.clone().into_iter().nth(3)), NOTHING),
+    (|map, _| map.reserve(100), NOTHING),
+    (
+        |map, _| map.retain(|key, _| made(key.number).number % 2 == 0),
+        |model, _| model.retain(|key, _| key % 2 == 0),
+    ),
+    (|map, _| map.shrink_to_fit(), NOTHING),
+    INSERT,
+    (|map, _| map.clear(), |model, _| model.clear()),
+    INSERT,
+];
+
+impl Subject for Map {
+    fn empty() -> Self {
+        Self::with_shard_amount(1)
+    }
+
+    /// Two growths, every operation on a present and an absent key, and enough churn that each
+    /// kind of write drops dead keys. Then the operations on the whole map.
+    fn script() -> impl Iterator<Item = (Step, u64)> {
+        let grow = (0..30).map(|n| (INSERT, n));
+        let single = SINGLE.into_iter().zip(0..).flat_map(|(step, n)| [(step, n), (step, 100 + n)]);
+        let churn = [TAKE, LOAD, TAKE, ABANDON, INSERT].into_iter().cycle().take(300);
+        grow.chain(single).chain(churn.chain(WHOLE).map(|step| (step, 0)))
+    }
+
+    fn contents(&self) -> Contents {
+        assert!(
+            (0..120).all(|key| !self.try_get_mut(&item(key)).is_locked()),
+            "a guard was leaked"
+        );
+        let contents: Contents =
+            self.iter().map(|entry| (entry.key().number, entry.number)).collect();
+        assert_eq!((self.len(), self.iter().count()), (contents.len(), contents.len()));
+        assert!(
+            (0..120)
+                .all(|key| self.view(&item(key), |_, v| v.number) == contents.get(&key).copied())
+        );
+        contents
+    }
+}
+
+#[test]
+fn a_panic_at_any_call_leaves_the_map_whole_and_unlocked_and_leaks_nothing() {
+    fuse::panic_at_every_call::<Map>([
+        (Call::Hash, 400),
+        (Call::Eq, 130),
+        (Call::Clone, 60),
+        (Call::Drop, 600),
+        (Call::Closure, 80),
+    ]);
+}
+
+#[test]
+fn a_panic_in_alter_takes_its_own_key_and_no_other() {
+    let map: Map = (0..10).map(|n| (item(n), item(n))).collect();
+    assert_eq!(panic_message(|| map.alter(&item(0), |_, _| panic!("one"))), "one");
+    let all = || map.alter_all(|key, value| if key.number == 5 { panic!("all") } else { value });
+    assert_eq!(panic_message(all), "all");
+    assert_eq!(map.contents(), (1..10).filter(|&n| n != 5).map(|n| (n, n)).collect());
+    drop(map);
+    assert_eq!(alive(), 0);
+}
+
+#[test]
+fn erratic_hashing_and_equality_cause_no_hang_and_no_leak() {
+    #[derive(Clone)]
+    struct Erratic(u64);
+    impl Hash for Erratic {
+        fn hash<H: Hasher>(&self, hasher: &mut H) {
+            fastrand::u64(..self.0).hash(hasher);
+        }
+    }
+    impl PartialEq for Erratic {
+        fn eq(&self, _: &Self) -> bool {
+            fastrand::u8(..10) == 0
+        }
+    }
+    impl Eq for Erratic {}
+
+    fastrand::seed(8);
+    for (shards, hashes) in [(1, 3), (8, 100), (8, u64::MAX)] {
+        let (map, key) = (RwMap::with_shard_amount(shards), Erratic(hashes));
+        for step in 0..5000 {
+            match (step % 500, step % 4, map.try_entry(key.clone()).filter(|_| step % 4 == 1)) {
+                (_, _, Some(Entry::Occupied(entry))) => drop(entry.replace_entry(item(step))),
+                (_, _, Some(entry)) => drop(entry),
+                (0, ..) => map.retain(|_, _| fastrand::bool()),
+                (2, ..) => map.shrink_to_fit(),
+                (_, 0, _) => drop(map.remove(&key)),
+                _ => drop(map.insert(key.clone(), item(step))),
+            }
+        }
+        assert_eq!((map.len(), map.iter().count()), (alive(), alive()));
+        map.clear();
+        assert_eq!((map.len(), alive()), (0, 0));
+    }
+}

@@ -1,0 +1,105 @@
+//! Promise 2: filling a vacant entry.
+
+use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+use std::thread;
+
+use brentmap::RwMap;
+use brentmap::rw_map::Entry;
+
+use crate::common::{panic_message, while_stopped};
+
+#[test]
+fn each_loader_of_a_recursive_function_runs_once_among_many_threads() {
+    fn routes(memo: &RwMap<(u64, u64), u64>, runs: &AtomicUsize, (x, y): (u64, u64)) -> u64 {
+        *memo.entry((x, y)).or_insert_with(|| {
+            runs.fetch_add(1, SeqCst);
+            thread::yield_now();
+            if x * y == 0 {
+                1
+            } else {
+                routes(memo, runs, (x - 1, y)) + routes(memo, runs, (x, y - 1))
+            }
+        })
+    }
+    for shards in [1, 256] {
+        let (memo, runs) = (&RwMap::with_shard_amount(shards), &AtomicUsize::new(0));
+        thread::scope(|scope| {
+            for corner in [(20, 12), (12, 20), (16, 16), (19, 19), (20, 20)] {
+                scope.spawn(move || routes(memo, runs, corner));
+            }
+        });
+        assert_eq!(*memo.get(&(20, 20)).unwrap(), 137_846_528_820);
+        assert_eq!((runs.load(SeqCst), memo.len()), (21 * 21 - 1, 21 * 21 - 1));
+    }
+}
+
+#[test]
+fn every_other_key_can_be_used_while_a_loader_sleeps() {
+    let map = RwMap::with_shard_amount(1);
+    let load = |stop: &(dyn Fn() + Sync)| {
+        map.entry(0).or_insert_with(|| {
+            stop();
+            7
+        });
+    };
+    while_stopped(load, || {
+        assert!(map.is_empty() && !map.contains_key(&0) && map.iter().next().is_none());
+        (1..5000).for_each(|n| *map.entry(n).or_insert(0) += n);
+        assert!((1..5000).all(|n| *map.get(&n).unwrap() == n));
+        map.alter_all(|_, n| n + 1);
+        assert_eq!((map.clone().len(), map.iter_mut().count()), (4999, 4999));
+        map.clear();
+        map.shrink_to_fit();
+        assert_eq!(format!("{map:?}"), "{}");
+    });
+    assert_eq!(Vec::from_iter(map), [(0, 7)]);
+}
+
+#[test]
+fn a_loader_that_panics_or_fails_leaves_the_key_absent() {
+    let map = RwMap::<u8, u8>::new();
+    assert_eq!(panic_message(|| map.entry(1).or_insert_with(|| panic!("down"))), "down");
+    assert_eq!(map.entry(1).or_try_insert_with(|| Err("down")).unwrap_err(), "down");
+    assert!(map.is_empty() && map.try_get(&1).is_absent());
+    assert_eq!(*map.entry(1).or_insert(2), 2);
+}
+
+#[test]
+fn after_each_failure_one_waiter_takes_over() {
+    let map = RwMap::new();
+    let runs: Vec<_> = (0..300).map(|_| AtomicUsize::new(0)).collect();
+    let load_all = || {
+        for (key, runs) in runs.iter().enumerate() {
+            let load = || {
+                thread::yield_now();
+                Some(runs.fetch_add(1, SeqCst)).filter(|&run| run >= 3).ok_or(())
+            };
+            drop(map.entry(key).or_try_insert_with(load));
+        }
+    };
+    thread::scope(|scope| (0..6).for_each(|_| _ = scope.spawn(load_all)));
+    assert!(runs.iter().all(|runs| runs.load(SeqCst) == 4));
+    assert!(map.len() == 300 && map.iter().all(|run| *run == 3));
+}
+
+#[test]
+fn abandoned_entries_are_never_counted_and_take_no_room() {
+    let map = RwMap::from([(0, 0)]);
+    thread::scope(|scope| {
+        let abandon = || (1..100_000).all(|n| matches!(map.entry(n), Entry::Vacant(_)));
+        let threads = [scope.spawn(abandon), scope.spawn(abandon)];
+        while !threads.iter().all(|thread| thread.is_finished()) {
+            assert_eq!((map.len(), map.iter().count()), (1, 1));
+        }
+        assert!(threads.into_iter().all(|thread| thread.join().unwrap()));
+    });
+    assert!(map.capacity() < 50_000, "{}", map.capacity());
+}
+
+#[test]
+fn leaked_guards_lock_their_keys_and_lose_no_value() {
+    let map = RwMap::from([(1, String::from("kept"))]);
+    std::mem::forget((map.get_mut(&1), map.entry(2)));
+    assert!(map.try_get(&1).is_locked() && map.try_get(&2).is_locked());
+    assert_eq!(Vec::from_iter(map), [(1, String::from("kept"))]);
+}
