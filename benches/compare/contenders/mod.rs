@@ -3,8 +3,9 @@
 mod brent;
 mod dash;
 mod peers;
+mod rw;
 
-pub use brentmap::BrentMap;
+pub use brentmap::{BrentMap, RwMap};
 pub use dash::DASHMAP;
 pub use dashmap::DashMap;
 pub use peers::{Leap, Locked, Papaya, SccIndex, SccMap, Unsynchronised};
@@ -19,7 +20,7 @@ macro_rules! each {
         each!($options, $lineup $($rest)*)
     };
     ($options:expr, sharded $($rest:tt)*) => {
-        each!($options, BrentMap DashMap $($rest)*)
+        each!($options, BrentMap RwMap DashMap $($rest)*)
     };
     ($options:expr, general $($rest:tt)*) => {
         each!($options, sharded Papaya SccMap SccIndex Locked $($rest)*)

@@ -1,0 +1,8 @@
+//! `RwMap` as a contender, used as a program written for dashmap uses it.
+
+use super::RwMap;
+use super::dash::like_dashmap;
+use crate::data::{Key, Value};
+use crate::maps::{Contender, Counts, Hashing, Reads, Role, Sharded, Writes};
+
+like_dashmap!(RwMap, Contender { role: Role::Ours, name: "RwMap" }, fewest shards: 1);
