@@ -1,76 +1,65 @@
-//! The operations that have a faster form on x86-64, each with a portable one.
+//! The tag match and the prefetch, which have a faster form on x86-64 and on aarch64.
+
+mod portable;
+
+cfg_if::cfg_if! {
+    if #[cfg(all(target_arch = "x86_64", target_feature = "sse2", target_pointer_width = "64"))] {
+        mod x86_64;
+        use self::x86_64 as native;
+    } else if #[cfg(all(
+        target_arch = "aarch64",
+        target_feature = "neon",
+        target_endian = "little",
+        target_pointer_width = "64",
+    ))] {
+        mod aarch64;
+        use self::aarch64 as native;
+    } else {
+        use self::portable as native;
+    }
+}
 
 use std::sync::atomic::Ordering::Acquire;
 
 use crate::sync::AtomicU64;
 
-/// Two words that can be loaded as one vector.
+/// Checkers cannot see into assembly, so they get the portable forms.
+const UNDER_A_CHECKER: bool = cfg!(any(loom, miri, brentmap_asan, brentmap_tsan));
+
+/// Two words that can be compared as one vector.
 #[repr(C, align(16))]
 pub(in crate::raw) struct Words(pub(in crate::raw) [AtomicU64; 2]);
 
 impl Words {
     /// Bit `i` of the result says whether byte `i` equals the byte that `needle` holds four times.
     /// Bytes count from the least significant of the first word, whatever the target's byte order.
+    ///
+    /// It is an Acquire load of each word. The two need not be read at the same instant.
     #[inline(always)]
     pub(in crate::raw) fn equal_bytes(&self, needle: u32) -> u32 {
-        // Checkers cannot see into assembly, so they get the portable form.
-        #[cfg(all(target_arch = "x86_64", target_feature = "sse2", target_pointer_width = "64"))]
-        if !cfg!(any(loom, miri, brentmap_asan)) {
-            return self.equal_bytes_sse2(needle);
-        }
-        self.equal_bytes_portable(needle as u8)
-    }
-
-    #[cfg(all(target_arch = "x86_64", target_feature = "sse2", target_pointer_width = "64"))]
-    #[inline(always)]
-    fn equal_bytes_sse2(&self, needle: u32) -> u32 {
-        use std::arch::x86_64::{__m128i, _mm_cmpeq_epi8, _mm_movemask_epi8, _mm_set1_epi32};
-        // SAFETY: the `cfg` guarantees SSE2, and the sixteen bytes are aligned and borrowed. Rust
-        // has no atomic vector load, so this is assembly that stands for the portable form's two
-        // Acquire loads. The processor never lets a later load pass it, and the compiler keeps a
-        // block that may write memory in its place. Nothing relies on two bytes being read at the
-        // same instant.
-        unsafe {
-            let bytes: __m128i;
-            std::arch::asm!(
-                "movdqa {bytes}, [{words}]",
-                bytes = out(xmm_reg) bytes,
-                words = in(reg) self,
-                options(nostack, preserves_flags),
-            );
-            _mm_movemask_epi8(_mm_cmpeq_epi8(bytes, _mm_set1_epi32(needle as i32))) as u32
+        if UNDER_A_CHECKER {
+            portable::equal_bytes(self, needle)
+        } else {
+            native::equal_bytes(self, needle)
         }
     }
 
     #[inline(always)]
-    fn equal_bytes_portable(&self, byte: u8) -> u32 {
-        const ONES: u64 = 0x0101_0101_0101_0101;
-        const LOW_SEVEN: u64 = 0x7F * ONES;
-        /// Carries bit 0 of byte `i` to bit `56 + i`.
-        const GATHER: u64 = 0x0102_0408_1020_4080;
-
-        let [low, high] = self.0.each_ref().map(|word| {
-            // Acquire: pairs with `Bucket::set_word`. A reader that no longer sees a moved key's
-            // tag goes on to see the filter bits and the slot that the move wrote first.
-            let difference = word.load(Acquire) ^ (u64::from(byte) * ONES);
-            // The sum cannot carry out of a byte, so one byte never affects its neighbour.
-            let nonzero = ((difference & LOW_SEVEN) + LOW_SEVEN) | difference;
-            (((!nonzero >> 7) & ONES).wrapping_mul(GATHER) >> 56) as u32
-        });
-        low | high << 8
+    fn load(&self) -> [u64; 2] {
+        // Acquire: pairs with `Bucket::set_word`. A reader that no longer sees a moved key's tag
+        // goes on to see the filter bits and the slot that the move wrote first.
+        self.0.each_ref().map(|word| word.load(Acquire))
     }
 }
 
-/// Asks for the cache line at `address`, which need not be valid. Does nothing on targets other
-/// than x86-64.
+/// Asks for the cache line at `address`, which need not be valid.
 #[inline(always)]
 pub(crate) fn prefetch<T>(address: *const T) {
-    #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
-    // SAFETY: a prefetch is a hint that never faults, and the `cfg` guarantees the instruction.
-    unsafe {
-        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(address.cast());
+    if UNDER_A_CHECKER {
+        portable::prefetch(address.cast());
+    } else {
+        native::prefetch(address.cast());
     }
-    let _ = address;
 }
 
 #[cfg(all(test, not(loom)))]
@@ -90,8 +79,15 @@ mod tests {
                 let words = Words([packed as u64, (packed >> 64) as u64].map(AtomicU64::new));
                 let needle = u32::from_ne_bytes([byte; 4]);
                 assert_eq!(words.equal_bytes(needle), expected, "{byte} in {bytes:?}");
-                assert_eq!(words.equal_bytes_portable(byte), expected, "{byte} in {bytes:?}");
+                assert_eq!(portable::equal_bytes(&words, needle), expected, "{byte} in {bytes:?}");
             }
+        }
+    }
+
+    #[test]
+    fn a_prefetch_of_an_invalid_address_does_not_fault() {
+        for address in [0, 1, usize::MAX / 2 + 1, usize::MAX] {
+            prefetch(std::ptr::without_provenance::<u64>(address));
         }
     }
 }
