@@ -2,30 +2,14 @@
 
 mod common;
 
-use std::cell::RefCell;
 use std::fmt::Debug;
 use std::sync::LazyLock;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::thread;
 
 use brentmap::{BrentMap, map};
+use common::hooks::{around_thread_exit, at_thread_exit, finally};
 use common::{Census, Counted, alone, numbers, on_another_thread, panic_message};
-
-/// Runs a closure when it is dropped.
-struct Finally<F: FnOnce()>(Option<F>);
-
-impl<F: FnOnce()> Drop for Finally<F> {
-    fn drop(&mut self) {
-        self.0.take().unwrap()();
-    }
-}
-
-type Hook = RefCell<Option<Finally<Box<dyn FnOnce()>>>>;
-
-thread_local! {
-    static EARLY: Hook = const { RefCell::new(None) };
-    static LATE: Hook = const { RefCell::new(None) };
-}
 
 #[test]
 fn a_static_map_works_in_thread_local_destructors() {
@@ -37,13 +21,8 @@ fn a_static_map_works_in_thread_local_destructors() {
         assert!(MAP.reclaim());
     }
     alone(|| {
-        // In whichever order they are destroyed, one of these outlives the map's own thread-local.
-        on_another_thread(|| {
-            EARLY.set(Some(Finally(Some(Box::new(count)))));
-            count();
-            LATE.set(Some(Finally(Some(Box::new(count)))));
-        });
-        on_another_thread(|| EARLY.set(Some(Finally(Some(Box::new(count))))));
+        around_thread_exit(count, count);
+        on_another_thread(|| at_thread_exit(count));
         assert_eq!(MAP.get_cloned(&0), Some(1200));
     });
 }
@@ -66,10 +45,10 @@ fn an_item_outlives_its_iterator_even_after_the_threads_own_pin_is_gone() {
         for made_in_time in [true, false] {
             (0..2).for_each(|n| drop(MAP.insert(n, CENSUS.issue(n))));
             on_another_thread(|| {
-                EARLY.set(None);
+                at_thread_exit(|| ());
                 let iter = Some(MAP.iter()).filter(|_| made_in_time);
                 let last_act = move || outlive(iter.unwrap_or_else(|| MAP.iter()));
-                EARLY.set(Some(Finally(Some(Box::new(last_act)))));
+                at_thread_exit(last_act);
             });
             assert!(MAP.reclaim() && CENSUS.alive() == 0);
         }
@@ -83,7 +62,7 @@ fn clear_drops_its_entries_in_a_thread_local_destructor() {
     static MAP: LazyLock<BrentMap<u64, Counted<'static>>> = LazyLock::new(BrentMap::new);
     alone(|| {
         on_another_thread(|| {
-            EARLY.set(Some(Finally(Some(Box::new(|| MAP.clear())))));
+            at_thread_exit(|| MAP.clear());
             (0..5000).for_each(|n| drop(MAP.get_or_insert(n, CENSUS.issue(n))));
         });
         assert!(MAP.is_empty() && CENSUS.alive() <= 512);
@@ -95,7 +74,7 @@ fn the_map_works_while_unwinding() {
     alone(|| {
         let map = numbers(0);
         panic_message(|| {
-            let _cleanup = Finally(Some(|| (0..2000).for_each(|n| drop(map.insert(n % 500, n)))));
+            let _cleanup = finally(|| (0..2000).for_each(|n| drop(map.insert(n % 500, n))));
             panic!("unwinding");
         });
         assert_eq!((map.len(), map.get_cloned(&0)), (500, Some(1500)));

@@ -1,4 +1,4 @@
-//! Promises 3 and 7 among hundreds of threads, which pin several collectors.
+//! Promises 3 and 7 among hundreds of threads.
 
 mod common;
 
@@ -25,7 +25,7 @@ fn the_ref_of_the_last_thread_to_come_holds_its_entry() {
             among(threads, || {
                 while_stopped(hold, || {
                     (0..2000).for_each(|n| drop(map.insert(0, census.issue(n))));
-                    assert!(!map.reclaim() && census.alive() == 2001);
+                    assert!(!map.reclaim() && census.alive() == 2);
                 });
                 assert!(map.reclaim() && census.alive() == 1);
             });
@@ -45,7 +45,6 @@ fn one_writer_leaves_at_most_512_dead_entries_while_threads_come_and_go() {
             }
         };
         write(1000);
-        // With 63 beside this one, each visitor brings a group into use and leaves it empty.
         for threads in [63, 300, 127, 0] {
             among(threads, || {
                 for _ in 0..20 {
@@ -78,7 +77,6 @@ fn a_ref_in_a_thread_local_holds_its_entry_to_the_end() {
 
     alone(|| {
         MAP.insert(0, CENSUS.issue(7));
-        // These fill five groups, so the holder has the next to itself.
         among(320, || {
             // The holder is set up before the map's own thread-local, and so is destroyed after it.
             on_another_thread(|| HOLDER.with_borrow_mut(|holder| holder.0 = MAP.get(&0)));

@@ -133,9 +133,9 @@ fn repin_lets_go() {
 #[test]
 fn dropping_the_map_drops_everything_whatever_is_pinned() {
     alone(|| {
-        let (census, other) = (Census::new(), BrentMap::<u8, u8>::new());
-        let _pinned = other.pin();
+        let census = Census::new();
         let map = BrentMap::new();
+        let _pinned = map.pin();
         (0..5001).for_each(|n| drop(map.insert(n % 1000, census.issue(n))));
         assert_eq!(census.alive(), 5001);
         drop(map);

@@ -20,6 +20,8 @@ fn poll_resident_keys<S: BuildHasher + Default + Sync>(
     crowd: u64,
     waves: u64,
 ) {
+    // ThreadSanitizer makes each wave dozens of times slower.
+    let waves = if cfg!(brentmap_tsan) { waves.div_ceil(30) } else { waves };
     let census = Census::new();
     let map = sharded_with::<_, _, S>(shards);
     (0..residents).for_each(|key| drop(map.insert(key, census.issue(0))));

@@ -5,7 +5,7 @@ mod common;
 use std::cell::Cell;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 
-use brentmap::{BrentMap, BrentSet, BrentTable, Stats, TryReserveError, map};
+use brentmap::{BrentMap, BrentSet, BrentTable, Stats, TryReserveError, map, set};
 use common::numbers;
 
 #[test]
@@ -67,6 +67,9 @@ const _: () = {
     const fn unwinds<T: UnwindSafe + RefUnwindSafe>() {}
     shares::<(BrentMap<String, u8>, BrentSet<String>, BrentTable<String, u8>)>();
     shares::<(map::IntoIter<String, u8>, map::IterMut<'_, String, u8>, Stats, TryReserveError)>();
+    shares::<(map::Ref<'_, String, u8>, map::Pinned<'_, String, u8>, set::Ref<'_, String>)>();
+    shares::<(map::Iter<'_, String, u8>, map::Drain<'_, String, u8>)>();
+    shares::<(set::Iter<'_, String>, set::Drain<'_, String>)>();
     sends::<(BrentMap<u8, Cell<u8>>, map::IntoIter<u8, Cell<u8>>, map::IterMut<'_, u8, Cell<u8>>)>(
     );
     unwinds::<(BrentMap<String, u8>, BrentSet<String>)>();

@@ -3,13 +3,14 @@
 #![allow(dead_code, reason = "each test file uses a different part")]
 
 pub mod allocator;
+pub mod hooks;
 
 use std::hash::{BuildHasher, BuildHasherDefault, Hasher};
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::sync::{Barrier, Mutex, PoisonError, mpsc};
 use std::thread;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use brentmap::BrentMap;
 
@@ -81,8 +82,38 @@ impl Drop for Counted<'_> {
     }
 }
 
-/// Runs `test` while no other test that uses this runs. A pin anywhere in the process delays every
-/// map's drops, so a file in which one test counts drops runs all its tests this way.
+/// The most dead entries that wait for each thread that writes a dense stream.
+pub const BOUND: usize = 512;
+
+/// A value that keeps its thread busy for this many microseconds when it is dropped.
+pub struct SlowDrop(pub u64);
+
+impl Drop for SlowDrop {
+    fn drop(&mut self) {
+        let start = Instant::now();
+        while start.elapsed() < Duration::from_micros(self.0) {}
+    }
+}
+
+/// Waits long enough for the next write to be an occasional one.
+pub fn pause() {
+    thread::sleep(Duration::from_millis(1));
+}
+
+/// Whether one `reclaim` succeeds. A busy machine can stop a lookup for longer than `reclaim` waits,
+/// so a call that used up its patience does not count.
+pub fn reclaim_once<K, V, S>(map: &BrentMap<K, V, S>) -> bool {
+    let verdict = |_| {
+        let start = Instant::now();
+        let done = map.reclaim();
+        (done || start.elapsed() < Duration::from_millis(200)).then_some(done)
+    };
+    (0..20).find_map(verdict).unwrap_or(false)
+}
+
+/// Runs `test` while no other test that uses this runs. A lookup that is descheduled midway delays
+/// every map's drops, so a file that counts the drops of writes, or bytes, runs all its tests this
+/// way.
 pub fn alone(test: impl FnOnce() + Send) {
     static TURN: Mutex<()> = Mutex::new(());
     let _turn = TURN.lock().unwrap_or_else(PoisonError::into_inner);
@@ -92,6 +123,19 @@ pub fn alone(test: impl FnOnce() + Send) {
 /// Runs `work` on a new thread, and waits for that thread's destructors too.
 pub fn on_another_thread<R: Send>(work: impl FnOnce() -> R + Send) -> R {
     thread::scope(|scope| scope.spawn(work).join().unwrap_or_else(|panic| resume_unwind(panic)))
+}
+
+/// Runs `work` on `threads` threads that start together, and gives each its number.
+pub fn together(threads: usize, work: impl Fn(u64) + Sync) {
+    let start = Barrier::new(threads);
+    let run = |number| {
+        start.wait();
+        work(number);
+    };
+    thread::scope(|scope| {
+        let all: Vec<_> = (0..threads as u64).map(|n| scope.spawn(move || run(n))).collect();
+        all.into_iter().for_each(|one| one.join().unwrap_or_else(|panic| resume_unwind(panic)));
+    });
 }
 
 /// Runs `meanwhile` while another thread is stopped in `work`, at its call of the function that it

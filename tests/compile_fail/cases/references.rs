@@ -74,3 +74,16 @@ fn _a_value_and_its_pin(map: BrentMap<u8, u8>) {
     drop(pinned); // ERROR E0505
     use_it(pair);
 }
+
+fn _a_mapped_ref_and_its_map(map: BrentMap<u8, String>) {
+    let part = brentmap::Ref::map(map.get(&1).unwrap(), String::as_str);
+    drop(map); // ERROR E0505
+    use_it(part);
+}
+
+fn _a_part_and_its_mapped_ref(map: BrentMap<u8, String>) {
+    let part = brentmap::Ref::map(map.get(&1).unwrap(), String::as_str);
+    let text: &str = &part;
+    drop(part); // ERROR E0505
+    use_it(text);
+}

@@ -8,6 +8,7 @@ use brentmap::{BrentMap, BrentSet, Pinned, Ref, map, set};
 
 fn send<T: Send>() {}
 fn share<T: Sync>() {}
+fn both<T: Send + Sync>() {}
 
 /// `Sync`, but must be dropped on its own thread.
 type Homebound = MutexGuard<'static, u8>;
@@ -34,13 +35,72 @@ fn main() {
     send::<(map::IntoIter<u8, Cell<u8>>, map::IterMut<u8, Cell<u8>>)>();
     send::<map::IntoIter<u8, Rc<u8>>>(); // ERROR E0277
     send::<map::IterMut<u8, Rc<u8>>>(); // ERROR E0277
+}
 
-    let _: Option<(Ref<u8, u8>, Pinned<u8, u8>, set::Ref<u8>)> = None;
-    send::<Ref<u8, u8>>(); // ERROR E0277
-    share::<Ref<u8, u8>>(); // ERROR E0277
-    send::<Pinned<u8, u8>>(); // ERROR E0277
-    share::<Pinned<u8, u8>>(); // ERROR E0277
-    send::<map::Iter<u8, u8>>(); // ERROR E0277
-    send::<map::Drain<u8, u8>>(); // ERROR E0277
-    send::<set::Ref<u8>>(); // ERROR E0277
+/// A `Ref` goes where a reference to its key and value does.
+fn _refs() {
+    both::<Ref<Homebound, Homebound>>();
+    both::<set::Ref<Homebound>>();
+    send::<Ref<Cell<u8>, u8>>(); // ERROR E0277
+    share::<Ref<Cell<u8>, u8>>(); // ERROR E0277
+    send::<Ref<u8, Cell<u8>>>(); // ERROR E0277
+    share::<Ref<u8, Cell<u8>>>(); // ERROR E0277
+    send::<Ref<u8, Rc<u8>>>(); // ERROR E0277
+    share::<Ref<u8, Rc<u8>>>(); // ERROR E0277
+    send::<set::Ref<Cell<u8>>>(); // ERROR E0277
+    share::<set::Ref<Cell<u8>>>(); // ERROR E0277
+}
+
+/// A `MappedRef` goes where a reference to its part does.
+fn _mapped_refs() {
+    both::<(map::MappedRef<str>, map::MappedRef<Homebound>)>();
+    send::<map::MappedRef<Cell<u8>>>(); // ERROR E0277
+    share::<map::MappedRef<Cell<u8>>>(); // ERROR E0277
+}
+
+/// A `Pinned` goes where a reference to its map does.
+fn _pinned() {
+    both::<Pinned<u8, u8, Homebound>>();
+    send::<Pinned<Cell<u8>, u8>>(); // ERROR E0277
+    share::<Pinned<Cell<u8>, u8>>(); // ERROR E0277
+    send::<Pinned<u8, Cell<u8>>>(); // ERROR E0277
+    share::<Pinned<u8, Cell<u8>>>(); // ERROR E0277
+    send::<Pinned<u8, u8, Cell<u8>>>(); // ERROR E0277
+    share::<Pinned<u8, u8, Cell<u8>>>(); // ERROR E0277
+    send::<Pinned<Homebound, u8>>(); // ERROR E0277
+    share::<Pinned<Homebound, u8>>(); // ERROR E0277
+    send::<Pinned<u8, Homebound>>(); // ERROR E0277
+    share::<Pinned<u8, Homebound>>(); // ERROR E0277
+}
+
+/// So does an iterator.
+fn _iterators() {
+    both::<(map::Iter<u8, u8>, map::Drain<u8, u8, Homebound>)>();
+    both::<(set::Iter<u8>, set::Drain<u8, Homebound>)>();
+    send::<map::Iter<Cell<u8>, u8>>(); // ERROR E0277
+    share::<map::Iter<Cell<u8>, u8>>(); // ERROR E0277
+    send::<map::Iter<u8, Cell<u8>>>(); // ERROR E0277
+    share::<map::Iter<u8, Cell<u8>>>(); // ERROR E0277
+    send::<map::Iter<Homebound, u8>>(); // ERROR E0277
+    share::<map::Iter<Homebound, u8>>(); // ERROR E0277
+    send::<map::Iter<u8, Homebound>>(); // ERROR E0277
+    share::<map::Iter<u8, Homebound>>(); // ERROR E0277
+    send::<map::Drain<u8, Cell<u8>>>(); // ERROR E0277
+    share::<map::Drain<u8, Cell<u8>>>(); // ERROR E0277
+    send::<map::Drain<u8, Homebound>>(); // ERROR E0277
+    share::<map::Drain<u8, Homebound>>(); // ERROR E0277
+    send::<map::Drain<u8, u8, Cell<u8>>>(); // ERROR E0277
+    share::<map::Drain<u8, u8, Cell<u8>>>(); // ERROR E0277
+    send::<set::Iter<Cell<u8>>>(); // ERROR E0277
+    share::<set::Iter<Cell<u8>>>(); // ERROR E0277
+    send::<set::Drain<Homebound>>(); // ERROR E0277
+    share::<set::Drain<Homebound>>(); // ERROR E0277
+}
+
+fn _iterators_of_a_pinned(plain: Pinned<u8, u8>, cells: Pinned<u8, Cell<u8>>) {
+    fn send_this(_: impl Send) {}
+    send_this((plain.iter(), plain.keys(), plain.values()));
+    send_this(cells.iter()); // ERROR E0277
+    send_this(cells.keys()); // ERROR E0277
+    drop(cells);
 }

@@ -1,0 +1,104 @@
+//! Promise 7: one `reclaim` drops all that no reference holds.
+
+mod common;
+
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::sync::mpsc;
+use std::thread;
+use std::time::Duration;
+
+use brentmap::BrentMap;
+use common::hooks::{finally, midway};
+use common::{Census, alone, among, numbers, reclaim_once, sharded, together, while_stopped};
+
+#[test]
+fn one_call_suffices_while_other_threads_read() {
+    alone(|| {
+        let (census, done) = (Census::new(), AtomicBool::new(false));
+        let (map, other) = (BrentMap::from([(0, census.issue(0))]), numbers(100));
+        thread::scope(|scope| {
+            let _finish = finally(|| done.store(true, SeqCst));
+            for _ in 0..2 {
+                scope.spawn(|| {
+                    while !done.load(SeqCst) {
+                        let (_held, pinned) = (map.get(&0), other.pin());
+                        assert!((0..100).all(|n| other.get(&n).as_deref() == pinned.get(&n)));
+                    }
+                });
+            }
+            for round in 0..100 {
+                map.insert(1, census.issue(round));
+                thread::sleep(Duration::from_micros(50));
+                map.remove(&1);
+                assert!(reclaim_once(&map) && census.alive() == 1, "round {round}");
+            }
+        });
+    });
+}
+
+#[test]
+fn one_call_suffices_after_many_threads_have_come_and_gone() {
+    alone(|| {
+        let census = Census::new();
+        let map = BrentMap::new();
+        for threads in [10, 100, 500, 1000] {
+            map.insert(0, census.issue(0));
+            let pinned = map.pin();
+            among(threads, || ());
+            drop(pinned);
+            map.remove(&0);
+            assert!(map.reclaim() && census.alive() == 0, "after {threads} threads");
+        }
+    });
+}
+
+#[test]
+fn one_call_clears_the_backlog_of_many_writers() {
+    alone(|| {
+        let census = Census::new();
+        let map = sharded(256);
+        let pinned = map.pin();
+        together(6, |_| (0..5000).for_each(|n| drop(map.insert(n % 100, census.issue(n)))));
+        assert_eq!(census.alive(), 30_000);
+        drop(pinned);
+        assert!(map.reclaim() && census.alive() == 100);
+    });
+}
+
+#[test]
+fn it_waits_for_a_lookup_in_flight() {
+    alone(|| {
+        let census = Census::new();
+        let map = BrentMap::from([(0, census.issue(0))]);
+        let ((arrive, arrived), (removed, removal)) = (mpsc::channel(), mpsc::channel());
+        let linger = || {
+            arrive.send(()).unwrap();
+            { removal }.recv().unwrap();
+            thread::sleep(Duration::from_millis(30));
+            assert_eq!(census.alive(), 1, "dropped under the lookup");
+        };
+        thread::scope(|scope| {
+            scope.spawn(|| map.contains_key(&midway(0, linger)));
+            arrived.recv().unwrap();
+            map.remove(&0);
+            removed.send(()).unwrap();
+            assert!(reclaim_once(&map) && census.alive() == 0);
+        });
+    });
+}
+
+#[test]
+fn it_gives_up_on_a_lookup_that_is_stopped() {
+    alone(|| {
+        let census = Census::new();
+        let map = BrentMap::from([(0, census.issue(7))]);
+        while_stopped(
+            |stop| assert!(map.get(&midway(0, stop)).is_none_or(|found| found.0 == 7)),
+            || {
+                map.remove(&0);
+                assert!(!map.reclaim() && census.alive() == 1);
+            },
+        );
+        assert!(map.reclaim() && census.alive() == 0);
+    });
+}
