@@ -2,9 +2,10 @@
 //!
 //! ```text
 //! cargo run -p sessions [PORT]
-//! id=$(curl -X POST 127.0.0.1:3000/sessions)   # logs in
-//! curl 127.0.0.1:3000/sessions/$id             # counts a visit
-//! curl -X DELETE 127.0.0.1:3000/sessions/$id   # logs out
+//! id=$(curl -X POST 127.0.0.1:3000/sessions)     # logs in
+//! curl 127.0.0.1:3000/sessions/$id               # counts a visit
+//! curl -T README.md 127.0.0.1:3000/sessions/$id  # counts the bytes of an upload
+//! curl -X DELETE 127.0.0.1:3000/sessions/$id     # logs out
 //! ```
 
 #[cfg(test)]
@@ -17,15 +18,17 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use axum::Router;
+use axum::body::{Body, to_bytes};
 use axum::extract::{Path, State};
 use axum::http::StatusCode;
 use axum::routing::{get, post};
-use brentmap::BrentMap;
+use brentmap::{BrentMap, Ref};
 use tokio::net::TcpListener;
 
 /// Entries never move, so a visit changes these in place: a lookup, and no write to the map.
 struct Session {
     visits: AtomicU64,
+    uploaded_bytes: AtomicU64,
     /// In milliseconds since the service started.
     last_seen: AtomicU64,
 }
@@ -49,34 +52,49 @@ impl Service {
         let idle = self.now().saturating_sub(session.last_seen.load(Relaxed));
         Duration::from_millis(idle) < self.idle_limit
     }
+
+    /// Finds a live session, and marks it as seen.
+    fn resume(&self, id: &str) -> Result<Ref<'_, String, Session>, Refusal> {
+        let session =
+            self.sessions.get(id).filter(|session| self.is_live(session)).ok_or(UNKNOWN)?;
+        session.last_seen.fetch_max(self.now(), Relaxed);
+        Ok(session)
+    }
 }
 
 type Shared = State<Arc<Service>>;
+type Refusal = (StatusCode, &'static str);
 
-const UNKNOWN: (StatusCode, &str) = (StatusCode::NOT_FOUND, "no such session\n");
+const UNKNOWN: Refusal = (StatusCode::NOT_FOUND, "no such session\n");
+const BAD_UPLOAD: Refusal =
+    (StatusCode::BAD_REQUEST, "the upload was cut short, or is over 1 MiB\n");
 
 async fn log_in(State(service): Shared) -> (StatusCode, String) {
     let id = uuid::Uuid::new_v4().to_string();
-    let session = Session { visits: 0.into(), last_seen: service.now().into() };
+    let session =
+        Session { visits: 0.into(), uploaded_bytes: 0.into(), last_seen: service.now().into() };
     service.sessions.insert(id.clone(), session);
     (StatusCode::CREATED, id + "\n")
 }
 
-async fn visit(
-    State(service): Shared,
-    Path(id): Path<String>,
-) -> Result<String, (StatusCode, &'static str)> {
-    // The `Ref` is gone before any `.await`. The compiler would refuse the handler otherwise.
-    let session =
-        service.sessions.get(&id).filter(|session| service.is_live(session)).ok_or(UNKNOWN)?;
-    session.last_seen.fetch_max(service.now(), Relaxed);
+async fn visit(State(service): Shared, Path(id): Path<String>) -> Result<String, Refusal> {
+    let session = service.resume(&id)?;
     Ok(format!("{}\n", session.visits.fetch_add(1, Relaxed) + 1))
 }
 
-async fn log_out(
+async fn upload(
     State(service): Shared,
     Path(id): Path<String>,
-) -> Result<StatusCode, (StatusCode, &'static str)> {
+    body: Body,
+) -> Result<String, Refusal> {
+    // The `Ref` is held for as long as the client takes, and may wake on another thread. It blocks
+    // nothing, not even a logout, and keeps only this one session in memory.
+    let session = service.resume(&id)?;
+    let bytes = to_bytes(body, 1 << 20).await.map_err(|_| BAD_UPLOAD)?.len() as u64;
+    Ok(format!("{}\n", session.uploaded_bytes.fetch_add(bytes, Relaxed) + bytes))
+}
+
+async fn log_out(State(service): Shared, Path(id): Path<String>) -> Result<StatusCode, Refusal> {
     service.sessions.remove(&id).map(|_| StatusCode::NO_CONTENT).ok_or(UNKNOWN)
 }
 
@@ -96,7 +114,7 @@ async fn serve(listener: TcpListener, service: Arc<Service>) -> std::io::Result<
     tokio::spawn(expire(Arc::clone(&service)));
     let routes = Router::new()
         .route("/sessions", post(log_in))
-        .route("/sessions/{id}", get(visit).delete(log_out))
+        .route("/sessions/{id}", get(visit).put(upload).delete(log_out))
         .with_state(service);
     axum::serve(listener, routes).await
 }

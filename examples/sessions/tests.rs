@@ -1,6 +1,7 @@
 //! The service over real connections to a loopback port.
 
-use std::net::Ipv4Addr;
+use std::io::{BufRead, BufReader, Read, Write};
+use std::net::{Ipv4Addr, Shutdown, SocketAddr, TcpStream};
 use std::sync::Arc;
 use std::thread;
 use std::time::{Duration, Instant};
@@ -12,7 +13,7 @@ use super::{Service, serve};
 
 /// Serves until it is dropped.
 struct Server {
-    url: String,
+    address: SocketAddr,
     service: Arc<Service>,
     _runtime: Runtime,
 }
@@ -23,9 +24,9 @@ impl Server {
     fn start(idle_limit: Duration) -> Self {
         let (runtime, service) = (Runtime::new().unwrap(), Service::new(idle_limit));
         let listener = runtime.block_on(TcpListener::bind((Ipv4Addr::LOCALHOST, 0))).unwrap();
-        let url = format!("http://{}/sessions", listener.local_addr().unwrap());
+        let address = listener.local_addr().unwrap();
         runtime.spawn(serve(listener, Arc::clone(&service)));
-        Self { url, service, _runtime: runtime }
+        Self { address, service, _runtime: runtime }
     }
 
     /// A client with a connection of its own, and never through a proxy.
@@ -33,12 +34,41 @@ impl Server {
         let config = ureq::Agent::config_builder().proxy(None).http_status_as_error(false);
         Client(self, config.timeout_global(Some(Duration::from_secs(60))).build().into())
     }
+
+    /// Announces an upload of five bytes, and returns when its handler is waiting for them.
+    fn begin_upload(&self, path: &str) -> Upload {
+        let mut stream = TcpStream::connect(self.address).unwrap();
+        stream.set_read_timeout(Some(Duration::from_secs(60))).unwrap();
+        let headers =
+            "Host: test\r\nConnection: close\r\nContent-Length: 5\r\nExpect: 100-continue";
+        write!(stream, "PUT /sessions{path} HTTP/1.1\r\n{headers}\r\n\r\n").unwrap();
+        let mut reader = BufReader::new(stream);
+        let interim: Vec<_> = reader.by_ref().lines().take(2).map(Result::unwrap).collect();
+        assert_eq!(interim, ["HTTP/1.1 100 Continue", ""]);
+        Upload(reader)
+    }
+}
+
+struct Upload(BufReader<TcpStream>);
+
+impl Upload {
+    /// Sends `body` and nothing more, and returns the whole response.
+    fn finish(mut self, body: &str) -> String {
+        self.0.get_mut().write_all(body.as_bytes()).unwrap();
+        if body.len() < 5 {
+            self.0.get_ref().shutdown(Shutdown::Write).unwrap();
+        }
+        let mut response = String::new();
+        self.0.read_to_string(&mut response).unwrap();
+        response
+    }
 }
 
 impl Client<'_> {
     /// The body of a success, or the status of a failure.
     fn request(&self, method: &str, path: &str) -> Result<String, u16> {
-        let request = ureq::http::Request::builder().method(method).uri(self.0.url.clone() + path);
+        let url = format!("http://{}/sessions{path}", self.0.address);
+        let request = ureq::http::Request::builder().method(method).uri(url);
         let mut response = self.1.run(request.body(()).unwrap()).unwrap();
         let body = response.body_mut().read_to_string().unwrap().trim().to_string();
         if response.status().is_success() { Ok(body) } else { Err(response.status().as_u16()) }
@@ -88,4 +118,30 @@ fn an_idle_session_expires_and_a_visited_one_stays() {
     }
     assert!(client.request("GET", &visited).is_ok());
     assert_eq!(client.request("GET", &idle), Err(404));
+}
+
+#[test]
+fn a_slow_upload_keeps_its_own_session_in_memory_and_no_other() {
+    let server = Server::start(Duration::from_secs(3600));
+    let (client, sessions) = (server.client(), &server.service.sessions);
+    let slow = client.log_in();
+    assert!(server.begin_upload(&slow).finish("first").ends_with("\r\n5\n"));
+
+    let upload = server.begin_upload(&slow);
+    assert_eq!(client.request("DELETE", &slow).as_deref(), Ok(""));
+    (0..100).for_each(|_| assert!(client.request("DELETE", &client.log_in()).is_ok()));
+    // A busy machine can stop another test's lookup for longer than one `reclaim` waits.
+    assert!((0..100).any(|_| !sessions.reclaim() && sessions.stats().retired == 1));
+
+    assert!(upload.finish("later").ends_with("\r\n10\n"));
+    assert!((0..100).any(|_| sessions.reclaim()));
+    assert_eq!(client.request("PUT", &slow), Err(404));
+}
+
+#[test]
+fn an_upload_that_is_cut_short_counts_nothing() {
+    let server = Server::start(Duration::from_secs(3600));
+    let session = server.client().log_in();
+    assert!(server.begin_upload(&session).finish("ab").starts_with("HTTP/1.1 400"));
+    assert_eq!(server.client().request("PUT", &session).as_deref(), Ok("0"));
 }
