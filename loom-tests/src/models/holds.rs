@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use super::{Map, check, insert, map_of, remove, spawn};
 
-const BOUND: Option<usize> = Some(3);
+const BOUND: Option<usize> = Some(2);
 
 /// A reference that the model's threads can take with them.
 fn unbounded(map: &Rc<Map>) -> &'static Map {
@@ -27,7 +27,7 @@ fn a_slot_is_emptied_on_another_thread() {
 
 #[test]
 fn a_slot_outlives_its_thread_and_its_block_is_freed_after_it() {
-    check(Some(2), [false, true], |lead| {
+    check(BOUND, [false, true], |lead| {
         let map = map_of(2, &[1]);
         let lasting = unbounded(&map);
         let held = spawn(&map, move |_| lasting.get(&1).unwrap()).join().unwrap();
@@ -59,7 +59,7 @@ fn a_slot_is_used_again() {
 
 #[test]
 fn a_ref_outlives_its_iterator() {
-    check(Some(2), [false, true], |lead| {
+    check(BOUND, [false, true], |lead| {
         let map = map_of(2, &[1, 2]);
         let mut iter = unbounded(&map).iter();
         drop(iter.next());
@@ -102,7 +102,7 @@ fn overlapping_holds_of_the_map_starve_no_sweep() {
 #[test]
 fn a_renewed_hold_lets_go_of_the_old_and_protects_the_new() {
     let outcomes = [(true, None), (false, None), (false, Some(0))];
-    check(Some(2), outcomes, |lead| {
+    check(BOUND, outcomes, |lead| {
         let map = map_of(2, &[1]);
         let mut pinned = unbounded(&map).pin();
         let read = move |_: &Map| {

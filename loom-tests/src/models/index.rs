@@ -90,7 +90,8 @@ const CROWD: [Key; 4] = [MOVED, Key('a', 0, 30), Key('b', 1, 40), Key('c', 1, 50
 fn a_lookup_follows_a_move() {
     check(None, [Some(0), Some(1)], |lead| {
         let shard = Shard::of(&CROWD);
-        let ((), depth) = lead.race(&shard, |shard| shard.insert(NEW), |shard| shard.depth(MOVED));
+        let ((), depth) =
+            lead.race_with_newcomer(&shard, |shard| shard.insert(NEW), |shard| shard.depth(MOVED));
         assert_eq!((shard.depth(MOVED), shard.depth(NEW)), (Some(1), Some(0)));
         depth
     });
@@ -102,7 +103,7 @@ fn a_lookup_follows_two_moves_of_one_key() {
         let shard = Shard::of(&CROWD);
         let moves =
             |shard: &Shard| [NEW, Key('d', 3, 60), Key('e', 3, 70)].map(|key| shard.insert(key));
-        let (_, depth) = lead.race(&shard, moves, |shard| shard.depth(MOVED));
+        let (_, depth) = lead.race_with_newcomer(&shard, moves, |shard| shard.depth(MOVED));
         assert_eq!(shard.depth(MOVED), Some(2));
         depth
     });
@@ -117,8 +118,11 @@ fn a_key_is_not_moved_round_the_cycle_to_a_bucket_that_its_reader_has_left() {
         let shard = Shard::of(&keys);
         shard.remove(keys[0]);
         let new = Key('n', 3, 9);
-        let ((), depth) =
-            lead.race(&shard, move |shard| shard.insert(new), move |shard| shard.depth(keys[6]));
+        let ((), depth) = lead.race_with_newcomer(
+            &shard,
+            move |shard| shard.insert(new),
+            move |shard| shard.depth(keys[6]),
+        );
         assert_eq!(shard.depth(new), Some(3));
         depth
     });
@@ -135,7 +139,7 @@ const VANISHES: [[bool; 2]; 3] = [[true, true], [true, false], [false, false]];
 #[test]
 fn an_insertion_that_moves_a_key_is_not_seen_and_then_missed() {
     check(None, APPEARS, |lead| {
-        lead.race(&Shard::of(&CROWD), |shard| shard.insert(NEW), twice(NEW)).1
+        lead.race_with_newcomer(&Shard::of(&CROWD), |shard| shard.insert(NEW), twice(NEW)).1
     });
 }
 
@@ -143,7 +147,7 @@ fn an_insertion_that_moves_a_key_is_not_seen_and_then_missed() {
 fn an_insertion_beyond_the_home_bucket_is_not_seen_and_then_missed() {
     check(None, APPEARS, |lead| {
         let shard = Shard::of(&CROWD[..2]);
-        let ((), seen) = lead.race(&shard, |shard| shard.insert(NEW), twice(NEW));
+        let ((), seen) = lead.race_with_newcomer(&shard, |shard| shard.insert(NEW), twice(NEW));
         assert_eq!(shard.depth(NEW), Some(1));
         seen
     });
@@ -160,18 +164,20 @@ fn swap(shard: &Shard) {
 
 #[test]
 fn an_old_tag_with_a_new_number_is_not_seen_and_then_missed() {
-    check(None, APPEARS, |lead| lead.race(&Shard::of(&[LEAVER]), swap, twice(NEW)).1);
+    check(None, APPEARS, |lead| lead.race_with_newcomer(&Shard::of(&[LEAVER]), swap, twice(NEW)).1);
 }
 
 #[test]
 fn a_new_tag_does_not_bring_a_removed_key_back() {
-    check(None, VANISHES, |lead| lead.race(&Shard::of(&[LEAVER]), swap, twice(LEAVER)).1);
+    check(None, VANISHES, |lead| {
+        lead.race_with_newcomer(&Shard::of(&[LEAVER]), swap, twice(LEAVER)).1
+    });
 }
 
 #[test]
 fn a_replaced_key_is_never_absent() {
     check(None, [false, true], |lead| {
         let is_new = |shard: &Shard| shard.find(NEW).unwrap().id == id(1);
-        lead.race(&Shard::of(&[NEW]), |shard| shard.insert(NEW), is_new).1
+        lead.race_with_newcomer(&Shard::of(&[NEW]), |shard| shard.insert(NEW), is_new).1
     });
 }

@@ -16,6 +16,7 @@ use std::rc::Rc;
 use std::sync::{Arc, Mutex};
 
 use loom::cell::UnsafeCell;
+use loom::sync::mpsc;
 
 use crate::hash::Router;
 use crate::map::BrentMap;
@@ -48,7 +49,6 @@ fn check<R: Ord + Debug + Send + 'static>(
 
 /// Which side of a race runs on the model's main thread, and so starts first. Loom's search
 /// remembers only the last access to each atomic, so the two choices find different executions.
-/// The other side is a thread that is new to the collector, and leaves it at the end.
 #[derive(Clone, Copy)]
 enum Lead {
     First,
@@ -56,8 +56,25 @@ enum Lead {
 }
 
 impl Lead {
-    /// Runs two threads on `shared`. Only what they do is explored, not what comes before or after.
+    /// Runs two threads on `shared`. Only what they do is explored: the new thread has joined the
+    /// collector before, and leaves it after.
     fn race<S: 'static, A: 'static, B: 'static>(
+        self,
+        shared: &Rc<S>,
+        first: impl FnOnce(&S) -> A + 'static,
+        second: impl FnOnce(&S) -> B + 'static,
+    ) -> (A, B) {
+        match self {
+            Self::First => beside(shared, first, second),
+            Self::Second => {
+                let (second, first) = beside(shared, second, first);
+                (first, second)
+            }
+        }
+    }
+
+    /// As `race`, but the new thread's joining and leaving, if it uses a map, are explored too.
+    fn race_with_newcomer<S: 'static, A: 'static, B: 'static>(
         self,
         shared: &Rc<S>,
         first: impl FnOnce(&S) -> A + 'static,
@@ -77,6 +94,57 @@ impl Lead {
         };
         loom::stop_exploring();
         results
+    }
+}
+
+fn beside<S: 'static, A, B: 'static>(
+    shared: &Rc<S>,
+    own: impl FnOnce(&S) -> A,
+    other: impl FnOnce(&S) -> B + 'static,
+) -> (A, B) {
+    let signals = Rc::new([(); 4].map(|()| Signal::default()));
+    let theirs = Rc::clone(&signals);
+    let thread = spawn(shared, move |shared| {
+        let [joined, started, finished, ended] = &*theirs;
+        assert!(BrentMap::<u8, u8>::builder().shards(1).build().is_empty());
+        joined.give();
+        started.wait();
+        let result = other(shared);
+        finished.give();
+        ended.wait();
+        result
+    });
+    let [joined, started, finished, ended] = &*signals;
+    joined.wait();
+    started.give();
+    loom::explore();
+    let result = own(shared);
+    finished.wait();
+    loom::stop_exploring();
+    ended.give();
+    let other = thread.join().unwrap();
+    // Loom's `join` does not wait for thread-local destructors.
+    loom::thread::yield_now();
+    (result, other)
+}
+
+/// One thread's word to another that it has come so far.
+struct Signal(mpsc::Sender<()>, mpsc::Receiver<()>);
+
+impl Default for Signal {
+    fn default() -> Self {
+        let (sender, receiver) = mpsc::channel();
+        Self(sender, receiver)
+    }
+}
+
+impl Signal {
+    fn give(&self) {
+        self.0.send(()).unwrap();
+    }
+
+    fn wait(&self) {
+        self.1.recv().unwrap();
     }
 }
 

@@ -1,5 +1,4 @@
-//! Lookups and new holds against a grace period. The sentinel takes part in all of these: the thread
-//! that is new to the collector registers it anew, and steps it on the way out.
+//! Lookups and new holds against a grace period.
 
 use super::{Map, check, get, insert, map_of, remove};
 
@@ -13,10 +12,11 @@ fn remove_and_reclaim(map: &Map) -> bool {
     map.discard_if(&1, |_, _| true) && map.reclaim()
 }
 
+/// The new thread registers the sentinel anew, and steps it on the way out.
 #[test]
 fn a_ref_outlasts_removal_and_reclaim() {
     check(BOUND, ALL_FOUR, |lead| {
-        lead.race(&map_of(2, &[1]), remove_and_reclaim, |map| get(map, 1))
+        lead.race_with_newcomer(&map_of(2, &[1]), remove_and_reclaim, |map| get(map, 1))
     });
 }
 
