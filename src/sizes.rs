@@ -34,3 +34,9 @@ pub(crate) const BLOCK_LINES: usize = 8;
 
 /// Threads that can be in their last destructors at once before each lookup has to register.
 pub(crate) const SPARE_PARTICIPANTS: usize = 16;
+
+/// How deep sweeps nest when one map's destructors write to the next. It is a function so that a
+/// model can turn sweeps off.
+pub(crate) fn sweep_nesting() -> usize {
+    16
+}

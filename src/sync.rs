@@ -12,6 +12,7 @@ pub(crate) use std::sync::Arc;
 pub(crate) use std::sync::atomic::{
     AtomicBool, AtomicPtr, AtomicU32, AtomicU64, AtomicUsize, fence,
 };
+pub(crate) use std::thread::yield_now;
 pub(crate) use std::thread_local;
 
 /// Declares a static that is built on first use.
@@ -58,7 +59,7 @@ impl Patience {
         }
         self.pauses += 1;
         if self.pauses < YIELDS {
-            thread::yield_now()
+            yield_now()
         } else {
             thread::sleep(Duration::from_micros(200))
         }

@@ -12,3 +12,11 @@ pub(crate) const GRACE_STEPS: u32 = 2;
 pub(crate) const LINE_PAIRS: usize = 1;
 pub(crate) const BLOCK_LINES: usize = 1;
 pub(crate) const SPARE_PARTICIPANTS: usize = 1;
+
+std::thread_local! {
+    pub(crate) static SWEEPS: std::cell::Cell<bool> = const { std::cell::Cell::new(true) };
+}
+
+pub(crate) fn sweep_nesting() -> usize {
+    if SWEEPS.get() { 16 } else { 0 }
+}

@@ -7,6 +7,7 @@ use std::time::Instant;
 pub(crate) use loom::sync::atomic::{AtomicBool, fence};
 pub(crate) use loom::sync::{Arc, MutexGuard};
 use loom::sync::{RwLockReadGuard, RwLockWriteGuard};
+pub(crate) use loom::thread::yield_now;
 
 /// Wraps an atomic so that dropping it counts as a plain write. Loom then reports any load that is
 /// not ordered before the freeing of its allocation.

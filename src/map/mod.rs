@@ -16,6 +16,7 @@ mod serde;
 mod traits;
 
 use std::hash::{BuildHasher, Hash};
+use std::mem::needs_drop;
 
 use equivalent::Equivalent;
 
@@ -168,7 +169,12 @@ impl<K, V, S: BuildHasher> BrentMap<K, V, S> {
         Q: Hash + Equivalent<K> + ?Sized,
         V: Clone,
     {
-        self.get(key).map(|entry| entry.value().clone())
+        // A small value that owns nothing is as good as copied, so it needs no hazard slot.
+        if !needs_drop::<V>() && size_of::<V>() <= 64 {
+            self.raw.peek(self.router.route(key), has_key(key), |(_, value)| value.clone())
+        } else {
+            self.get(key).map(|entry| entry.value().clone())
+        }
     }
 
     /// Whether the key is present.
@@ -177,7 +183,7 @@ impl<K, V, S: BuildHasher> BrentMap<K, V, S> {
     where
         Q: Hash + Equivalent<K> + ?Sized,
     {
-        self.raw.contains(self.router.route(key), has_key(key))
+        self.raw.peek(self.router.route(key), has_key(key), |_| ()).is_some()
     }
 
     /// Borrows a key's value for changing it in place, which takes the whole map exclusively. In

@@ -76,7 +76,7 @@ impl<K, V, S: BuildHasher> RwMap<K, V, S> {
     where
         Q: Hash + Equivalent<K> + ?Sized,
     {
-        self.entries.raw.contains(self.route(key), |entry| has_value_for(key, entry))
+        self.entries.raw.peek(self.route(key), |entry| has_value_for(key, entry), |_| ()).is_some()
     }
 
     /// Removes a key and returns its value, once every guard on it has gone. Unlike

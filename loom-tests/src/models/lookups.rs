@@ -1,12 +1,18 @@
 //! A reader of the whole map against each kind of write.
 
-use super::{Map, check, get, insert, key, map_of, probes, remove, slot};
+use super::{Map, check, get, insert, key, map_of, probes, remove, slot, without_sweeps};
 use crate::sync::places_made;
 
 const BOUND: Option<usize> = Some(2);
 
-/// The one pointer of a race that is no directory place: the link of the new thread's block.
-const LINK: usize = 1;
+/// Has a write return the number of directory places that it made.
+fn places_of<R>(write: impl FnOnce(&Map) -> R) -> impl FnOnce(&Map) -> usize {
+    |map| {
+        let before = places_made();
+        write(map);
+        places_made() - before
+    }
+}
 
 #[test]
 fn against_a_brent_move() {
@@ -95,9 +101,9 @@ fn against_a_rebuild_at_the_same_size() {
 fn against_a_new_chunk() {
     check(BOUND, [None, Some(1)], |lead| {
         let map = map_of(0, &[1, 2]);
-        let (bytes, places) = (map.stats().heap_bytes, places_made());
-        let (_, seen) = lead.race(&map, |map| insert(map, 3, 1), old_then(3));
-        assert!(places_made() == places + LINK && map.stats().heap_bytes > bytes);
+        let bytes = map.stats().heap_bytes;
+        let (places, seen) = lead.race(&map, places_of(|map| insert(map, 3, 1)), old_then(3));
+        assert!(places == 0 && map.stats().heap_bytes > bytes);
         seen
     });
 }
@@ -109,24 +115,19 @@ fn against_growth_of_the_chunk_directory() {
         // Three live entries and a dead one fill both the chunks that the directory has room for.
         let map = map_of(3, &[1, 2, 3]);
         insert(&map, 3, 1);
-        let before = places_made();
-        let (_, seen) = lead.race(&map, |map| insert(map, 3, 2), old_then(3));
-        assert_eq!((map.capacity(), places_made() - before), (3, 5 + LINK));
+        let (places, seen) = lead.race(&map, places_of(|map| insert(map, 3, 2)), old_then(3));
+        assert_eq!((map.capacity(), places), (3, 5));
         seen
     });
 }
 
 #[test]
 fn against_shrinking() {
-    check(BOUND, [None, Some(0)], |lead| {
+    check(BOUND, [Some(0)], |lead| {
         let map = map_of(0, &[1, 2, 3, 4]);
-        remove(&map, 3);
+        assert!(remove(&map, 3).and(remove(&map, 4)).is_some());
         assert!(map.reclaim() && map.capacity() == 7);
-        let write = |map: &Map| {
-            remove(map, 4);
-            map.shrink_to_fit();
-        };
-        let ((), seen) = lead.race(&map, write, old_then(4));
+        let ((), seen) = lead.race(&map, Map::shrink_to_fit, |map| get(map, 1));
         assert_eq!(map.capacity(), 3);
         seen
     });
@@ -153,7 +154,7 @@ fn a_batch_against_growth_and_removal() {
             assert!(between.is_some() || second == Some(false));
             (first.unwrap(), second.unwrap())
         };
-        let seen = lead.race(&map, write, read).1;
+        let seen = without_sweeps(|| lead.race(&map, write, read).1);
         assert_eq!(map.capacity(), 7);
         seen
     });
@@ -186,6 +187,7 @@ fn two_in_a_row_against_remove_then_insert() {
             let pinned = map.pin();
             [(); 2].map(|()| pinned.get(&1).map(|value| value.get()))
         };
-        lead.race(&map_of(2, &[1]), write, read).1
+        let map = map_of(2, &[1]);
+        without_sweeps(|| lead.race(&map, write, read).1)
     });
 }

@@ -20,6 +20,7 @@ use loom::sync::mpsc;
 
 use crate::hash::Router;
 use crate::map::BrentMap;
+use crate::sizes::SWEEPS;
 
 /// Runs every execution of `model` that has at most `preemptions` preemptions, and checks that
 /// the executions between them gave exactly the `expected` results. That shows both that nothing
@@ -126,6 +127,14 @@ fn beside<S: 'static, A, B: 'static>(
     // Loom's `join` does not wait for thread-local destructors.
     loom::thread::yield_now();
     (result, other)
+}
+
+/// Runs `race` with no sweep, for a model that is not about them. Each multiplies the executions.
+fn without_sweeps<R>(race: impl FnOnce() -> R) -> R {
+    SWEEPS.set(false);
+    let result = race();
+    SWEEPS.set(true);
+    result
 }
 
 /// One thread's word to another that it has come so far.

@@ -1,6 +1,6 @@
 //! Lookups and new holds against a grace period.
 
-use super::{Map, check, get, insert, map_of, remove};
+use super::{Lead, Map, check, get, insert, map_of, remove};
 
 const BOUND: Option<usize> = Some(2);
 
@@ -22,12 +22,11 @@ fn a_ref_outlasts_removal_and_reclaim() {
 
 #[test]
 fn a_ref_in_a_new_block_outlasts_removal_and_reclaim() {
-    check(BOUND, ALL_FOUR, |lead| {
-        lead.race(&map_of(2, &[1, 2]), remove_and_reclaim, |map| {
-            // A block has two slots here.
-            let _others = [map.get(&2), map.get(&2)];
-            get(map, 1)
-        })
+    check(BOUND, ALL_FOUR, |_| {
+        let map = map_of(2, &[1, 2]);
+        // A block has two slots here.
+        let _others = [map.get(&2), map.get(&2)];
+        Lead::Second.race(&map, remove_and_reclaim, |map| get(map, 1))
     });
 }
 

@@ -1,6 +1,6 @@
 //! Shards that open and close under other threads.
 
-use super::{Map, check, get, insert, map_of};
+use super::{Lead, Map, check, get, insert, map_of};
 
 const BOUND: Option<usize> = Some(2);
 
@@ -11,26 +11,26 @@ fn two_first_writes_open_one_shard() {
     });
 }
 
-/// The insertion keeps the reserved index if it comes first, and else opens the shard again.
+/// The main thread is the map's only user until the insertion comes.
 #[test]
 fn a_write_is_not_lost_to_a_shard_that_closes() {
-    check(BOUND, [false, true], |lead| {
+    check(BOUND, [false, true], |_| {
         let map = map_of(2, &[]);
-        let closed = |map: &Map| {
+        let shrink = |map: &Map| {
             map.shrink_to_fit();
             map.capacity() == 0
         };
-        let (_, closed) = lead.race(&map, |map| insert(map, 1, 1), closed);
+        let (emptied, _) = Lead::First.race(&map, shrink, |map| insert(map, 1, 1));
         assert_eq!((get(&map, 1), map.len()), (Some(1), 1));
-        closed
+        emptied
     });
 }
 
 #[test]
 fn len_reads_no_shard_that_has_been_freed() {
-    check(BOUND, [0], |lead| {
+    check(BOUND, [0], |_| {
         let (map, unopened) = (map_of(2, &[]), map_of(0, &[]));
-        let (len, ()) = lead.race(&map, Map::len, Map::shrink_to_fit);
+        let ((), len) = Lead::First.race(&map, Map::shrink_to_fit, Map::len);
         map.shrink_to_fit();
         assert_eq!(map.raw.footprint().heap_bytes, unopened.raw.footprint().heap_bytes);
         len

@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use super::{Map, Watched, check, get, insert, map_of, remove};
+use super::{Map, Watched, check, get, insert, map_of, remove, without_sweeps};
 use crate::map::BrentMap;
 
 const BOUND: Option<usize> = Some(2);
@@ -30,7 +30,8 @@ fn two_insertions_of_an_absent_key_agree() {
 #[test]
 fn one_of_two_removals_gets_the_entry() {
     check(BOUND, [(Some(0), None), (None, Some(0))], |lead| {
-        lead.race(&map_of(2, &[1]), |map| remove(map, 1), |map| remove(map, 1))
+        let map = map_of(2, &[1]);
+        without_sweeps(|| lead.race(&map, |map| remove(map, 1), |map| remove(map, 1)))
     });
 }
 
@@ -38,7 +39,11 @@ fn one_of_two_removals_gets_the_entry() {
 fn an_iterator_meets_a_key_once_while_it_is_replaced_and_its_slot_reused() {
     let outcomes = [vec![(1, 0)], vec![(1, 1)], vec![(1, 1), (2, 0)]];
     check(BOUND, outcomes, |lead| {
-        let write = |map: &Map| (insert(map, 1, 1), map.reclaim(), insert(map, 2, 0));
+        let write = |map: &Map| {
+            without_sweeps(|| insert(map, 1, 1));
+            map.reclaim();
+            without_sweeps(|| insert(map, 2, 0));
+        };
         let iterate = |map: &Map| {
             // The items are read after the iterator has gone.
             let items: Vec<_> = map.iter().collect();

@@ -4,10 +4,12 @@
 //! It knows nothing of entries, memory or epochs.
 
 mod bucket;
+mod pointers;
 mod published;
 
 use self::bucket::Lane;
 pub(crate) use self::bucket::{Bucket, Tag};
+pub(super) use self::pointers::Pointers;
 pub(super) use self::published::{Table, Tables, View};
 use super::slab::EntryId;
 use crate::brent::{self, Layout, Plan};

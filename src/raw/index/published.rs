@@ -14,7 +14,7 @@ use std::mem::ManuallyDrop;
 use std::ptr::{self, NonNull};
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use super::{Bucket, Index, Tag};
+use super::{Bucket, Index, Pointers, Tag};
 use crate::error::TryReserveError;
 use crate::hash::Route;
 use crate::raw::cpu::prefetch;
@@ -152,37 +152,27 @@ fn home_address(tagged: NonNull<Bucket>, route: Route) -> *const Bucket {
     first.wrapping_add(route.home(shift(tagged)))
 }
 
-/// Each shard's current table, as readers find it. The pointers lie side by side, on cache lines
-/// that are written only when a table is replaced.
+/// Each shard's current table, as readers find it.
 pub(in crate::raw) struct Tables<T> {
-    lines: Box<[Line]>,
-    /// The number of shards, less one.
-    mask: usize,
+    pointers: Pointers<Bucket>,
     entries: PhantomData<*mut T>,
 }
-
-#[repr(C, align(128))]
-struct Line([AtomicPtr<Bucket>; PER_LINE]);
-
-const PER_LINE: usize = 128 / size_of::<AtomicPtr<Bucket>>();
 
 impl<T> Tables<T> {
     /// No tables yet, for a power of two of shards.
     pub(in crate::raw) fn new(shards: usize) -> Self {
-        let line = |_| Line(std::array::from_fn(|_| AtomicPtr::new(ptr::null_mut())));
-        let lines = (0..shards.div_ceil(PER_LINE)).map(line).collect();
-        Self { lines, mask: shards.checked_sub(1).expect("there is a shard"), entries: PhantomData }
+        Self { pointers: Pointers::new(shards), entries: PhantomData }
     }
 
     #[inline(always)]
     pub(in crate::raw) fn shard_of(&self, route: Route) -> usize {
-        route.shard_bits() & self.mask
+        self.pointers.wrap(route.shard_bits())
     }
 
     pub(in crate::raw) fn set(&self, shard: usize, table: Option<&Table<T>>) {
         let tagged = table.map_or(ptr::null_mut(), |table| table.tagged.as_ptr());
         // Release: pairs with `view`.
-        self.pointer(shard).store(tagged, Release);
+        self.pointers.get(shard).store(tagged, Release);
     }
 
     /// # Safety
@@ -191,7 +181,7 @@ impl<T> Tables<T> {
     #[inline(always)]
     pub(in crate::raw) unsafe fn view<'t>(&self, route: Route) -> Option<View<'t, T>> {
         // Acquire: pairs with `set`, and shows the table and every entry that it names.
-        let tagged = self.pointer(route.shard_bits()).load(Acquire);
+        let tagged = self.pointers.get(route.shard_bits()).load(Acquire);
         NonNull::new(tagged).map(|tagged| View { tagged, table: PhantomData })
     }
 
@@ -207,20 +197,13 @@ impl<T> Tables<T> {
     }
 
     pub(in crate::raw) fn heap_bytes(&self) -> usize {
-        size_of_val(&*self.lines)
+        self.pointers.heap_bytes()
     }
 
     #[inline(always)]
     fn peek(&self, shard: usize) -> Option<NonNull<Bucket>> {
         // Relaxed: nothing is read through this pointer.
-        NonNull::new(self.pointer(shard).load(Relaxed))
-    }
-
-    #[inline(always)]
-    fn pointer(&self, shard: usize) -> &AtomicPtr<Bucket> {
-        const { assert!(size_of::<Line>() == PER_LINE * size_of::<AtomicPtr<Bucket>>()) };
-        // SAFETY: the lines have no padding, and hold more than `mask` pointers between them.
-        unsafe { &*self.lines.as_ptr().cast::<AtomicPtr<Bucket>>().add(shard & self.mask) }
+        NonNull::new(self.pointers.get(shard).load(Relaxed))
     }
 }
 

@@ -89,12 +89,20 @@ impl<T> RawMap<T> {
         )
     }
 
+    /// Shows that entry to `look`, which runs under the pin and so must be brief. It takes no slot.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn contains(&self, route: Route, is_match: impl Fn(&T) -> bool) -> bool {
+    pub(crate) fn peek<R>(
+        &self,
+        route: Route,
+        is_match: impl Fn(&T) -> bool,
+        look: impl FnOnce(&T) -> R,
+    ) -> Option<R> {
         pinned(
             #[inline(always)]
             move |pin| {
-                self.view(route, pin).and_then(|table| table.find(route, is_match)).is_some()
+                let entry = self.view(route, pin)?.find(route, is_match)?;
+                // SAFETY: it was found under the pin.
+                Some(look(unsafe { entry.as_ref() }))
             },
         )
     }

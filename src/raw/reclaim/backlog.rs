@@ -108,15 +108,8 @@ impl Backlog {
     /// slots were read.
     pub(super) fn expired_allocations(&mut self, passed: Ticket, holds: &Holds) -> Vec<Allocation> {
         let until = passed.min(holds.free_until);
-        let is_expired = |(ticket, allocation): &(Ticket, Allocation)| {
-            *ticket <= until && !holds.has(allocation.address)
-        };
-        if !self.allocations.iter().take_while(|(ticket, _)| *ticket <= until).any(is_expired) {
-            return Vec::new();
-        }
-        let (expired, kept): (Vec<_>, _) = self.allocations.drain(..).partition(is_expired);
-        self.allocations = kept;
-        expired.into_iter().map(|(_, allocation)| allocation).collect()
+        let expired = self.allocations.partition_point(|(ticket, _)| *ticket <= until);
+        self.allocations.drain(..expired).map(|(_, allocation)| allocation).collect()
     }
 
     /// The same for up to `limit` entries. If it takes any, `finish` must follow.

@@ -1,12 +1,10 @@
-//! The holds that outlast a lookup: of one entry, of a whole map, and of a published pointer.
+//! The holds that outlast a lookup: of one entry, and of a whole map.
 
 use std::marker::PhantomData;
 use std::ptr::NonNull;
-use std::sync::atomic::Ordering::{Acquire, Relaxed, SeqCst};
 
 use super::hazard::{Hazard, MapId, Scope};
-use super::participant::{DOMAIN, hold_entry, pinned};
-use crate::sync::{AtomicPtr, fence};
+use super::participant::{DOMAIN, pinned};
 
 /// An entry, or a part of one, in a map that is borrowed for `'m`. It is a pointer because the
 /// entry may be dropped as soon as the hazard is, which a reference in a field would not allow.
@@ -64,29 +62,5 @@ impl MapHold {
     /// Lets go of what was found so far. The slot stays filled, so no pin is needed.
     pub(in crate::raw) fn renew(&mut self) {
         self.0.retarget(DOMAIN.epochs.latest().0);
-    }
-}
-
-/// Loads a pointer to an allocation that is retired to `map` after it is unlinked from `source`,
-/// and holds that allocation. No pin is taken, so the caller may go on to wait.
-#[inline(always)]
-pub(in crate::raw) fn protect<T>(
-    map: MapId,
-    source: &AtomicPtr<T>,
-) -> Option<(NonNull<T>, Hazard)> {
-    // Relaxed: nothing is read through this pointer.
-    let mut guess = NonNull::new(source.load(Relaxed))?;
-    let mut hazard = hold_entry(map, guess);
-    loop {
-        // SeqCst: pairs with the fence that dates the allocation's ticket. Either the
-        // sweep sees the slot, or the load below sees the unlinking.
-        fence(SeqCst);
-        // Acquire: pairs with whatever published the allocation.
-        let current = NonNull::new(source.load(Acquire))?;
-        if current == guess {
-            return Some((current, hazard));
-        }
-        guess = current;
-        hazard.retarget(guess.addr().get() as u64);
     }
 }

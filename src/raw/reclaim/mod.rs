@@ -3,7 +3,7 @@
 //! A reader is protected in one of three ways:
 //!
 //! - by an epoch [`Pin`], for the length of one lookup;
-//! - by a [`Hazard`] slot that names one entry, for as long as a reference to it lives;
+//! - by a [`Hazard`](hazard::Hazard) slot that names one entry, for as long as a reference to it lives;
 //! - by a [`MapHold`], a slot that names a whole map from some moment on.
 //!
 //! A writer *retires* what it unlinks to the map's [`Reclaimer`]. A *sweep* gives all that a
@@ -34,10 +34,10 @@ mod stream;
 mod sweep;
 
 pub(super) use self::destroy::Destroyer;
-pub(super) use self::hazard::{Hazard, MapId};
+pub(super) use self::hazard::MapId;
 pub(crate) use self::hold::Held;
-pub(super) use self::hold::{MapHold, protect};
+pub(super) use self::hold::MapHold;
 pub(super) use self::participant::{Pin, hold_entry, pinned, thread_holds_entry_of};
-pub(super) use self::reentry::{Activity, UnderWay};
+pub(super) use self::reentry::{Activity, UnderWay, thread_token};
 pub(super) use self::retired::{Allocation, Dead};
 pub(super) use self::sweep::{Busy, Owner, Reclaimer, batch_limit};

@@ -29,6 +29,12 @@ thread_local! {
     };
 }
 
+/// A number above 2 that no other running thread has.
+#[inline(always)]
+pub(in crate::raw) fn thread_token() -> usize {
+    STACK.with(|stack| std::ptr::from_ref(stack).addr())
+}
+
 impl Activity {
     /// Holding one of the map's shard locks.
     #[inline]

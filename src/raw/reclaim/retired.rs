@@ -12,15 +12,13 @@ pub(in crate::raw) struct Dead {
 
 /// Memory that has been unlinked. Dropping this frees it, and runs no user code.
 pub(in crate::raw) struct Allocation {
-    pub(super) address: NonNull<()>,
+    address: NonNull<()>,
     pub(super) bytes: usize,
     extra: usize,
     free: unsafe fn(NonNull<()>, usize),
 }
 
 impl Allocation {
-    /// `address` is what a hazard slot would name it by.
-    ///
     /// # Safety
     ///
     /// `free(address, extra)` must be sound, once, on any thread, when no reader is left.

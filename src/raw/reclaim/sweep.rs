@@ -13,15 +13,12 @@ use super::participant::{DOMAIN, Participant, if_current, with_participant};
 use super::reentry::Activity;
 use super::retired::{Allocation, Dead};
 use crate::error::TryReserveError;
-use crate::sizes::BATCH;
+use crate::sizes::{BATCH, sweep_nesting};
 use crate::sync::{AtomicU32, Mutex, Patience, now};
 
 /// The most entries that one thread has taken out and not yet dropped, and that one write drops.
 const ROUND: usize = 512;
 const DESTRUCTORS_PER_WRITE: usize = 1024;
-
-/// How deep sweeps nest when one map's destructors write to the next.
-const NESTING: usize = 16;
 
 /// Nothing waits. Something may wait. The next write should sweep.
 const IDLE: u32 = 0;
@@ -371,7 +368,7 @@ impl Reclaimer {
     /// nor from a key's `Eq` during a lookup.
     fn may_sweep(&self) -> bool {
         !Activity::sweeping(self.id).is_under_way()
-            && Activity::depth() < NESTING
+            && Activity::depth() < sweep_nesting()
             && if_current(Participant::is_pinned) != Some(true)
     }
 

@@ -1,20 +1,19 @@
 //! The locks of a map's shards, each with the state `S` that it protects.
 //!
-//! A shard is *opened*, which allocates it, by its first write, and *closed* when it is shrunk while
-//! empty. A writer holds the allocation by a hazard slot from before it locks until it has
-//! unlocked, and checks under the lock that the shard is still open.
+//! A shard is *opened*, which allocates it, by its first write. It can be *closed* again only by a
+//! map's [sole user](super::users).
 
 use std::alloc::{self, Layout};
 use std::marker::PhantomData;
-use std::mem::{ManuallyDrop, MaybeUninit};
+use std::mem::ManuallyDrop;
 use std::ops::{Deref, DerefMut};
 use std::ptr::{self, NonNull};
-use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
+use super::users::Users;
 use crate::error::TryReserveError;
-use crate::raw::reclaim::{
-    Activity, Allocation, Hazard, MapId, Pin, Reclaimer, UnderWay, pinned, protect,
-};
+use crate::raw::index::Pointers;
+use crate::raw::reclaim::{Activity, Allocation, MapId, Pin, Reclaimer, UnderWay, pinned};
 use crate::sync::{AtomicPtr, AtomicUsize, Mutex, MutexGuard};
 
 /// Aligned so that no two locks share a cache line, or a pair of lines that load together.
@@ -28,7 +27,8 @@ struct Shard<S> {
 
 pub(in crate::raw) struct Locks<S> {
     /// Null until the shard is opened.
-    shards: Box<[AtomicPtr<Shard<S>>]>,
+    shards: Pointers<Shard<S>>,
+    users: Box<Users>,
     map: MapId,
     states: PhantomData<Mutex<S>>,
 }
@@ -43,8 +43,7 @@ pub(in crate::raw) struct Guard<'m, S>(ManuallyDrop<Parts<'m, S>>);
 struct Parts<'m, S> {
     state: MutexGuard<'m, S>,
     _locking: UnderWay,
-    _hazard: Hazard,
-    shard: NonNull<Shard<S>>,
+    len: &'m AtomicUsize,
 }
 
 impl<S: Default> Locks<S> {
@@ -68,9 +67,9 @@ impl<S: Default> Locks<S> {
             let shard = NonNull::new(alloc::alloc(layout).cast::<Shard<S>>());
             let shard = shard.ok_or(TryReserveError::refused(layout))?.as_ptr();
             shard.write(Shard { len: AtomicUsize::new(0), state: Mutex::new(S::default()) });
-            let place = &self.shards[number];
-            // Release: pairs with `protect` and `len_at`. Acquire: pairs with `close`.
-            if place.compare_exchange(ptr::null_mut(), shard, AcqRel, Relaxed).is_err() {
+            let place = self.shards.get(number);
+            // Release: pairs with `acquire` and `len_at`.
+            if place.compare_exchange(ptr::null_mut(), shard, Release, Relaxed).is_err() {
                 drop(Box::from_raw(shard));
             }
         }
@@ -80,8 +79,12 @@ impl<S: Default> Locks<S> {
 
 impl<S> Locks<S> {
     pub(in crate::raw) fn new(shards: usize, map: MapId) -> Self {
-        let shards = (0..shards).map(|_| AtomicPtr::new(ptr::null_mut())).collect();
-        Self { shards, map, states: PhantomData }
+        Self {
+            shards: Pointers::new(shards),
+            users: Box::new(Users::new()),
+            map,
+            states: PhantomData,
+        }
     }
 
     pub(in crate::raw) fn count(&self) -> usize {
@@ -120,33 +123,37 @@ impl<S> Locks<S> {
         number: usize,
         lock: impl FnOnce(&'m Mutex<S>) -> Option<MutexGuard<'m, S>>,
     ) -> Option<Guard<'m, S>> {
-        let place = &self.shards[number];
-        let (shard, _hazard) = protect(self.map, place)?;
-        // SAFETY: the hazard keeps the shard until after the guard's drop.
-        let state = lock(&unsafe { shard.as_ref() }.state)?;
-        // Relaxed: a shard is closed under its lock. If this one was, it stood closed at some moment
-        // of this call.
-        if place.load(Relaxed) != shard.as_ptr() {
-            return None;
-        }
+        self.users.enter();
+        // SAFETY: only this thread could close the shard now, and it does not while it has a guard.
+        // Acquire: pairs with `allocate`.
+        let shard = unsafe { self.shards.get(number).load(Acquire).as_ref() }?;
+        let state = lock(&shard.state)?;
         let _locking = Activity::locking(self.map).begin();
-        Some(Guard(ManuallyDrop::new(Parts { state, _locking, _hazard, shard })))
+        Some(Guard(ManuallyDrop::new(Parts { state, _locking, len: &shard.len })))
     }
 
-    /// Retires the shard that `guard` has locked. It must have no entries, and its state must own
-    /// nothing whose drop runs user code.
-    pub(in crate::raw) fn close(&self, number: usize, guard: Guard<'_, S>, to: &Reclaimer) {
-        let (place, shard) = (&self.shards[number], guard.0.shard);
-        // Relaxed: the pointer changes only under this lock.
-        assert!(place.load(Relaxed) == shard.as_ptr() && guard.len() == 0 && to.id() == self.map);
-        let unlink = || {
-            // Release: pairs with `allocate`. The next shard has another lock, so only this orders
-            // its writes after those of this one.
-            place.store(ptr::null_mut(), Release);
-            // SAFETY: the shard is unlinked here, once, and waits with the map that its hazards name.
-            unsafe { Allocation::new(shard.cast(), 0, size_of::<Shard<S>>(), free::<S>) }
-        };
-        to.retire_allocation(unlink).unwrap_or_else(|error| error.raise());
+    /// Retires each shard that `is_idle` accepts, unless another thread has ever locked one. Such a
+    /// shard must own nothing whose drop runs user code.
+    pub(in crate::raw) fn close(&self, is_idle: fn(&S) -> bool, to: &Reclaimer) {
+        self.forbid_reentry();
+        assert!(to.id() == self.map);
+        // Relaxed, all of it: no other thread has these locks, and the ticket orders the unlinking.
+        self.users.if_alone(|| {
+            for place in self.shards.iter() {
+                let Some(shard) = NonNull::new(place.load(Relaxed)) else { continue };
+                // SAFETY: it is open.
+                if is_idle(&unsafe { shard.as_ref() }.state.lock()) {
+                    // With no memory for that, the shard stays.
+                    let _ = to.retire_allocation(|| {
+                        place.store(ptr::null_mut(), Relaxed);
+                        // SAFETY: it is unlinked here, once. Only `len_at` may still be reading it.
+                        unsafe {
+                            Allocation::new(shard.cast(), 0, size_of::<Shard<S>>(), free::<S>)
+                        }
+                    });
+                }
+            }
+        });
     }
 
     /// The entries in a shard, with no lock.
@@ -162,7 +169,7 @@ impl<S> Locks<S> {
     }
 
     pub(in crate::raw) fn len_of(&self, number: usize) -> usize {
-        pinned(|pin| Self::len_at(&self.shards[number], pin))
+        pinned(|pin| Self::len_at(self.shards.get(number), pin))
     }
 
     pub(in crate::raw) fn is_empty(&self) -> bool {
@@ -180,7 +187,7 @@ impl<S> Locks<S> {
     pub(in crate::raw) fn heap_bytes(&self) -> usize {
         // Relaxed: it is only a count.
         let open = self.shards.iter().filter(|place| !place.load(Relaxed).is_null());
-        size_of_val(&*self.shards) + open.count() * size_of::<Shard<S>>()
+        self.shards.heap_bytes() + size_of::<Users>() + open.count() * size_of::<Shard<S>>()
     }
 }
 
@@ -196,29 +203,22 @@ impl<S> Drop for Locks<S> {
 impl<S> Guard<'_, S> {
     #[inline(always)]
     pub(in crate::raw) fn len(&self) -> usize {
-        self.counter().load(Relaxed)
+        self.0.len.load(Relaxed)
     }
 
     #[inline(always)]
     pub(in crate::raw) fn set_len(&mut self, len: usize) {
-        self.counter().store(len, Relaxed);
-    }
-
-    #[inline(always)]
-    fn counter(&self) -> &AtomicUsize {
-        // SAFETY: the hazard keeps the shard.
-        &unsafe { self.0.shard.as_ref() }.len
+        self.0.len.store(len, Relaxed);
     }
 
     /// Unlocks in line. The drop, which is for rare paths, does it out of line.
     #[inline(always)]
     pub(in crate::raw) fn unlock(self) {
         // SAFETY: the parts are not used again, since `self` is never dropped.
-        let Parts { state, _locking, _hazard, .. } =
+        let Parts { state, _locking, .. } =
             unsafe { ManuallyDrop::take(&mut ManuallyDrop::new(self).0) };
         drop(state);
         drop(_locking);
-        drop(_hazard);
     }
 }
 
@@ -226,13 +226,10 @@ impl<S> Drop for Guard<'_, S> {
     #[inline(always)]
     fn drop(&mut self) {
         #[inline(never)]
-        fn unlock<S>(mut parts: MaybeUninit<Parts<'_, S>>) {
-            // SAFETY: they were just put there. The wrapper keeps the guard's reference from being
-            // promised for the whole call, which outlasts the hazard.
-            unsafe { parts.assume_init_drop() };
-        }
+        fn unlock<S>(_: Parts<'_, S>) {}
+
         // SAFETY: the parts are not used again.
-        unlock(MaybeUninit::new(unsafe { ManuallyDrop::take(&mut self.0) }));
+        unlock(unsafe { ManuallyDrop::take(&mut self.0) });
     }
 }
 
@@ -254,7 +251,7 @@ impl<S> DerefMut for Guard<'_, S> {
 
 /// # Safety
 ///
-/// The shard must be from `allocate`, with no pin or hazard left on it.
+/// The shard must be from `allocate`, with no pin or guard left on it.
 unsafe fn free<S>(shard: NonNull<()>, _: usize) {
     // SAFETY: the caller's.
     drop(unsafe { Box::from_raw(shard.cast::<Shard<S>>().as_ptr()) });

@@ -166,14 +166,6 @@ impl<'m, T> Locked<'m, T> {
         }
     }
 
-    /// Gives back all that the entries do not need: with none, the shard itself.
-    pub(super) fn shrink(mut self, reroute: &impl Fn(&T) -> Route) {
-        self.resizer().shrink(reroute);
-        if self.state.table.is_none() {
-            self.map.locks.close(self.number as usize, self.state, &self.map.reclaimer);
-        }
-    }
-
     #[inline(always)]
     pub(in crate::raw) fn resizer(&mut self) -> Resizer<'_, T> {
         let (len, map, number) = (self.state.len(), self.map, self.number);

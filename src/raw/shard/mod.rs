@@ -5,6 +5,7 @@ mod locked;
 mod recycle;
 mod resize;
 mod state;
+mod users;
 
 use std::mem::needs_drop;
 
@@ -100,7 +101,8 @@ impl<T> Shards<T> {
     pub(super) fn shrink_to_fit(&self, reroute: impl Fn(&T) -> Route) {
         // Dead entries hold on to their chunks, and then the replaced tables have to wait.
         self.reclaim();
-        self.each().for_each(|shard| shard.shrink(&reroute));
+        self.each().for_each(|mut shard| shard.resizer().shrink(&reroute));
+        self.locks.close(|state| state.table.is_none(), &self.reclaimer);
         self.reclaim();
         self.reclaimer.shrink();
     }
