@@ -114,18 +114,42 @@ impl<S> Router<S> {
 }
 
 impl<S: BuildHasher> Router<S> {
-    /// Hashes the key. Any hasher but the default is remixed, so that a weak one fills every bit.
+    /// Hashes the key. An unknown hasher is remixed, so that a weak one fills every bit.
     #[inline]
     pub(crate) fn route<Q: Hash + ?Sized>(&self, key: &Q) -> Route {
         const MULTIPLIER: u64 = 0x9E37_79B9_7F4A_7C15;
         let hash = digest(&self.builder, key);
-        // The compiler settles this. Names stand in for `TypeId`, which needs `'static`; were two
-        // types to share one, only the spread of keys could suffer.
-        if type_name::<S>() == type_name::<DefaultHashBuilder>() {
+        if fills_every_bit::<S>() {
             return Route(hash);
         }
         // One multiplication leaves evenly spaced keys on a lattice. The second breaks it up.
         let wide = u128::from(hash ^ self.salt) * u128::from(MULTIPLIER);
         Route((wide as u64 ^ (wide >> 64) as u64).wrapping_mul(MULTIPLIER))
+    }
+}
+
+/// The compiler settles this. Names stand in for `TypeId`, which needs `'static`; were two types to
+/// share one, only the spread of keys could suffer.
+#[inline(always)]
+fn fills_every_bit<S>() -> bool {
+    type_name::<S>() == type_name::<DefaultHashBuilder>()
+        || type_name::<S>() == type_name::<ahash::RandomState>()
+        || type_name::<S>() == type_name::<std::hash::RandomState>()
+}
+
+#[cfg(all(test, not(loom)))]
+mod tests {
+    use super::*;
+
+    fn is_remixed<S: BuildHasher + Default>() -> bool {
+        let router = Router::new(S::default());
+        router.route("key").0 != digest(router.builder(), "key")
+    }
+
+    #[test]
+    fn only_unknown_hashers_are_remixed() {
+        assert!(!is_remixed::<DefaultHashBuilder>() && !is_remixed::<ahash::RandomState>());
+        assert!(!is_remixed::<std::hash::RandomState>());
+        assert!(is_remixed::<std::hash::BuildHasherDefault<ahash::AHasher>>());
     }
 }

@@ -40,3 +40,12 @@ pub(crate) const SPARE_PARTICIPANTS: usize = 16;
 pub(crate) fn sweep_nesting() -> usize {
     16
 }
+
+/// A shard with no more slots than this is copied by an iterator at once.
+pub(crate) const SMALL_SHARD_SLOTS: usize = 1024;
+
+/// Changes that a shard records for an iterator before it makes that iterator's snapshot.
+pub(crate) const JOURNAL_LEN: usize = 8;
+
+/// In a map smaller than this, `get_many` has no cache misses to overlap.
+pub(crate) const CACHE_BYTES: usize = 384 * 1024;

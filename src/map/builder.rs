@@ -9,10 +9,14 @@ use super::BrentMap;
 use crate::hash::{DefaultHashBuilder, Route, Router};
 use crate::raw::RawMap;
 
+/// Even 64 threads that only write then find a lock taken less than a quarter of the time, and every
+/// further shard makes `len` slower and a small map larger.
+const MAX_DEFAULT_SHARDS: usize = 256;
+
 /// Four shards to a core keep two writers apart most of the time. Asking for the core count reads
 /// files on some systems, so it is done once.
 static DEFAULT_SHARDS: LazyLock<usize> = LazyLock::new(|| {
-    available_parallelism().map_or(1, usize::from).saturating_mul(4).min(Route::MAX_SHARDS)
+    available_parallelism().map_or(1, usize::from).saturating_mul(4).min(MAX_DEFAULT_SHARDS)
 });
 
 /// The settings for a new map, from [`BrentMap::builder`].
@@ -34,7 +38,8 @@ impl<K, V, S> Builder<K, V, S> {
         Self { capacity, ..self }
     }
 
-    /// Sets the number of shards, rounded up to a power of two. The default is four to a core.
+    /// Sets the number of shards, rounded up to a power of two. The default is four to a core, and at
+    /// most 256.
     ///
     /// More shards mean fewer writers at one lock and a shorter wait while a shard grows. Fewer
     /// make a small map smaller, and `len` quicker.

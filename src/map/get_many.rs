@@ -21,29 +21,33 @@ pub(super) struct GetMany<'p, 'q, K, V, S, Q: ?Sized, I> {
     router: &'p Router<S>,
     pinned: &'p PinnedMap<'p, (K, V)>,
     keys: Fuse<I>,
-    block: [Option<(&'q Q, Route)>; BLOCK],
-    candidates: [Option<Candidate<'p, (K, V)>>; BLOCK],
-    /// The part of the block that is still to be answered.
+    /// Whether the map is so small that a plain loop is faster.
+    is_small: bool,
+    /// Made on first use, since it is large.
+    block: Option<Block<'p, 'q, (K, V), Q>>,
+}
+
+struct Block<'p, 'q, T, Q: ?Sized> {
+    keys: [Option<(&'q Q, Route)>; BLOCK],
+    candidates: [Option<Candidate<'p, T>>; BLOCK],
+    /// The part that is still to be answered.
     pending: Range<usize>,
 }
 
-impl<'p, 'q, K, V, S, Q, I> GetMany<'p, 'q, K, V, S, Q, I>
-where
-    K: Hash,
-    S: BuildHasher,
-    Q: Hash + ?Sized,
-    I: Iterator<Item = &'q Q>,
-{
-    #[inline]
-    pub(super) fn new(router: &'p Router<S>, pinned: &'p PinnedMap<'p, (K, V)>, keys: I) -> Self {
-        let (block, candidates) = ([None; BLOCK], [const { None }; BLOCK]);
-        Self { router, pinned, keys: keys.fuse(), block, candidates, pending: 0..0 }
+impl<'p, 'q, K: Hash, V, Q: Hash + Equivalent<K> + ?Sized> Block<'p, 'q, (K, V), Q> {
+    fn new() -> Self {
+        Self { keys: [None; BLOCK], candidates: [const { None }; BLOCK], pending: 0..0 }
     }
 
     #[inline(never)]
-    fn load_block(&mut self) {
-        let (router, pinned, mut len) = (self.router, self.pinned, 0);
-        for (place, key) in self.block.iter_mut().zip(&mut self.keys) {
+    fn load(
+        &mut self,
+        router: &Router<impl BuildHasher>,
+        pinned: &'p PinnedMap<'p, (K, V)>,
+        keys: &mut impl Iterator<Item = &'q Q>,
+    ) {
+        let mut len = 0;
+        for (place, key) in self.keys.iter_mut().zip(keys) {
             let route = router.route(key);
             pinned.map().prefetch_bucket(route);
             *place = Some((key, route));
@@ -52,7 +56,7 @@ where
         // Left to `confirm`, each of these few keys would wait for its entry alone.
         let (mut displaced, mut count) = ([0_u8; BLOCK], 0);
         const { assert!(BLOCK <= 256) };
-        for (at, place) in self.block[..len].iter().enumerate() {
+        for (at, place) in self.keys[..len].iter().enumerate() {
             self.candidates[at] = match place.map(|(_, route)| pinned.first_lead(route)) {
                 Some(Lead::Entry(candidate)) => Some(candidate),
                 Some(Lead::SecondBucket) => {
@@ -65,12 +69,26 @@ where
         }
         for at in displaced[..count].iter().map(|&at| usize::from(at)) {
             self.candidates[at] =
-                self.block[at].and_then(|(_, route)| pinned.second_candidate(route));
+                self.keys[at].and_then(|(_, route)| pinned.second_candidate(route));
         }
         for candidate in self.candidates[..len].iter().flatten() {
             candidate.entry.0.hash(&mut Prefetcher);
         }
         self.pending = 0..len;
+    }
+
+    #[inline(always)]
+    fn answer(&mut self, pinned: &'p PinnedMap<'p, (K, V)>) -> Option<Option<&'p (K, V)>> {
+        let turn = self.pending.next()? % BLOCK;
+        let ((key, route), candidate) = (self.keys[turn]?, self.candidates[turn].as_ref());
+        Some(pinned.confirm(route, candidate, has_key(key)))
+    }
+}
+
+impl<'p, K, V, S, Q: ?Sized, I: Iterator> GetMany<'p, '_, K, V, S, Q, I> {
+    #[inline]
+    pub(super) fn new(router: &'p Router<S>, pinned: &'p PinnedMap<'p, (K, V)>, keys: I) -> Self {
+        Self { router, pinned, keys: keys.fuse(), is_small: pinned.map().fits_cache(), block: None }
     }
 }
 
@@ -85,17 +103,45 @@ where
 
     #[inline(always)]
     fn next(&mut self) -> Option<Option<&'p V>> {
-        if self.pending.is_empty() {
-            self.load_block();
+        let entry = if self.is_small {
+            let key = self.keys.next()?;
+            self.pinned.find(self.router.route(key), has_key(key))
+        } else {
+            let block = self.block.get_or_insert_with(Block::new);
+            if block.pending.is_empty() {
+                block.load(self.router, self.pinned, &mut self.keys);
+            }
+            block.answer(self.pinned)?
+        };
+        Some(entry.map(|(_, value)| value))
+    }
+
+    /// A small map's loop then keeps its state in registers.
+    #[inline(always)]
+    fn fold<B, F: FnMut(B, Self::Item) -> B>(self, mut total: B, mut add: F) -> B {
+        let Self { router, pinned, mut keys, is_small, block } = self;
+        let value = |entry: Option<&'p (K, V)>| entry.map(|(_, value)| value);
+        if is_small {
+            for key in keys {
+                total = add(total, value(pinned.find(router.route(key), has_key(key))));
+            }
+            return total;
         }
-        let turn = self.pending.next()? % BLOCK;
-        let ((key, route), candidate) = (self.block[turn]?, self.candidates[turn].as_ref());
-        Some(self.pinned.confirm(route, candidate, has_key(key)).map(|(_, value)| value))
+        let mut block = block.unwrap_or_else(Block::new);
+        loop {
+            while let Some(entry) = block.answer(pinned) {
+                total = add(total, value(entry));
+            }
+            block.load(router, pinned, &mut keys);
+            if block.pending.is_empty() {
+                return total;
+            }
+        }
     }
 
     fn size_hint(&self) -> (usize, Option<usize>) {
         let (least, most) = self.keys.size_hint();
-        let pending = self.pending.len();
+        let pending = self.block.as_ref().map_or(0, |block| block.pending.len());
         (least.saturating_add(pending), most.and_then(|most| most.checked_add(pending)))
     }
 }

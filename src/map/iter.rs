@@ -2,9 +2,8 @@
 
 use std::hash::{BuildHasher, Hash};
 use std::iter::FusedIterator;
-use std::ptr;
 
-use super::{BrentMap, Ref};
+use super::{BrentMap, Ref, is_same_key};
 use crate::debug::opaque_debug;
 use crate::hash::DefaultHashBuilder;
 use crate::raw;
@@ -65,16 +64,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> BrentMap<K, V, S> {
     /// assert_eq!(ages, BrentMap::from([("new", 5)]));
     /// ```
     pub fn retain(&self, mut keep: impl FnMut(&K, &V) -> bool) {
-        let pinned = self.pin();
-        for key in pinned.keys() {
-            let Some((key, value)) = pinned.get_key_value(key) else { continue };
-            if !keep(key, value) {
-                // The hold keeps the slot from being reused, so its address names this entry.
-                self.discard_if(key, |_, current| ptr::eq(current, value));
-            }
-        }
-        drop(pinned);
-        self.raw.after_bulk_write();
+        self.raw.retain(self.reroute(), is_same_key, |(key, value)| keep(key, value));
     }
 }
 

@@ -70,8 +70,9 @@ impl<K: Hash + Eq, V, S: BuildHasher> BrentMap<K, V, S> {
 
     /// Shrinks each index to the size that its entries need, and frees every empty chunk.
     ///
-    /// Entries never move, so each one that remains keeps its chunk of up to 32 KiB. To pack a few
-    /// scattered survivors tightly, collect them into a new map.
+    /// Entries never move, so each one that remains keeps its chunk of up to 32 KiB. New entries go to
+    /// the lowest chunks, so updates pack scattered survivors together. [`compact`](Self::compact)
+    /// does that at once.
     ///
     /// ```
     /// # use brentmap::BrentMap;
@@ -83,6 +84,32 @@ impl<K: Hash + Eq, V, S: BuildHasher> BrentMap<K, V, S> {
     /// ```
     pub fn shrink_to_fit(&self) {
         self.raw.shrink_to_fit(self.reroute());
+    }
+
+    /// Replaces scattered entries by packed clones, and then [shrinks](Self::shrink_to_fit) the map.
+    /// Each shard is left with at most one partly filled chunk.
+    ///
+    /// Readers and writers carry on meanwhile. A [`Ref`](super::Ref) keeps showing its original,
+    /// and keeps that entry's chunk. A change that is made inside a value, through a lock or an
+    /// atomic, is lost if it comes after the value was cloned and the clone does not share it.
+    ///
+    /// ```
+    /// # use brentmap::BrentMap;
+    /// let map: BrentMap<u64, u64> = (0..200_000).map(|n| (n, n)).collect();
+    /// let before = map.stats().heap_bytes;
+    /// map.retain(|n, _| n % 100 == 0);
+    /// map.compact();
+    /// assert!(map.stats().heap_bytes < before / 10);
+    /// ```
+    pub fn compact(&self)
+    where
+        K: Clone,
+        V: Clone,
+    {
+        // Dead entries may be in the slots that the clones should take.
+        self.reclaim();
+        self.raw.pack(self.reroute(), Clone::clone);
+        self.shrink_to_fit();
     }
 
     /// Measures the map. It looks every key up, so it takes time in proportion to the entries,

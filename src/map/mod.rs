@@ -267,3 +267,8 @@ impl<K: Hash + Eq, V, S: BuildHasher> BrentMap<K, V, S> {
 fn has_key<Q: Equivalent<K> + ?Sized, K, V>(key: &Q) -> impl Fn(&(K, V)) -> bool {
     move |(candidate, _)| key.equivalent(candidate)
 }
+
+#[inline(always)]
+fn is_same_key<K: Eq, V>((ours, _): &(K, V), (theirs, _): &(K, V)) -> bool {
+    ours == theirs
+}

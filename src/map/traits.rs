@@ -4,7 +4,8 @@ use std::fmt;
 use std::hash::{BuildHasher, Hash};
 
 use super::collect::impl_collect;
-use super::{BrentMap, Builder};
+use super::{BrentMap, is_same_key};
+use crate::raw::RawMap;
 
 impl_collect!(BrentMap);
 
@@ -22,11 +23,13 @@ where
     S: BuildHasher + Clone,
 {
     fn clone(&self) -> Self {
-        let copy = Builder::new(self.hasher().clone()).shards(self.raw.shard_count()).build();
+        // With the same salt, each shard's entries go to one shard of the copy.
+        let raw = RawMap::new(self.raw.shard_count());
+        let mut copy = Self { raw, router: self.router.clone() };
         copy.expect(self.len());
-        for (key, value) in self.pin().iter() {
-            copy.insert(key.clone(), value.clone());
-        }
+        let (pinned, router) = (self.pin(), &copy.router);
+        let entries = pinned.iter().map(|(key, value)| (key.clone(), value.clone()));
+        copy.raw.load(entries, |(key, _)| router.route(key), is_same_key);
         copy
     }
 }

@@ -173,6 +173,14 @@ impl<T: Hash + Eq, S: BuildHasher> BrentSet<T, S> {
         self.0.shrink_to_fit();
     }
 
+    /// Replaces scattered items by packed clones, and shrinks the set. See [`BrentMap::compact`].
+    pub fn compact(&self)
+    where
+        T: Clone,
+    {
+        self.0.compact();
+    }
+
     /// Measures the set. See [`BrentMap::stats`].
     pub fn stats(&self) -> Stats {
         self.0.stats()

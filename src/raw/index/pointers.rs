@@ -11,10 +11,10 @@ pub(in crate::raw) struct Pointers<T> {
     mask: usize,
 }
 
-#[repr(C, align(128))]
+#[repr(C, align(64))]
 struct Line<T>([AtomicPtr<T>; PER_LINE]);
 
-const PER_LINE: usize = 128 / size_of::<AtomicPtr<()>>();
+const PER_LINE: usize = 64 / size_of::<AtomicPtr<()>>();
 
 impl<T> Pointers<T> {
     /// A power of two of null pointers.

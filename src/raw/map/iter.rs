@@ -1,7 +1,8 @@
 //! Walking the entries, shard by shard.
 //!
 //! A walk copies one shard's bitmap under its lock and then reads the slab without it. A key has
-//! one live entry at any moment and one shard for good, so it is met at most once.
+//! one live entry at any moment and one shard for good, so it is met at most once. The first copy
+//! is put off until the second item is asked for, since many callers want only one.
 
 use std::mem::needs_drop;
 use std::ptr::NonNull;
@@ -10,7 +11,7 @@ use std::vec;
 use super::RawMap;
 use super::pinned::PinnedMap;
 use crate::raw::reclaim::{Destroyer, Held};
-use crate::raw::shard::Locked;
+use crate::raw::shard::{Claim, Locked};
 use crate::raw::slab::Run;
 
 /// The addresses in a snapshot of a slab.
@@ -37,25 +38,47 @@ impl<T> Snapshot<T> {
             self.current = self.rest.next()?;
         }
     }
+
+    /// The next entry, and whether it is still in the map.
+    ///
+    /// # Safety
+    ///
+    /// As for `next`, and the entry must stay in its slot for `'e`.
+    #[inline(always)]
+    pub(super) unsafe fn next_checked<'e>(&mut self) -> Option<(&'e T, bool)> {
+        loop {
+            // SAFETY: the caller's. A chunk with an entry in it is allocated.
+            unsafe {
+                if let Some((place, entry)) = self.current.next() {
+                    return Some((entry.as_ref(), self.current.is_live(place)));
+                }
+            }
+            self.current = self.rest.next()?;
+        }
+    }
 }
 
 /// A position in a walk over all the shards.
 struct Walk<T> {
     snapshot: Snapshot<T>,
     next_shard: usize,
+    /// Whether the first entry has still to be found, and may come without a snapshot.
+    may_defer: bool,
+    /// To the rest of the shard before `next_shard`.
+    claim: Option<Claim>,
 }
 
 impl<T> Walk<T> {
-    fn new() -> Self {
-        Self { snapshot: Snapshot::new(Vec::new()), next_shard: 0 }
+    fn new(may_defer: bool) -> Self {
+        Self { snapshot: Snapshot::new(Vec::new()), next_shard: 0, may_defer, claim: None }
     }
 
     /// The next entry. `take` makes the snapshot of a shard.
     ///
     /// # Safety
     ///
-    /// Every call must pass the same map, which since before the last snapshot must have been
-    /// either held or free of other users.
+    /// Every call must pass the same map. Since the walk came to its current shard, that must have
+    /// been either held or free of other users.
     #[inline(always)]
     unsafe fn next(
         &mut self,
@@ -67,13 +90,42 @@ impl<T> Walk<T> {
             if let Some(entry) = unsafe { self.snapshot.next() } {
                 return Some(entry);
             }
-            if self.next_shard == map.shard_count() {
+            if self.next_shard == map.shard_count() && self.claim.is_none() {
                 return None;
             }
-            self.snapshot = Snapshot::new(take(map, self.next_shard));
-            self.next_shard += 1;
+            // By value, so that the position within a run can stay in registers.
+            (self.snapshot, self.claim) = match self.claim.take() {
+                Some(claim) => (redeem(map, self.next_shard - 1, claim), None),
+                None => {
+                    let next = match self.may_defer {
+                        true => first_entry(map, self.next_shard),
+                        false => (Snapshot::new(take(map, self.next_shard)), None),
+                    };
+                    self.next_shard += 1;
+                    next
+                }
+            };
+            self.may_defer &= self.claim.is_none() && self.snapshot.rest.len() == 0;
         }
     }
+}
+
+/// The start of a shard: one entry and a claim to the rest, or else all of it.
+#[inline(never)]
+fn first_entry<T>(map: &RawMap<T>, shard: usize) -> (Snapshot<T>, Option<Claim>) {
+    let Some(mut shard) = Locked::if_open(&map.shards, shard) else {
+        return (Snapshot::new(Vec::new()), None);
+    };
+    match shard.first_entry() {
+        Some((current, claim)) => (Snapshot { current, rest: Vec::new().into_iter() }, Some(claim)),
+        None => (Snapshot::new(shard.snapshot()), None),
+    }
+}
+
+#[inline(never)]
+fn redeem<T>(map: &RawMap<T>, shard: usize, claim: Claim) -> Snapshot<T> {
+    let mut shard = Locked::if_open(&map.shards, shard).expect("its first entry is held");
+    Snapshot::new(shard.redeem(claim))
 }
 
 #[inline(never)]
@@ -119,22 +171,22 @@ pub(crate) struct IntoIter<T> {
 impl<T> PinnedMap<'_, T> {
     pub(crate) fn iter(&self) -> PinnedIter<'_, T> {
         self.map().forbid_reentry();
-        PinnedIter { map: self.map(), walk: Walk::new() }
+        PinnedIter { map: self.map(), walk: Walk::new(true) }
     }
 }
 
 impl<T> RawMap<T> {
     pub(crate) fn iter(&self) -> HeldIter<'_, T> {
         self.forbid_reentry();
-        HeldIter { pinned: Some(self.pin()), walk: Walk::new() }
+        HeldIter { pinned: Some(self.pin()), walk: Walk::new(true) }
     }
 
     pub(crate) fn iter_mut(&mut self) -> IterMut<'_, T> {
-        IterMut { remaining: self.len(), map: self, walk: Walk::new() }
+        IterMut { remaining: self.len(), map: self, walk: Walk::new(false) }
     }
 
     pub(crate) fn into_entries(self) -> IntoIter<T> {
-        IntoIter { remaining: self.len(), map: self, walk: Walk::new() }
+        IntoIter { remaining: self.len(), map: self, walk: Walk::new(false) }
     }
 }
 

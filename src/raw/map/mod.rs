@@ -1,5 +1,6 @@
 //! The engine of `BrentMap`: it routes, composes the parts below it, and iterates.
 
+mod bulk;
 mod capacity;
 mod entry;
 mod iter;
@@ -15,11 +16,11 @@ pub(crate) use self::entry::{Entry, Vacant};
 pub(crate) use self::iter::{HeldIter, IntoIter, IterMut};
 pub(crate) use self::lookahead::{Candidate, Lead};
 pub(crate) use self::pinned::PinnedMap;
-use super::index::View;
+use super::index::{Bucket, View};
 use super::reclaim::{Held, Pin, pinned, thread_holds_entry_of};
 use super::shard::Shards;
 use crate::hash::Route;
-use crate::sync::fence_after_unlock;
+use crate::sizes::{CACHE_BYTES, LANES};
 
 pub(crate) struct RawMap<T> {
     pub(super) shards: Shards<T>,
@@ -122,10 +123,12 @@ impl<T> RawMap<T> {
         self.shards.tables.prefetch_home(route);
     }
 
-    pub(crate) fn clear(&self) {
-        self.shards.each().for_each(|mut shard| shard.clear());
-        fence_after_unlock();
-        self.after_bulk_write();
+    /// Roughly whether the index and the entries fit a core's own cache, judged by one shard.
+    #[inline]
+    pub(crate) fn fits_cache(&self) -> bool {
+        let bucket_bytes = size_of::<Bucket>() + LANES * size_of::<T>();
+        let buckets = self.shards.tables.buckets(0).saturating_mul(self.shard_count());
+        buckets < CACHE_BYTES / bucket_bytes
     }
 
     #[inline(always)]

@@ -57,8 +57,15 @@ impl Backlog {
     }
 
     pub(super) fn add_entries(&mut self, entries: impl IntoIterator<Item = Dead>) {
-        entries.into_iter().for_each(|dead| self.unsealed.push(dead));
+        self.unsealed.extend(entries);
         self.is_due |= self.has_unsealed_entries();
+    }
+
+    pub(super) fn add_list(&mut self, mut entries: Vec<Dead>) {
+        if entries.len() > self.unsealed.len() {
+            mem::swap(&mut entries, &mut self.unsealed);
+        }
+        self.add_entries(entries);
     }
 
     /// Takes charge of what `unlink` returns. If this fails, `unlink` has not been called.
@@ -178,6 +185,10 @@ impl Backlog {
     /// Whether a sweep before this one is still dropping entries.
     pub(super) fn is_dropping_before(&self, serial: u64) -> bool {
         self.dropping.iter().any(|&(other, _)| other < serial)
+    }
+
+    pub(super) fn has_batch_before(&self, passed: Ticket) -> bool {
+        self.batches.front().is_some_and(|(ticket, _)| *ticket <= passed)
     }
 
     pub(super) fn has_unsealed_entries(&self) -> bool {

@@ -135,8 +135,8 @@ impl Reclaimer {
     /// # Safety
     ///
     /// Each must be the owner's, unlinked, and given up.
-    pub(in crate::raw) unsafe fn retire_all(&self, entries: impl Iterator<Item = Dead>) {
-        self.with_backlog(|backlog| backlog.add_entries(entries));
+    pub(in crate::raw) unsafe fn retire_all(&self, entries: Vec<Dead>) {
+        self.with_backlog(|backlog| backlog.add_list(entries));
     }
 
     /// Takes charge of what `unlink` returns. If this fails, `unlink` has not been called.
@@ -322,7 +322,10 @@ impl Reclaimer {
         let own = begin(&mut backlog);
         backlog.gather(own, sweep == Sweep::Dense);
         let awaited = backlog.seal(&DOMAIN.epochs);
-        awaited.into_iter().for_each(|ticket| DOMAIN.epochs.advance_to(ticket));
+        // While the oldest batch waits only for a hold, a stream has no use for a grace period.
+        if sweep == Sweep::Occasional || !backlog.has_batch_before(DOMAIN.epochs.passed()) {
+            awaited.into_iter().for_each(|ticket| DOMAIN.epochs.advance_to(ticket));
+        }
         // Before the slots are read (invariant 3).
         let passed = DOMAIN.epochs.passed();
         let holds =

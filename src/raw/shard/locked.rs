@@ -8,18 +8,16 @@ use super::resize::{MAX_LEN, Resizer};
 use super::state::{State, dead};
 use crate::error::TryReserveError;
 use crate::hash::Route;
-use crate::raw::index::{self, Found, Index, Table, Wear};
-use crate::raw::reclaim::{Held, hold_entry};
-use crate::raw::slab::{EntryId, Run};
-use crate::sizes::LANES;
-use crate::stats::Footprint;
+use crate::raw::index::{self, Found, Index, Wear};
+use crate::raw::reclaim::{Dead, Held, hold_entry};
+use crate::raw::slab::EntryId;
 use crate::sync::fence_after_unlock;
 
 /// A shard whose lock this thread holds. Live entries and the table stay put meanwhile.
 pub(in crate::raw) struct Locked<'m, T> {
-    state: Guard<'m, State<T>>,
-    map: &'m Shards<T>,
-    number: u32,
+    pub(super) state: Guard<'m, State<T>>,
+    pub(super) map: &'m Shards<T>,
+    pub(super) number: u32,
 }
 
 /// A live entry, and where the index names it. It stays true until the lock's holder next writes.
@@ -48,7 +46,7 @@ impl<'m, T> Locked<'m, T> {
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn unlock(self) -> &'m Shards<T> {
+    pub(in crate::raw) fn unlock(self) -> &'m Shards<T> {
         self.state.unlock();
         fence_after_unlock();
         self.map
@@ -105,6 +103,7 @@ impl<'m, T> Locked<'m, T> {
         let (index, wear) = self.index();
         index.insert(wear, route, id);
         self.state.set_len(self.state.len() + 1);
+        self.state.record([id], Some(route));
         address
     }
 
@@ -120,12 +119,14 @@ impl<'m, T> Locked<'m, T> {
         entry: T,
         then: impl FnOnce(&Self, NonNull<T>) -> R,
     ) -> R {
+        self.state.slab.kill(old.found.id);
         let (id, address) = self.store(entry);
         let (index, wear) = self.index();
         index.replace(wear, old.found, id);
-        let result = then(&self, address);
+        self.state.record([old.found.id, id], None);
+        let (result, dead) = (then(&self, address), dead(self.number, old.found.id, old.entry));
         // SAFETY: it has just been unlinked.
-        unsafe { self.retire(old) };
+        unsafe { self.unlock().after_write(Some(dead)) };
         result
     }
 
@@ -136,34 +137,20 @@ impl<'m, T> Locked<'m, T> {
     /// As for `replace`.
     #[inline(always)]
     pub(in crate::raw) unsafe fn remove(mut self, old: Located<T>) {
-        let (index, wear) = self.index();
-        index.remove(wear, old.found);
-        self.state.set_len(self.state.len() - 1);
+        let dead = self.unlink(old);
         // SAFETY: it has just been unlinked.
-        unsafe { self.retire(old) };
-    }
-
-    /// # Safety
-    ///
-    /// The entry must have been unlinked under this lock.
-    #[inline(always)]
-    unsafe fn retire(mut self, old: Located<T>) {
-        self.state.slab.kill(old.found.id);
-        let dead = dead(self.number, old.found.id, old.entry);
-        // SAFETY: the caller's.
         unsafe { self.unlock().after_write(Some(dead)) };
     }
 
-    /// Removes every entry at once, and keeps the capacity.
-    pub(in crate::raw) fn clear(&mut self) {
-        if self.state.len() > 0 {
-            self.resizer().unlink_all();
-            self.state.set_len(0);
-            let entries = self.state.slab.live().map(|(id, entry)| dead(self.number, id, entry));
-            // SAFETY: they have just been unlinked, and the slab forgets them.
-            unsafe { self.map.reclaimer.retire_all(entries) };
-            self.state.slab.kill_all();
-        }
+    /// The slot's bit is cleared first, so a thread that sees the entry gone also sees it dead.
+    #[inline(always)]
+    pub(super) fn unlink(&mut self, old: Located<T>) -> Dead {
+        self.state.slab.kill(old.found.id);
+        let (index, wear) = self.index();
+        index.remove(wear, old.found);
+        self.state.set_len(self.state.len() - 1);
+        self.state.record([old.found.id], None);
+        dead(self.number, old.found.id, old.entry)
     }
 
     #[inline(always)]
@@ -184,21 +171,5 @@ impl<'m, T> Locked<'m, T> {
     fn index(&mut self) -> (Index<'_>, &mut Wear) {
         let State { table, wear, .. } = &mut *self.state;
         (table.as_ref().expect("a shard with entries has a table").view().index(), wear)
-    }
-
-    pub(in crate::raw) fn snapshot(&self) -> Vec<Run<T>> {
-        self.state.slab.snapshot()
-    }
-
-    /// Has the slab forget its live entries, which the caller takes over.
-    pub(in crate::raw) fn disown_entries(&mut self) {
-        self.state.slab.kill_all();
-    }
-
-    pub(super) fn add_footprint(&self, total: &mut Footprint) {
-        total.len += self.state.len();
-        total.slots += self.state.buckets() * LANES;
-        total.heap_bytes += self.state.slab.heap_bytes();
-        total.heap_bytes += self.state.table.as_ref().map_or(0, Table::heap_bytes);
     }
 }

@@ -1,5 +1,7 @@
 //! The shards of a map: their locks, and what happens under them.
 
+mod bulk;
+mod journal;
 mod lock;
 mod locked;
 mod recycle;
@@ -9,6 +11,8 @@ mod users;
 
 use std::mem::needs_drop;
 
+pub(super) use self::bulk::Removals;
+pub(super) use self::journal::Claim;
 use self::lock::Locks;
 pub(super) use self::locked::{Located, Locked};
 pub(super) use self::resize::buckets_for;

@@ -70,6 +70,7 @@ impl<T> Resizer<'_, T> {
 
     /// Gives back every empty chunk, and as much of the table as the entries allow.
     pub(in crate::raw) fn shrink(mut self, reroute: &impl Fn(&T) -> Route) {
+        self.state.settle_journal();
         self.state.slab.shrink();
         let Some(table) = &self.state.table else { return };
         if self.state.slab.slots() == 0 {

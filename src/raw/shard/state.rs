@@ -2,24 +2,30 @@
 
 use std::ptr::NonNull;
 
+use super::journal::Journal;
+use crate::hash::Route;
 use crate::raw::index::{Table, Wear};
 use crate::raw::reclaim::Dead;
 use crate::raw::slab::{EntryId, Slab};
 
 /// What a shard's writers change. Readers never come here: they start from the map's `Tables`.
 ///
-/// The fields are ordered so that an ordinary write dirties only the lock's cache line.
+/// The fields are ordered so that an ordinary write dirties only the lock's cache line, and the
+/// whole shard takes two.
 #[repr(C)]
 pub(super) struct State<T> {
     pub(super) wear: Wear,
+    /// The chunk in which an iterator last found its first entry.
+    pub(super) last_found: u32,
     pub(super) slab: Slab<T>,
     /// The published table. It is there whenever the slab has a chunk.
     pub(super) table: Option<Table<T>>,
+    pub(super) journal: Option<Box<Journal<T>>>,
 }
 
 impl<T> Default for State<T> {
     fn default() -> Self {
-        Self { wear: Wear::default(), slab: Slab::new(), table: None }
+        Self { wear: Wear::default(), last_found: 0, slab: Slab::new(), table: None, journal: None }
     }
 }
 
@@ -27,6 +33,30 @@ impl<T> State<T> {
     #[inline]
     pub(super) fn buckets(&self) -> usize {
         self.table.as_ref().map_or(0, Table::buckets)
+    }
+
+    /// Follows each change of the slab's live entries. See `Journal::record`.
+    #[inline(always)]
+    pub(super) fn record<const N: usize>(&mut self, flipped: [EntryId; N], route: Option<Route>) {
+        if self.journal.is_some() {
+            self.record_slowly(&{ flipped }, route);
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn record_slowly(&mut self, flipped: &[EntryId], route: Option<Route>) {
+        self.journal.take_if(|journal| {
+            journal.record(&self.slab, flipped, route);
+            !journal.is_needed()
+        });
+    }
+
+    /// See `Journal::settle`.
+    pub(super) fn settle_journal(&mut self) -> Vec<Route> {
+        let routes = self.journal.as_mut().map(|journal| journal.settle(&self.slab));
+        self.journal.take_if(|journal| !journal.is_needed());
+        routes.unwrap_or_default()
     }
 }
 

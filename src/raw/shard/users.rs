@@ -1,8 +1,8 @@
 //! Whether more than one thread has ever come to a map's locks.
 //!
 //! Only a map's sole user can free a shard, since nobody else can be on the way to its lock. To
-//! allow it in a shared map, every write would need a hazard slot and a fence, which costs a tenth
-//! of its time and saves 128 bytes a shard.
+//! allow it in a shared map, every write would need a hazard slot and a fence, all to save 128
+//! bytes a shard.
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 

@@ -1,21 +1,25 @@
 //! One allocation: slots for entries, and after them the bitmaps of the live and the free ones.
 
 use std::alloc::{self, Layout};
+use std::cell::Cell;
 use std::ptr::NonNull;
 use std::slice;
+use std::sync::atomic::Ordering::Relaxed;
 
 use super::id::Numbering;
 use crate::error::TryReserveError;
+use crate::sync::AtomicU64;
 
 /// The slots that one word of a bitmap covers.
 pub(in crate::raw) const RUN_LEN: usize = u64::BITS as usize;
 
 /// The state of `RUN_LEN` neighbouring slots. One that is in neither word is dead, or is free and
 /// about to be used.
-#[derive(Clone, Copy)]
 struct Bits {
-    live: u64,
-    free: u64,
+    /// Only the lock's holder stores. Always Relaxed: another thread learns from it only whether an
+    /// entry that it holds has died, and the index orders that with what lookups see.
+    live: AtomicU64,
+    free: Cell<u64>,
 }
 
 /// Slots that never move. Dropping a chunk frees them and drops no entry.
@@ -30,6 +34,7 @@ pub(super) struct Chunk<T> {
 pub(in crate::raw) struct Run<T> {
     start: NonNull<T>,
     live: u64,
+    source: NonNull<AtomicU64>,
 }
 
 impl<T> Chunk<T> {
@@ -49,7 +54,12 @@ impl<T> Chunk<T> {
         for run in 0..len.div_ceil(RUN_LEN) {
             let free = u64::MAX >> RUN_LEN.saturating_sub(len - run * RUN_LEN);
             // SAFETY: the layout has a place for each run.
-            unsafe { chunk.first_bits().add(run).write(Bits { live: 0, free }) };
+            unsafe {
+                chunk
+                    .first_bits()
+                    .add(run)
+                    .write(Bits { live: AtomicU64::new(0), free: Cell::new(free) })
+            };
         }
         Ok(chunk)
     }
@@ -73,20 +83,12 @@ impl<T> Chunk<T> {
         unsafe { slice::from_raw_parts(self.first_bits().as_ptr(), self.len().div_ceil(RUN_LEN)) }
     }
 
-    #[inline(always)]
-    fn bits_mut(&mut self) -> &mut [Bits] {
-        // SAFETY: as in `bits`.
-        unsafe {
-            slice::from_raw_parts_mut(self.first_bits().as_ptr(), self.len().div_ceil(RUN_LEN))
-        }
-    }
-
     /// The address of a slot, and the bits of its run.
     #[inline(always)]
-    fn place(&mut self, offset: usize) -> (NonNull<T>, &mut Bits) {
+    fn place(&mut self, offset: usize) -> (NonNull<T>, &Bits) {
         assert!(offset < self.len());
         // SAFETY: the slot exists, as just checked, and so does its run.
-        unsafe { (slot(self.start, offset), self.first_bits().add(offset / RUN_LEN).as_mut()) }
+        unsafe { (slot(self.start, offset), self.first_bits().add(offset / RUN_LEN).as_ref()) }
     }
 
     pub(super) fn start(&self) -> NonNull<T> {
@@ -110,34 +112,36 @@ impl<T> Chunk<T> {
     #[inline(always)]
     pub(super) fn set_live(&mut self, offset: usize, live: bool) -> NonNull<T> {
         let ((slot, bits), bit) = (self.place(offset), 1 << (offset % RUN_LEN));
-        bits.live = if live { bits.live | bit } else { bits.live & !bit };
+        let word = bits.live.load(Relaxed);
+        bits.live.store(if live { word | bit } else { word & !bit }, Relaxed);
         slot
     }
 
     #[inline]
     pub(super) fn set_free(&mut self, offset: usize) {
-        self.place(offset).1.free |= 1 << (offset % RUN_LEN);
+        let free = &self.place(offset).1.free;
+        free.set(free.get() | 1 << (offset % RUN_LEN));
         self.free += 1;
     }
 
     /// Hands over the free slots of the first run that has any: its offset, and a bit for each.
     pub(super) fn take_free_run(&mut self) -> Option<(usize, u64)> {
-        let (run, bits) = self.bits_mut().iter_mut().enumerate().find(|(_, it)| it.free != 0)?;
-        let free = std::mem::take(&mut bits.free);
+        let (run, bits) = self.bits().iter().enumerate().find(|(_, it)| it.free.get() != 0)?;
+        let free = bits.free.take();
         self.free -= free.count_ones();
         Some((run * RUN_LEN, free))
     }
 
     pub(super) fn clear_live(&mut self) {
-        self.bits_mut().iter_mut().for_each(|bits| bits.live = 0);
+        self.bits().iter().for_each(|bits| bits.live.store(0, Relaxed));
     }
 
-    /// A copy of the bitmap, without the runs that are empty. Each comes with its offset.
+    /// A copy of the bitmap. Each run comes with its offset.
     pub(super) fn runs(&self) -> impl Iterator<Item = (usize, Run<T>)> {
-        self.bits().iter().enumerate().filter(|(_, bits)| bits.live != 0).map(|(run, bits)| {
-            // SAFETY: a run with a live slot begins within the chunk.
+        self.bits().iter().enumerate().map(|(run, Bits { live, .. })| {
+            // SAFETY: every run begins within the chunk.
             let start = unsafe { slot(self.start, run * RUN_LEN) };
-            (run * RUN_LEN, Run { start, live: bits.live })
+            (run * RUN_LEN, Run { start, live: live.load(Relaxed), source: live.into() })
         })
     }
 }
@@ -174,7 +178,32 @@ pub(super) fn take_lowest(bits: &mut u64) -> Option<usize> {
 
 impl<T> Run<T> {
     pub(in crate::raw) fn empty() -> Self {
-        Self { start: NonNull::dangling(), live: 0 }
+        Self { start: NonNull::dangling(), live: 0, source: NonNull::dangling() }
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.live == 0
+    }
+
+    pub(super) fn flip(&mut self, place: usize) {
+        self.live ^= 1 << place;
+    }
+
+    /// Keeps only the first live slot, and returns its place in the run.
+    pub(super) fn truncate(&mut self) -> usize {
+        self.live &= self.live.wrapping_neg();
+        self.live.trailing_zeros() as usize
+    }
+
+    /// Whether the slot at `place` is live now.
+    ///
+    /// # Safety
+    ///
+    /// The run must have had that slot, and the chunk must still be allocated.
+    #[inline(always)]
+    pub(in crate::raw) unsafe fn is_live(&self, place: usize) -> bool {
+        // SAFETY: the caller's.
+        unsafe { self.source.as_ref() }.load(Relaxed) & 1 << place != 0
     }
 
     /// The next live slot: its place in the run, and its address.
@@ -184,7 +213,7 @@ impl<T> Run<T> {
     /// The chunk must still be allocated.
     #[inline(always)]
     pub(in crate::raw) unsafe fn next(&mut self) -> Option<(usize, NonNull<T>)> {
-        // SAFETY: `set_live` sets only the bits of slots within the chunk.
+        // SAFETY: only the bits of slots within the chunk are ever set.
         take_lowest(&mut self.live).map(|bit| (bit, unsafe { slot(self.start, bit) }))
     }
 }

@@ -205,27 +205,68 @@ impl<T> Slab<T> {
     pub(super) fn live_by_run(
         &self,
     ) -> impl Iterator<Item = impl Iterator<Item = (EntryId, NonNull<T>)>> {
-        self.chunks.iter().enumerate().flat_map(|(place, chunk)| {
-            chunk.runs().map(move |(offset, mut run)| {
-                let first = EntryId::new::<T>(place, offset);
-                // SAFETY: the slab is borrowed, so the chunk stays.
-                from_fn(move || unsafe { run.next() }).map(move |(bit, at)| (first.plus(bit), at))
-            })
+        self.runs_from(0).filter(|(_, run)| !run.is_empty()).map(|(first, mut run)| {
+            // SAFETY: the slab is borrowed, so the chunk stays.
+            from_fn(move || unsafe { run.next() }).map(move |(bit, at)| (first.plus(bit), at))
         })
     }
 
-    /// A record of the live entries, which can be walked without the lock.
-    pub(super) fn snapshot(&self) -> Vec<Run<T>> {
+    /// Each run of the chunks from `place` on, with the number of its first slot.
+    fn runs_from(&self, place: usize) -> impl Iterator<Item = (EntryId, Run<T>)> {
+        self.chunks.iter().enumerate().skip(place).flat_map(|(place, chunk)| {
+            chunk.runs().map(move |(offset, run)| (EntryId::new::<T>(place, offset), run))
+        })
+    }
+
+    /// A record of the entries that were live before these slots changed. It can be walked without
+    /// the lock.
+    pub(super) fn snapshot_before(&self, changes: &[EntryId]) -> Vec<Run<T>> {
         let mut runs = Vec::with_capacity(self.slots() / RUN_LEN + self.chunks.len());
-        self.chunks.iter().flat_map(Chunk::runs).for_each(|(_, run)| runs.push(run));
+        self.runs_from(0).for_each(|(first, mut run)| {
+            let places =
+                changes.iter().map(|id| id.to_bits().wrapping_sub(first.to_bits()) as usize);
+            let run_len = RUN_LEN.min(Numbering::<T>::MAX_CHUNK_LEN);
+            places.filter(|&place| place < run_len).for_each(|place| run.flip(place));
+            if !run.is_empty() {
+                runs.push(run);
+            }
+        });
         runs
+    }
+
+    /// One live entry, as a run of its own. The search goes on from the chunk `last_found`, so taking
+    /// and removing entries one by one does not pass over ever more empty chunks.
+    pub(super) fn any_live(&self, last_found: &mut u32) -> Option<(EntryId, Run<T>)> {
+        let onward = self.runs_from(*last_found as usize);
+        let (first, mut run) = onward.chain(self.runs_from(0)).find(|(_, run)| !run.is_empty())?;
+        *last_found = first.chunk::<T>() as u32;
+        Some((first.plus(run.truncate()), run))
+    }
+
+    /// The live entries above the lowest chunks that have `len` slots between them. Until a slot is
+    /// released, new entries take the very lowest.
+    pub(super) fn beyond(&mut self, len: usize) -> impl Iterator<Item = NonNull<T>> {
+        self.return_free_slots();
+        let mut slots = 0;
+        let low = self.chunks.iter().take_while(|chunk| {
+            let is_needed = slots < len;
+            slots += chunk.len();
+            is_needed
+        });
+        let low = low.count();
+        self.live().filter(move |(id, _)| id.chunk::<T>() >= low).map(|(_, entry)| entry)
+    }
+
+    /// Puts every free slot into its chunk's bitmap.
+    fn return_free_slots(&mut self) {
+        while let Some(id) = self.pop_free() {
+            self.mark_free(id);
+        }
     }
 
     /// Frees every chunk whose slots are all free.
     pub(super) fn shrink(&mut self) {
-        while let Some(id) = self.pop_free() {
-            self.mark_free(id);
-        }
+        self.return_free_slots();
         (0..self.chunks.len()).for_each(|place| self.free_if_empty(place, 0));
         let len = self.chunks.iter().rposition(|chunk| chunk.len() > 0).map_or(0, |last| last + 1);
         self.chunks.truncate(len);
