@@ -135,6 +135,10 @@ impl Block {
         self.slots().any(|slot| slot.scope() == scope)
     }
 
+    fn targets_in(&self, scope: Scope, found: impl FnMut(u64)) {
+        self.slots().filter_map(|slot| slot.target_in(scope)).for_each(found);
+    }
+
     /// Whether nobody will use the block again.
     fn is_spent(&self) -> bool {
         // Acquire: pairs with `Registry::abandon`, and shows every slot that the owner filled.
@@ -212,14 +216,15 @@ impl Registry {
         let shared = self.walk.read();
         // SAFETY: the read lock is held.
         let blocks = || unsafe { self.blocks() };
-        let targets = |scope| {
-            blocks().flat_map(move |block| block.slots().filter_map(move |it| it.target_in(scope)))
-        };
+        let (mut free_until, mut addresses, mut has_spent_blocks) = (u64::MAX, Vec::new(), false);
         // In this order: an iterator fills its item's slot before it empties its own (invariant 3).
-        let free_until = Ticket(targets(Scope::all_of(map)).min().unwrap_or(u64::MAX));
-        let mut addresses = Vec::new();
-        targets(Scope::address_in(map)).for_each(|address| addresses.push(address));
-        let has_spent_blocks = blocks().any(Block::is_spent);
+        for block in blocks() {
+            block.targets_in(Scope::all_of(map), |since| free_until = free_until.min(since));
+        }
+        for block in blocks() {
+            block.targets_in(Scope::address_in(map), |address| addresses.push(address));
+            has_spent_blocks |= block.is_spent();
+        }
         drop(shared);
 
         if has_spent_blocks {
@@ -228,7 +233,7 @@ impl Registry {
             unsafe { self.prune() };
         }
         addresses.sort_unstable();
-        Holds { free_until, addresses }
+        Holds { free_until: Ticket(free_until), addresses }
     }
 
     /// # Safety

@@ -172,19 +172,18 @@ pub(super) fn with_participant<R>(work: impl FnOnce(&Participant) -> R) -> R {
     match current() {
         // SAFETY: as in `if_current`.
         Some(participant) => work(unsafe { participant.as_ref() }),
-        None => with_new_participant(work),
+        None => {
+            // Moved into a place of its own, so that only this path keeps the closure in memory.
+            let (mut work, mut result) = (Some(work), None);
+            provide(&mut |participant| result = work.take().map(|work| work(participant)));
+            result.expect("the work was done")
+        }
     }
 }
 
 /// A thread's first call, or one made after its own participant was destroyed.
 #[cold]
 #[inline(never)]
-fn with_new_participant<R>(work: impl FnOnce(&Participant) -> R) -> R {
-    let (mut work, mut result) = (Some(work), None);
-    provide(&mut |participant| result = work.take().map(|work| work(participant)));
-    result.expect("the work was done")
-}
-
 fn provide(work: &mut dyn FnMut(&Participant)) {
     let mut enter = |participant: &Participant| {
         let _ = CURRENT.try_with(|current| current.set(Some(participant.into())));
