@@ -78,9 +78,41 @@ fn a_pinned_map_gives_plain_references_and_takes_writes() {
     assert_eq!((pinned.get(&10), pinned.len()), (None, 10));
 }
 
+fn with_room(map: BrentMap<u64, u64>) -> BrentMap<u64, u64> {
+    map.reserve(40_000);
+    map
+}
+
+#[test]
+fn get_many_draws_keys_ahead_only_in_a_large_map() {
+    let drawn_for_one = |map: BrentMap<u64, u64>| {
+        let (keys, drawn, pinned) = ([0; 100], Cell::new(0), map.pin());
+        let first = pinned.get_many(keys.iter().inspect(|_| drawn.set(drawn.get() + 1))).next();
+        assert_eq!(first, Some(Some(&0)));
+        drawn.get()
+    };
+    assert_eq!(drawn_for_one(numbers(100)), 1);
+    assert!(drawn_for_one(with_room(numbers(100))) > 1);
+}
+
+#[test]
+fn a_projection_keeps_its_entry_and_a_failed_one_gives_the_ref_back() {
+    use brentmap::Ref;
+    let map = BrentMap::from([(1, (String::from("oak"), None::<u8>))]);
+    let entry = Ref::try_map(map.get(&1).unwrap(), |(_, rank)| rank.as_ref()).unwrap_err();
+    let name = Ref::map(entry, |(name, _)| name.as_str());
+    map.clear();
+    assert!(!map.reclaim());
+    std::thread::scope(|scope| {
+        scope.spawn(move || assert_eq!(format!("{name} {name:?}"), r#"oak "oak""#));
+    });
+    assert!(map.reclaim());
+}
+
 #[test]
 fn get_many_answers_in_order_for_any_number_of_keys() {
-    for map in [numbers(0), numbers(100)] {
+    // A large map is read in blocks, and a small one key by key.
+    for map in [numbers(0), numbers(100), with_room(numbers(0)), with_room(numbers(100))] {
         let pinned = map.pin();
         for count in 0..150 {
             let keys: Vec<u64> = (0..count).map(|n| n * 7 % 200).collect();
@@ -91,19 +123,24 @@ fn get_many_answers_in_order_for_any_number_of_keys() {
                 assert_eq!(answers.next(), Some(pinned.get(key)));
             }
             assert_eq!((answers.next(), answers.next()), (None, None));
+
+            let (mut answers, mut folded) = (pinned.get_many(&keys), Vec::new());
+            folded.extend(answers.next());
+            answers.for_each(|answer| folded.push(answer));
+            assert!(folded.into_iter().eq(keys.iter().map(|key| pinned.get(key))));
         }
     }
 }
 
 #[test]
 fn get_many_is_lazy_and_sees_writes_made_between_its_answers() {
-    let (map, drawn) = (numbers(1), Cell::new(0));
+    let (map, drawn) = (with_room(numbers(1)), Cell::new(0));
     let pinned = map.pin();
     let mut answers =
         pinned.get_many(std::iter::repeat(&0).inspect(|_| drawn.set(drawn.get() + 1)));
     for version in 1..100 {
         if version % 7 == 0 {
-            map.reserve(1 << (version / 7));
+            map.reserve(40_000 + (16 << (version / 7)));
         }
         map.insert(0, version);
         assert_eq!(answers.next(), Some(Some(&version)));
@@ -113,9 +150,9 @@ fn get_many_is_lazy_and_sees_writes_made_between_its_answers() {
 
 #[test]
 fn get_many_sees_such_writes_to_keys_that_are_away_from_home() {
-    // 5,760 keys fill this index to the point of growth.
+    // 23,040 keys fill this index to the point of growth.
     let map = common::sharded(1);
-    let keys = Vec::from_iter(0..5760_u64);
+    let keys = Vec::from_iter(0..23_040_u64);
     keys.iter().for_each(|&key| drop(map.insert(key, key)));
     assert!(map.stats().mean_probes > 1.05);
     let pinned = map.pin();

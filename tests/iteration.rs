@@ -134,3 +134,42 @@ fn an_abandoned_into_iter_drops_the_rest() {
         assert_eq!((kept.len(), census.alive()), (taken, taken));
     }
 }
+
+#[test]
+fn taking_any_entry_costs_the_same_in_a_large_map() {
+    let map = sharded(1);
+    (0..200_000_u64).for_each(|n| drop(map.insert(n, n)));
+    let mut taken = Vec::with_capacity(200_000);
+    loop {
+        let (before, mut iter) = (thread_bytes(), map.iter());
+        let Some(entry) = iter.next() else { break };
+        assert!(thread_bytes() - before < 1000);
+        taken.push(*map.remove(entry.key()).unwrap());
+    }
+    assert_eq!(sorted(taken), Vec::from_iter(0..200_000));
+}
+
+/// The snapshot is made late, and must not show it.
+#[test]
+fn a_shard_is_seen_as_it_stood_at_the_first_item_whatever_follows() {
+    let mut rng = fastrand::Rng::with_seed(3);
+    for writes in (0..40).chain([5000]) {
+        let map = sharded(1);
+        (0..3000_u64).for_each(|n| drop(map.insert(n, n)));
+        let (pinned, mut held) = (map.pin(), map.iter());
+        let mut plain = pinned.values().copied();
+        let firsts = [*held.next().unwrap(), plain.next().unwrap()];
+        for _ in 0..writes {
+            let key = [firsts[0], rng.u64(..3000), rng.u64(3000..6000)][rng.usize(..3)];
+            match rng.u8(..40) {
+                0 => map.clear(),
+                1 => map.shrink_to_fit(),
+                2..20 => drop(map.remove(&key)),
+                _ => drop(map.insert(key, u64::MAX)),
+            }
+        }
+        let all = Vec::from_iter(0..3000);
+        assert_eq!(sorted(held.map(|entry| *entry).chain([firsts[0]])), all);
+        assert_eq!(sorted(plain.chain([firsts[1]])), all);
+    }
+}

@@ -238,3 +238,96 @@ fn a_shard_that_is_never_found_unlocked_still_reuses_its_slots() {
         assert!(map.stats().heap_bytes < 1_000_000, "{}", map.stats());
     });
 }
+
+#[test]
+fn unwritten_shards_cost_sixteen_bytes_and_three_pairs_little_more() {
+    measured(|| {
+        for shards in [1, 2, 8, 512, 65_536] {
+            let before = thread_bytes();
+            let map = sharded::<u64, u64>(shards);
+            assert!(map.remove(&0).is_none() && map.update(&0, |_| 0).is_none());
+            map.clear();
+            assert_eq!((map.iter().count(), map.stats().len), (0, 0));
+            assert!(thread_bytes() - before <= 768 + 16 * shards as isize, "{shards} shards");
+        }
+        let before = thread_bytes();
+        let map = sharded(1);
+        (0..3_u64).for_each(|n| drop(map.insert(n, n)));
+        assert!(thread_bytes() - before <= 1100, "{} bytes", thread_bytes() - before);
+    });
+}
+
+const SURVIVORS: u64 = 5000;
+
+/// Every hundredth of many 40-byte entries.
+fn thinned() -> BrentMap<u64, [u64; 4]> {
+    let map = sharded(8);
+    (0..100 * SURVIVORS).for_each(|n| drop(map.insert(n, [n; 4])));
+    map.retain(|n, _| n % 100 == 0);
+    map
+}
+
+fn bytes_for_each_survivor(map: &BrentMap<u64, [u64; 4]>) -> u64 {
+    assert_eq!(map.pin().iter().filter(|(n, value)| value[0] == **n).count() as u64, SURVIVORS);
+    map.stats().heap_bytes as u64 / SURVIVORS
+}
+
+#[test]
+fn updates_pack_scattered_survivors_together() {
+    measured(|| {
+        let map = thinned();
+        map.shrink_to_fit();
+        assert!(bytes_for_each_survivor(&map) > 2000);
+        (0..2 * SURVIVORS).for_each(|n| drop(map.update(&(n % SURVIVORS * 100), |value| *value)));
+        map.shrink_to_fit();
+        assert!(bytes_for_each_survivor(&map) < 200, "{}", map.stats());
+    });
+}
+
+#[test]
+fn compact_packs_them_at_once_and_a_ref_keeps_its_original() {
+    measured(|| {
+        let map = thinned();
+        let last = 100 * (SURVIVORS - 1);
+        let held = map.get(&last).unwrap();
+        map.compact();
+        assert!(bytes_for_each_survivor(&map) < 100, "{}", map.stats());
+        assert!(*held == [last; 4] && !std::ptr::eq(&*held, &*map.get(&last).unwrap()));
+    });
+}
+
+#[test]
+fn compact_loses_no_update_and_hides_no_key() {
+    measured(|| {
+        let map = thinned();
+        let keys = || (0..SURVIVORS).map(|n| n * 100);
+        let add_one = |key| drop(map.update(&key, |&[n, count, ..]| [n, count + 1, 0, 0]));
+        std::thread::scope(|scope| {
+            scope.spawn(|| (0..5).for_each(|_| keys().rev().step_by(2).for_each(add_one)));
+            scope.spawn(|| (0..5).for_each(|_| keys().rev().step_by(2).for_each(add_one)));
+            scope.spawn(|| assert!((0..10).all(|_| keys().all(|key| map.contains_key(&key)))));
+            (0..3).for_each(|_| map.compact());
+        });
+        assert!(keys().all(|key| map.get(&key).unwrap()[1] == key + key / 100 % 2 * 10));
+    });
+}
+
+#[test]
+fn clearing_a_few_entries_from_a_large_map_makes_no_new_index() {
+    measured(|| {
+        let map = sharded(1);
+        (0..100_000_u64).for_each(|n| drop(map.insert(n, n)));
+        map.clear();
+        let capacity = map.capacity();
+        for len in [1, 30, 100, 127, 128, 129, 5000, 30] {
+            (0..len).for_each(|n| assert!(map.insert(n, n).is_none()));
+            (0..len).step_by(3).for_each(|n| drop(map.insert(n, 0)));
+            // A hold keeps a replaced index where it can be counted.
+            let (pinned, before) = (map.pin(), thread_bytes());
+            map.clear();
+            assert!(len > 100 || thread_bytes() - before < 20_000, "{len} entries");
+            assert!(map.is_empty() && pinned.iter().next().is_none() && map.capacity() == capacity);
+            assert!((0..len).all(|n| !map.contains_key(&n)));
+        }
+    });
+}

@@ -100,6 +100,10 @@ pub fn run(options: &Options) -> (String, Vec<Row>) {
             "memory/survivors/update-shrink".into(),
             || each!(options, plain sharded: <[u8; 32]> thinned(update_thrice_and_shrink)),
         ),
+        options.row(
+            "memory/survivors/compact".into(),
+            || each!(options, BrentMap: <[u8; 32]> thinned(brentmap::BrentMap::compact)),
+        ),
     ];
     let reserved = options.row(
         "memory/reserved/500000".into(),

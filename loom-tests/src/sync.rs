@@ -1,4 +1,4 @@
-//! Stands in for `src/sync.rs`.
+//! Stands in for `src/sync/`.
 
 use std::cell::Cell;
 use std::ops::Deref;

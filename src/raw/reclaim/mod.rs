@@ -30,6 +30,8 @@ mod pace;
 mod participant;
 mod reentry;
 mod retired;
+#[cfg(all(test, not(loom)))]
+mod scaling;
 mod stream;
 mod sweep;
 

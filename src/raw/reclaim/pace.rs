@@ -50,7 +50,9 @@ pub(super) struct Report {
 }
 
 pub(super) struct Pace {
-    /// Writes since the last sweep.
+    /// Writes that may pass before the next look at the clock.
+    credit: u32,
+    /// Writes since the last sweep, with the credit counted as spent.
     writes: u32,
     batch: u32,
     /// Quick writes in a row, up to `STREAM_START`.
@@ -71,28 +73,27 @@ pub(super) enum Sweep {
 impl Pace {
     pub(super) fn new() -> Self {
         let zero = Duration::ZERO;
-        Self { writes: 0, batch: 1, streak: 0, since: None, make: zero, drop: zero }
+        Self { credit: 0, writes: 0, batch: 1, streak: 0, since: None, make: zero, drop: zero }
     }
 
     /// Counts a write, unless it has to call `decide`.
     #[inline(always)]
     pub(super) fn skip(&mut self) -> bool {
-        let writes = self.writes + 1;
-        let skips = writes < self.batch && writes % WRITES_PER_CLOCK_READ != 0;
-        self.writes += u32::from(skips);
-        skips
+        self.credit.checked_sub(1).map(|credit| self.credit = credit).is_some()
     }
 
-    /// Counts a write, and says which sweep it makes, if any. After a sweep, call `restart`.
+    /// Counts a write, and says which sweep it makes, if any. After a sweep, call `restart`:
+    /// until then no write is skipped, so those that destructors make are noticed.
     pub(super) fn decide(
         &mut self,
         now: Option<Instant>,
         limits: Limits,
         must_sweep: bool,
     ) -> Option<Sweep> {
-        self.writes += 1;
+        self.writes = self.writes + 1 - std::mem::take(&mut self.credit);
         let elapsed = now.zip(self.since).map_or(Duration::MAX, |(now, since)| now - since);
         if !must_sweep && self.writes < self.batch && elapsed < limits.budget() {
+            self.grant();
             return None;
         }
         self.make = elapsed / self.writes;
@@ -104,8 +105,6 @@ impl Pace {
             (false, 1) => 0,
             (false, _) => self.streak,
         };
-        // The writes that destructors make must not be skipped.
-        self.writes = self.batch;
         let is_dense = is_quick && self.streak == STREAM_START && limits.batch > 1;
         Some(if is_dense { Sweep::Dense } else { Sweep::Occasional })
     }
@@ -121,7 +120,7 @@ impl Pace {
         if report.dropped > 0 {
             self.drop = report.dropping / report.dropped as u32;
         }
-        (self.writes, self.since) = (0, now);
+        (self.credit, self.writes, self.since) = (0, 0, now);
         if sweep == Sweep::Occasional {
             self.batch = 1;
             return;
@@ -133,6 +132,12 @@ impl Pace {
         let limit = (limits.batch as usize * first_round / report.dropped.max(1)) as u32;
         let limit = if report.is_blocked { limit.min(BLOCKED_BATCH) } else { limit };
         self.batch = (2 * self.batch).min(in_budget).min(limit).max(1);
+        self.grant();
+    }
+
+    fn grant(&mut self) {
+        self.credit = (self.batch - self.writes).min(WRITES_PER_CLOCK_READ) - 1;
+        self.writes += self.credit;
     }
 }
 
@@ -182,7 +187,7 @@ mod tests {
         let mut writer = Writer::new();
         for _ in 0..10 {
             assert_eq!(writer.batches(1, 1_000_000, 20), [1]);
-            assert_eq!(writer.batches(16, 50, 20), [1; 16]);
+            assert_eq!(writer.batches(15, 50, 20), [1; 15]);
         }
     }
 

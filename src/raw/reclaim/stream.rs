@@ -30,7 +30,12 @@ impl Stream {
 impl Streams {
     #[inline(always)]
     pub(super) fn find(&mut self, map: MapId) -> Option<&mut Stream> {
-        self.0.iter_mut().find(|stream| stream.map == map)
+        #[cold]
+        fn search(streams: &mut [Stream], map: MapId) -> Option<&mut Stream> {
+            streams.iter_mut().find(|stream| stream.map == map)
+        }
+        let (first, rest) = self.0.split_first_mut()?;
+        if first.map == map { Some(first) } else { search(rest, map) }
     }
 
     /// Finds or starts a map's stream, and moves it to the front.

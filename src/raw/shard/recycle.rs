@@ -52,10 +52,9 @@ impl<T> State<T> {
     /// The slots must be this shard's, with their entries dropped, and be released only once.
     pub(super) unsafe fn release(&mut self, slots: &[Dead]) {
         let (recent, keep) = (4 * batch_limit::<T>(), index::capacity(self.buckets()));
+        let slots = slots.iter().map(|slot| (id_of(slot), slot.entry.cast()));
         // SAFETY: the caller's.
-        slots
-            .iter()
-            .for_each(|it| unsafe { self.slab.release(id_of(it), it.entry.cast(), recent, keep) });
+        unsafe { self.slab.release(slots, recent, keep) };
     }
 }
 
@@ -65,7 +64,7 @@ fn group_by_shard(slots: Vec<Dead>, shards: usize) -> Vec<Dead> {
         return slots;
     }
     let group = |slot: &Dead| shard_of(slot) as usize % GROUPS;
-    let mut next = [0; GROUPS];
+    let mut next = [0_usize; GROUPS];
     slots.iter().for_each(|slot| next[group(slot)] += 1);
     next.iter_mut().take(shards).fold(0, |start, count| start + std::mem::replace(count, start));
     let mut grouped = slots.clone();

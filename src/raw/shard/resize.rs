@@ -10,6 +10,7 @@ use crate::error::TryReserveError;
 use crate::hash::Route;
 use crate::raw::cpu::prefetch;
 use crate::raw::index::{self, Bucket, Table, Wear};
+use crate::raw::reclaim::batch_limit;
 use crate::raw::slab::{EntryId, RUN_LEN, Slab};
 use crate::sizes::DIRECTORY_SLACK;
 
@@ -37,10 +38,13 @@ impl<T> Resizer<'_, T> {
     #[cold]
     #[inline(never)]
     pub(in crate::raw) fn grow_slab(mut self) {
-        // A shard that is never found unlocked gets its slots back only here.
-        let vacated = self.map.reclaimer.take_vacated(|slot| shard_of(slot) == self.number);
-        // SAFETY: they are this shard's, and have left the reclaimer.
-        unsafe { self.state.release(&vacated) };
+        // A shard that is never found unlocked gets its slots back only here. That takes a lock of
+        // the whole map, so it is not done for a few.
+        if self.state.slab.slots() - self.len > batch_limit::<T>() {
+            let vacated = self.map.reclaimer.take_vacated(|slot| shard_of(slot) == self.number);
+            // SAFETY: they are this shard's, and have left the reclaimer.
+            unsafe { self.state.release(&vacated) };
+        }
         if !self.state.slab.find_free_slot() {
             self.add_free_slots();
         }

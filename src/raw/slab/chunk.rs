@@ -1,4 +1,4 @@
-//! One allocation: slots for entries, and after them the bitmaps of the live and the free ones.
+//! One allocation of entry slots, and the bitmaps of the live and the free ones.
 
 use std::alloc::{self, Layout};
 use std::cell::Cell;
@@ -25,6 +25,8 @@ struct Bits {
 /// Slots that never move. Dropping a chunk frees them and drops no entry.
 pub(super) struct Chunk<T> {
     start: NonNull<T>,
+    /// One for each run. It is no `Box`, since snapshots point into it while the chunk moves.
+    bits: NonNull<Bits>,
     len: u32,
     /// The number of `free` bits.
     free: u32,
@@ -40,47 +42,35 @@ pub(in crate::raw) struct Run<T> {
 impl<T> Chunk<T> {
     /// What stands in the place of a chunk that was given back.
     pub(super) fn hole() -> Self {
-        Self { start: NonNull::<Bits>::dangling().cast(), len: 0, free: 0 }
+        Self { start: NonNull::dangling(), bits: NonNull::dangling(), len: 0, free: 0 }
     }
 
     /// A chunk of free slots.
     pub(super) fn new(len: usize) -> Result<Self, TryReserveError> {
         assert!((1..=Numbering::<T>::MAX_CHUNK_LEN).contains(&len));
+        let (runs, mut bits) = (len.div_ceil(RUN_LEN), Vec::new());
+        bits.try_reserve_exact(runs).map_err(|_| TryReserveError::for_array::<Bits>(runs))?;
+        bits.extend((0..runs).map(|run| Bits {
+            live: AtomicU64::new(0),
+            free: Cell::new(u64::MAX >> RUN_LEN.saturating_sub(len - run * RUN_LEN)),
+        }));
+
         let layout = Self::layout(len).ok_or(TryReserveError::OVERFLOW)?;
         // SAFETY: the size is not zero.
         let start = NonNull::new(unsafe { alloc::alloc(layout) });
         let start = start.ok_or(TryReserveError::refused(layout))?.cast();
-        let chunk = Self { start, len: len as u32, free: len as u32 };
-        for run in 0..len.div_ceil(RUN_LEN) {
-            let free = u64::MAX >> RUN_LEN.saturating_sub(len - run * RUN_LEN);
-            // SAFETY: the layout has a place for each run.
-            unsafe {
-                chunk
-                    .first_bits()
-                    .add(run)
-                    .write(Bits { live: AtomicU64::new(0), free: Cell::new(free) })
-            };
-        }
-        Ok(chunk)
+        let bits = NonNull::from(Box::leak(bits.into_boxed_slice())).cast();
+        Ok(Self { start, bits, len: len as u32, free: len as u32 })
     }
 
     fn layout(len: usize) -> Option<Layout> {
-        let slots =
-            Layout::from_size_align(len.checked_mul(Numbering::<T>::STRIDE)?, align_of::<T>());
-        Some(slots.ok()?.extend(Layout::array::<Bits>(len.div_ceil(RUN_LEN)).ok()?).ok()?.0)
-    }
-
-    #[inline(always)]
-    fn first_bits(&self) -> NonNull<Bits> {
-        let offset = (self.len() * Numbering::<T>::STRIDE).next_multiple_of(align_of::<Bits>());
-        // SAFETY: that is where `layout` puts them.
-        unsafe { self.start.byte_add(offset).cast() }
+        Layout::from_size_align(len.checked_mul(Numbering::<T>::STRIDE)?, align_of::<T>()).ok()
     }
 
     #[inline(always)]
     fn bits(&self) -> &[Bits] {
-        // SAFETY: `new` wrote them, and they are reached only through the chunk.
-        unsafe { slice::from_raw_parts(self.first_bits().as_ptr(), self.len().div_ceil(RUN_LEN)) }
+        // SAFETY: `new` made this many, and they are never borrowed exclusively.
+        unsafe { slice::from_raw_parts(self.bits.as_ptr(), self.len().div_ceil(RUN_LEN)) }
     }
 
     /// The address of a slot, and the bits of its run.
@@ -88,7 +78,7 @@ impl<T> Chunk<T> {
     fn place(&mut self, offset: usize) -> (NonNull<T>, &Bits) {
         assert!(offset < self.len());
         // SAFETY: the slot exists, as just checked, and so does its run.
-        unsafe { (slot(self.start, offset), self.first_bits().add(offset / RUN_LEN).as_ref()) }
+        unsafe { (slot(self.start, offset), self.bits.add(offset / RUN_LEN).as_ref()) }
     }
 
     pub(super) fn start(&self) -> NonNull<T> {
@@ -105,7 +95,7 @@ impl<T> Chunk<T> {
     }
 
     pub(super) fn heap_bytes(&self) -> usize {
-        Self::layout(self.len()).expect("it was allocated").size()
+        self.len() * Numbering::<T>::STRIDE + size_of_val(self.bits())
     }
 
     /// Sets a slot's bit, and returns its address.
@@ -150,8 +140,12 @@ impl<T> Drop for Chunk<T> {
     fn drop(&mut self) {
         if self.len > 0 {
             let layout = Self::layout(self.len()).expect("it was allocated");
-            // SAFETY: `new` allocated this with the same layout.
-            unsafe { alloc::dealloc(self.start.as_ptr().cast(), layout) };
+            let bits = NonNull::slice_from_raw_parts(self.bits, self.bits().len());
+            // SAFETY: this undoes `new`.
+            unsafe {
+                alloc::dealloc(self.start.as_ptr().cast(), layout);
+                drop(Box::from_raw(bits.as_ptr()));
+            }
         }
     }
 }

@@ -152,27 +152,32 @@ impl<T> Slab<T> {
         self.chunks[id.chunk::<T>()].set_live(id.offset::<T>(), live)
     }
 
-    /// Makes a dead slot free. If that empties its chunk, the chunk is given back, provided that
-    /// `keep` slots remain. At most `recent` slots bypass the bitmaps.
+    /// Makes dead slots free. A chunk that this empties is given back, provided that `keep` slots
+    /// remain. At most `recent` slots bypass the bitmaps.
     ///
     /// # Safety
     ///
-    /// The slot must be dead and out of every reader's reach, and be released only once.
+    /// Each slot must be dead and out of every reader's reach, and be released only once.
     #[inline]
     pub(super) unsafe fn release(
         &mut self,
-        id: EntryId,
-        at: NonNull<T>,
+        slots: impl ExactSizeIterator<Item = (EntryId, NonNull<T>)> + Clone,
         recent: usize,
         keep: usize,
     ) {
-        poison::set(at, true);
-        let place = id.chunk::<T>();
-        if place <= self.lowest as usize && self.recent.len() < recent {
-            self.recent.push(id);
-        } else {
-            self.mark_free(id);
-            self.free_if_empty(place, keep);
+        slots.clone().for_each(|(_, slot)| poison::set(slot, true));
+        let ids = slots.map(|(id, _)| id);
+        let highest = ids.clone().map(EntryId::chunk::<T>).max().unwrap_or(0);
+        if highest <= self.lowest as usize && self.recent.len() + ids.len() <= recent {
+            return self.recent.extend(ids);
+        }
+        for id in ids {
+            if id.chunk::<T>() <= self.lowest as usize && self.recent.len() < recent {
+                self.recent.push(id);
+            } else {
+                self.mark_free(id);
+                self.free_if_empty(id.chunk::<T>(), keep);
+            }
         }
     }
 

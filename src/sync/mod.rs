@@ -1,12 +1,21 @@
 //! Everything the protocol takes from the outside world: atomics, locks, thread-locals,
-//! globals, time and one random number. The loom models compile the rest of the source against their own
-//! version of this module.
+//! globals, time and one random number. The loom models compile the rest of the source against
+//! their own version of this module.
+
+#[cfg(test)]
+pub(crate) mod probe;
 
 use std::sync::atomic::{Ordering::SeqCst, compiler_fence};
 use std::thread;
 use std::time::{Duration, Instant};
 
-pub(crate) use parking_lot::{Mutex, MutexGuard, RwLock};
+pub(crate) use parking_lot::MutexGuard;
+#[cfg(not(test))]
+pub(crate) use parking_lot::{Mutex, RwLock};
+
+#[cfg(test)]
+pub(crate) use self::probe::{Mutex, RwLock};
+
 pub(crate) use parking_lot_core as parking;
 pub(crate) use std::sync::Arc;
 pub(crate) use std::sync::atomic::{
@@ -25,7 +34,7 @@ macro_rules! global {
 pub(crate) use global;
 
 /// Keeps a write that has just been unlocked ahead of this thread's next lookup, which has no fence
-/// of its own if the thread is pinned already. It pairs with the same call after other writes.
+/// of its own if it goes through a `Pinned`. It pairs with the same call after other writes.
 #[inline(always)]
 pub(crate) fn fence_after_unlock() {
     // On x86 the unlock is a locked instruction, so only the compiler needs telling.
@@ -39,6 +48,10 @@ pub(crate) fn fence_after_unlock() {
 /// The time, where there is a clock.
 #[inline]
 pub(crate) fn now() -> Option<Instant> {
+    #[cfg(test)]
+    if let Some(stopped) = probe::stopped_at() {
+        return Some(stopped);
+    }
     (!cfg!(all(target_family = "wasm", target_os = "unknown"))).then(Instant::now)
 }
 
