@@ -99,8 +99,9 @@ fn _iterators() {
 
 fn _iterators_of_a_pinned(plain: Pinned<u8, u8>, cells: Pinned<u8, Cell<u8>>) {
     fn send_this(_: impl Send) {}
-    send_this((plain.iter(), plain.keys(), plain.values()));
+    send_this((plain.iter(), plain.keys(), plain.values(), plain.get_many([&0])));
     send_this(cells.iter()); // ERROR E0277
     send_this(cells.keys()); // ERROR E0277
+    send_this(cells.get_many([&0])); // ERROR E0277
     drop(cells);
 }
