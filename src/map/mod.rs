@@ -11,6 +11,8 @@ mod pinned;
 #[cfg(feature = "rayon")]
 mod rayon;
 mod reference;
+#[cfg(all(test, not(loom)))]
+mod scaling;
 #[cfg(feature = "serde")]
 mod serde;
 mod traits;

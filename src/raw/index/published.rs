@@ -213,6 +213,11 @@ pub(in crate::raw) struct View<'t, T> {
     table: PhantomData<&'t Table<T>>,
 }
 
+// SAFETY: it stands for shared references to atomics and to entries.
+unsafe impl<T: Sync> Send for View<'_, T> {}
+// SAFETY: as above.
+unsafe impl<T: Sync> Sync for View<'_, T> {}
+
 impl<T> Clone for View<'_, T> {
     fn clone(&self) -> Self {
         *self

@@ -26,16 +26,18 @@ impl<T> RawMap<T> {
         self.forbid_reentry();
         let (mut pinned, mut removals) = (self.pin(), Removals::new(&self.shards));
         for number in 0..self.shard_count() {
-            let mut snapshot = Snapshot::new(copy_shard(self, number));
+            let (mut snapshot, mut has_removed) = (Snapshot::new(copy_shard(self, number)), false);
             // SAFETY: the hold was last renewed before the snapshot was taken.
             while let Some((entry, is_live)) = unsafe { snapshot.next_checked() } {
                 let successor = || pinned.find(route(entry), |other| is_same_key(entry, other));
                 let Some(entry) = is_live.then_some(entry).or_else(successor) else { continue };
                 if !keep(entry) {
                     self.remove_entry(route(entry), entry, &mut removals);
+                    // The first is retired at once, so that `reclaim` knows that something waits.
+                    has_removed = has_removed || removals.flush();
                 }
             }
-            let has_removed = removals.flush();
+            removals.flush();
             pinned.renew();
             if has_removed {
                 self.after_bulk_write();

@@ -17,7 +17,7 @@ pub(crate) use self::iter::{HeldIter, IntoIter, IterMut};
 pub(crate) use self::lookahead::{Candidate, Lead};
 pub(crate) use self::pinned::PinnedMap;
 use super::index::{Bucket, View};
-use super::reclaim::{Held, Pin, pinned, thread_holds_entry_of};
+use super::reclaim::{Busy, Held, Pin, pinned, thread_holds_entry_of};
 use super::shard::Shards;
 use crate::hash::Route;
 use crate::sizes::{CACHE_BYTES, LANES};
@@ -51,7 +51,8 @@ impl<T> RawMap<T> {
     }
 
     pub(crate) fn reclaim(&self) -> bool {
-        self.shards.reclaim()
+        // Only the return of slots needs a shard, which a closure may keep for long.
+        self.shards.reclaim(Busy::Skip)
     }
 
     /// Ends a call that may have left much waiting, once its own holds are gone.

@@ -30,8 +30,6 @@ mod pace;
 mod participant;
 mod reentry;
 mod retired;
-#[cfg(all(test, not(loom)))]
-mod scaling;
 mod stream;
 mod sweep;
 

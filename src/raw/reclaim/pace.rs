@@ -99,12 +99,12 @@ impl Pace {
         self.make = elapsed / self.writes;
         let is_quick = self.make < if self.drop > SLOW_DROP { SLOW_MAKE } else { PAUSE }
             && elapsed < 2 * limits.budget();
-        // One hitch, such as a preemption, does not end a stream.
-        self.streak = match (is_quick, self.batch) {
-            (true, _) => (self.streak + 1).min(STREAM_START),
-            (false, 1) => 0,
-            (false, _) => self.streak,
-        };
+        // One hitch, such as a preemption, does not end a stream that was well under way.
+        if is_quick {
+            self.streak = (self.streak + 1).min(STREAM_START);
+        } else if self.batch < STREAM_START {
+            self.streak = 0;
+        }
         let is_dense = is_quick && self.streak == STREAM_START && limits.batch > 1;
         Some(if is_dense { Sweep::Dense } else { Sweep::Occasional })
     }
@@ -125,7 +125,7 @@ impl Pace {
             self.batch = 1;
             return;
         }
-        let each = (self.make + self.drop).as_nanos().max(1) as u64;
+        let each = self.make.saturating_add(self.drop).as_nanos().clamp(1, u64::MAX.into()) as u64;
         let in_budget = (limits.budget().as_nanos() as u64 / each) as u32;
         // What destructors remove counts toward the limit too.
         let first_round = (report.dropped - report.follow_on).max(1);
@@ -188,6 +188,17 @@ mod tests {
         for _ in 0..10 {
             assert_eq!(writer.batches(1, 1_000_000, 20), [1]);
             assert_eq!(writer.batches(15, 50, 20), [1; 15]);
+        }
+    }
+
+    #[test]
+    fn short_bursts_stop_batching_after_a_stream() {
+        for burst in 1..=14 {
+            let mut writer = Writer::new();
+            writer.batches(1000, 50, 20);
+            let mut visit = || [writer.batches(1, 1_000_000, 20), writer.batches(burst, 50, 20)];
+            (0..20).for_each(|_| drop(visit()));
+            assert_eq!(visit().concat(), vec![1; burst + 1]);
         }
     }
 

@@ -126,7 +126,7 @@ impl Reclaimer {
             streams.find(self.id).is_some_and(|stream| stream.pace.skip() && stream.keep(dead))
         };
         if status == DUE || if_current(batch) != Some(true) {
-            self.checkpoint(owner, dead);
+            self.after_unbatched_write(owner, dead);
         }
     }
 
@@ -170,7 +170,7 @@ impl Reclaimer {
     /// `owner` must be this reclaimer's.
     pub(in crate::raw) unsafe fn after_bulk_write(&self, owner: &dyn Owner) {
         if self.shared.status.load(Relaxed) != IDLE {
-            self.sweep_all(owner, Busy::Skip);
+            self.sweep_all(owner, Busy::Skip, None);
         }
     }
 
@@ -179,8 +179,8 @@ impl Reclaimer {
     /// # Safety
     ///
     /// `owner` must be this reclaimer's.
-    pub(in crate::raw) unsafe fn reclaim(&self, owner: &dyn Owner) -> bool {
-        self.sweep_all(owner, Busy::Wait)
+    pub(in crate::raw) unsafe fn reclaim(&self, owner: &dyn Owner, shards: Busy) -> bool {
+        self.sweep_all(owner, shards, Some(Patience::default()))
     }
 
     /// Hands over every dead entry, when the map has no other user.
@@ -204,25 +204,25 @@ impl Reclaimer {
         (backlog.entries(), size_of::<Shared>() + backlog.heap_bytes())
     }
 
-    /// A write that looks at the clock, and may sweep.
     #[cold]
     #[inline(never)]
-    fn checkpoint(&self, owner: &dyn Owner, mut dead: Option<Dead>) {
-        if !self.may_sweep() {
-            if dead.is_some() {
-                self.with_backlog(|backlog| backlog.add_entries(dead));
-            }
-            return;
+    fn after_unbatched_write(&self, owner: &dyn Owner, dead: Option<Dead>) {
+        if self.may_sweep() {
+            with_participant(|participant| self.checkpoint(owner, dead, participant));
+        } else if dead.is_some() {
+            self.with_backlog(|backlog| backlog.add_entries(dead));
         }
-        let is_due = self.shared.status.load(Relaxed) == DUE;
-        let decision = with_participant(|participant| {
-            let mut streams = participant.streams.borrow_mut();
-            let stream = streams.promote(self.id);
-            dead = dead.filter(|_| !stream.keep(dead));
-            let sweep = stream.pace.decide(now(), self.shared.limits, is_due || dead.is_some())?;
-            Some((sweep, stream.buffer.take()))
-        });
-        let Some((sweep, mut buffer)) = decision else { return };
+    }
+
+    /// A write that looks at the clock, and may sweep.
+    fn checkpoint(&self, owner: &dyn Owner, dead: Option<Dead>, participant: &Participant) {
+        let mut streams = participant.streams.borrow_mut();
+        let stream = streams.promote(self.id);
+        let mut dead = dead.filter(|_| !stream.keep(dead));
+        let must_sweep = self.shared.status.load(Relaxed) == DUE || dead.is_some();
+        let Some(sweep) = stream.pace.decide(now(), self.shared.limits, must_sweep) else { return };
+        let mut buffer = stream.buffer.take();
+        drop(streams);
 
         // A stream that retires nothing gives its buffer up, so that the map can fall idle.
         let retires = dead.is_some() || buffer.as_ref().is_some_and(|buffer| buffer.len() > 0);
@@ -250,24 +250,23 @@ impl Reclaimer {
                 break;
             }
         }
-        with_participant(|participant| {
-            let mut streams = participant.streams.borrow_mut();
-            let stream = streams.promote(self.id);
-            stream.buffer = buffer;
-            stream.pace.restart(now(), self.shared.limits, sweep, total);
-        });
+        let mut streams = participant.streams.borrow_mut();
+        let stream = streams.promote(self.id);
+        stream.buffer = buffer;
+        stream.pace.restart(now(), self.shared.limits, sweep, total);
+        drop(streams);
         destroyer.finish();
     }
 
-    /// Sweeps with no limit. With `Busy::Wait` it also waits for lookups and for other sweeps.
-    fn sweep_all(&self, owner: &dyn Owner, busy: Busy) -> bool {
+    /// Sweeps with no limit. With `patience` it also waits for lookups and for other sweeps.
+    fn sweep_all(&self, owner: &dyn Owner, busy: Busy, mut patience: Option<Patience>) -> bool {
         if !self.may_sweep() {
             return self.with_backlog(|backlog| {
                 backlog.is_due = true;
                 backlog.entries() == 0 && !backlog.has_leftovers()
             });
         }
-        let (mut destroyer, mut patience) = (Destroyer::default(), Patience::default());
+        let mut destroyer = Destroyer::default();
         let (mut goal, mut allowance) = (None, None);
         let is_clear = loop {
             let round =
@@ -284,9 +283,8 @@ impl Reclaimer {
             }
             // Other writers may keep taking later tickets.
             goal = goal.or(round.awaited);
-            if busy == Busy::Skip {
-                break false;
-            } else if goal <= Some(round.passed) {
+            let Some(patience) = &mut patience else { break false };
+            if goal <= Some(round.passed) {
                 let is_dropping = || self.shared.backlog.lock().is_dropping_before(round.serial);
                 break loop {
                     if !is_dropping() {

@@ -71,12 +71,14 @@ impl<T> Locked<'_, T> {
             }
         }
         if self.state.len() > 0 {
-            removals.entries.reserve(self.state.len());
+            let mut entries = Vec::with_capacity(self.state.len());
+            self.state.slab.live().for_each(|(id, at)| entries.push(dead(self.number, id, at)));
+            // In the same order as in `unlink`.
+            self.state.slab.kill_all();
             self.resizer().unlink_all();
             self.state.set_len(0);
-            let entries = self.state.slab.live().map(|(id, entry)| dead(self.number, id, entry));
-            entries.for_each(|dead| removals.entries.push(dead));
-            self.state.slab.kill_all();
+            entries.append(&mut removals.entries);
+            removals.entries = entries;
         }
         if self.state.buckets() >= LARGE_INDEX {
             self.state.journal.get_or_insert_default().start_routes();

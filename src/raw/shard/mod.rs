@@ -18,7 +18,7 @@ pub(super) use self::locked::{Located, Locked};
 pub(super) use self::resize::buckets_for;
 use self::state::State;
 use super::index::Tables;
-use super::reclaim::{Dead, Destroyer, MapId, Owner, Reclaimer};
+use super::reclaim::{Busy, Dead, Destroyer, MapId, Owner, Reclaimer};
 use crate::hash::Route;
 use crate::stats::Footprint;
 
@@ -96,18 +96,18 @@ impl<T> Shards<T> {
     }
 
     /// Drops all that no reference holds. Returns whether nothing is left waiting.
-    pub(super) fn reclaim(&self) -> bool {
+    pub(super) fn reclaim(&self, shards: Busy) -> bool {
         self.forbid_reentry();
         // SAFETY: the reclaimer is this map's.
-        unsafe { self.reclaimer.reclaim(self) }
+        unsafe { self.reclaimer.reclaim(self, shards) }
     }
 
     pub(super) fn shrink_to_fit(&self, reroute: impl Fn(&T) -> Route) {
         // Dead entries hold on to their chunks, and then the replaced tables have to wait.
-        self.reclaim();
+        self.reclaim(Busy::Wait);
         self.each().for_each(|mut shard| shard.resizer().shrink(&reroute));
         self.locks.close(|state| state.table.is_none(), &self.reclaimer);
-        self.reclaim();
+        self.reclaim(Busy::Wait);
         self.reclaimer.shrink();
     }
 

@@ -5,7 +5,7 @@
 
 use std::thread;
 
-use crate::BrentMap;
+use super::BrentMap;
 use crate::sync::probe;
 
 const KEYS: usize = 2000;
