@@ -137,17 +137,23 @@ fn a_reader_sees_what_was_written_before_a_downgrade() {
     );
 }
 
+fn replace(map: &Map) -> u64 {
+    match map.open() {
+        Entry::Occupied(entry) => entry.replace_entry(Watched::new(1)).1.get(),
+        Entry::Vacant(_) => unreachable!("the key is present"),
+    }
+}
+
+#[test]
+fn a_reader_of_a_replaced_entry_goes_on_to_its_successor() {
+    check_with_sleep(Some(0), replace, Map::read, [(0, Some(0), Some(1)), (0, Some(1), Some(1))]);
+}
+
 #[test]
 fn a_key_stays_present_while_its_entry_is_replaced() {
-    check_with_sleep(
-        Some(0),
-        |map| match map.open() {
-            Entry::Occupied(entry) => entry.replace_entry(Watched::new(1)).1.get(),
-            Entry::Vacant(_) => unreachable!("the key is present"),
-        },
-        |map| (map.contains_key(&1), map.read()),
-        [(0, (true, Some(0)), Some(1)), (0, (true, Some(1)), Some(1))],
-    );
+    check(BOUND, [(0, true)], |lead| {
+        lead.race(&map_with(Some(0)), replace, |map| map.contains_key(&1))
+    });
 }
 
 #[test]
