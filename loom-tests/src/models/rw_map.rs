@@ -11,6 +11,9 @@ use crate::sync::parking::SLEEPS;
 
 const BOUND: Option<usize> = Some(2);
 
+/// A replacement has too many steps for two. One stops either side anywhere while the other runs.
+const REPLACEMENT_BOUND: Option<usize> = Some(1);
+
 type Map = RwMap<Watched, Watched, BuildHasherDefault<Identity>>;
 
 impl Clone for Watched {
@@ -54,6 +57,7 @@ fn increment(value: &mut Watched) -> u64 {
 /// As `check`, for a race that some execution must make a thread sleep in. An outcome is what each
 /// side returned, and the value that was left.
 fn check_with_sleep<A, B>(
+    preemptions: Option<usize>,
     start: Option<u64>,
     first: fn(&Map) -> A,
     second: fn(&Map) -> B,
@@ -63,7 +67,7 @@ fn check_with_sleep<A, B>(
     B: Ord + std::fmt::Debug + Send + 'static,
 {
     let sleeps = SLEEPS.get();
-    check(BOUND, outcomes, move |lead: Lead| {
+    check(preemptions, outcomes, move |lead: Lead| {
         let map = map_with(start);
         let (a, b) = lead.race(&map, first, second);
         let left = map.read();
@@ -76,6 +80,7 @@ fn check_with_sleep<A, B>(
 #[test]
 fn a_change_through_a_guard_is_not_lost_to_a_removal() {
     check_with_sleep(
+        BOUND,
         Some(0),
         |map| map.get_mut(&1).map(|mut value| increment(&mut value)),
         Map::pull,
@@ -86,6 +91,7 @@ fn a_change_through_a_guard_is_not_lost_to_a_removal() {
 #[test]
 fn a_removal_waits_for_a_reader() {
     check_with_sleep(
+        BOUND,
         Some(0),
         Map::read,
         Map::pull,
@@ -96,6 +102,7 @@ fn a_removal_waits_for_a_reader() {
 #[test]
 fn of_two_entries_for_an_absent_key_one_is_vacant() {
     check_with_sleep(
+        BOUND,
         None,
         |map| map.open().or_insert_with(|| Watched::new(1)).get(),
         |map| map.open().or_insert_with(|| Watched::new(2)).get(),
@@ -106,6 +113,7 @@ fn of_two_entries_for_an_absent_key_one_is_vacant() {
 #[test]
 fn whoever_waited_for_an_abandoned_entry_gets_one_of_its_own() {
     check_with_sleep(
+        BOUND,
         None,
         |map| matches!(map.open(), Entry::Vacant(_)),
         |map| map.open().or_insert(Watched::new(2)).get(),
@@ -116,6 +124,7 @@ fn whoever_waited_for_an_abandoned_entry_gets_one_of_its_own() {
 #[test]
 fn an_insertion_is_not_lost_in_an_entry_that_is_being_removed() {
     check_with_sleep(
+        BOUND,
         Some(0),
         |map| map.put(1),
         Map::pull,
@@ -126,6 +135,7 @@ fn an_insertion_is_not_lost_in_an_entry_that_is_being_removed() {
 #[test]
 fn a_reader_sees_what_was_written_before_a_downgrade() {
     check_with_sleep(
+        BOUND,
         Some(0),
         |map| {
             let mut value = map.get_mut(&1).unwrap();
@@ -146,12 +156,18 @@ fn replace(map: &Map) -> u64 {
 
 #[test]
 fn a_reader_of_a_replaced_entry_goes_on_to_its_successor() {
-    check_with_sleep(Some(0), replace, Map::read, [(0, Some(0), Some(1)), (0, Some(1), Some(1))]);
+    check_with_sleep(
+        REPLACEMENT_BOUND,
+        Some(0),
+        replace,
+        Map::read,
+        [(0, Some(0), Some(1)), (0, Some(1), Some(1))],
+    );
 }
 
 #[test]
 fn a_key_stays_present_while_its_entry_is_replaced() {
-    check(BOUND, [(0, true)], |lead| {
+    check(REPLACEMENT_BOUND, [(0, true)], |lead| {
         lead.race(&map_with(Some(0)), replace, |map| map.contains_key(&1))
     });
 }
