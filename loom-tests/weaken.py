@@ -17,34 +17,25 @@ from dataclasses import dataclass
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
+ENVIRONMENT = {**os.environ, "RUST_BACKTRACE": "0"}
 
-# Quick models first, since the first failure settles a fault.
-MODELS = ["models::index", "models::groups", "models::writers", "models::reclamation", "models::lookups"]
+# The models that can tell of a fault in each part. Quick ones come first, since the first failure
+# settles it.
+MODELS = {
+    "src/raw/cpu": ["index"],
+    "src/raw/index": ["index", "lookups"],
+    "src/raw/map": ["lookups"],
+    "src/raw/shard": ["shards", "writers"],
+    "src/raw/entry_lock": ["rw_map"],
+    "src/raw/reclaim/buffer": ["streams"],
+    "src/raw/reclaim/hazard": ["holds"],
+    "src/raw/reclaim": ["holds", "reclamation", "lookups::against_growth"],
+}
 
-ORDERING = re.compile(r"\b(?:Acquire|Release|AcqRel)(?=\))")
+ORDERING = re.compile(r"\b(?:Acquire|Release|AcqRel)(?=[),])")
 
 # Faults that no model catches, each with the reason why the code stays as it is.
-TICKET = (
-    "it matters when one thread unlinks, a second steps the epoch and a third reads, or when a group "
-    "catches up; the models have two threads, and loom's SeqCst fences order more than the language's do"
-)
-CATCHING_UP = "it takes three threads: one that leaves or joins, one that catches up, and one that frees"
-FENCED = (
-    "crossbeam-epoch happens to have a SeqCst fence just before it, which does the same job, but it "
-    "does not promise one"
-)
-SURVIVORS = {
-    "Release in ticket::take": TICKET,
-    "Acquire in ticket::latest": TICKET,
-    "AcqRel in group::try_admit": CATCHING_UP,
-    "Release in group::try_admit": CATCHING_UP,
-    "Release in group::dismiss": FENCED,
-    "Release in group::defer_signal": FENCED,
-    "no fence after a repin": (
-        "it stops a stale load between two advances of the epoch, one just before the repin and one "
-        "while the entry is being read; no model reaches that within two preemptions"
-    ),
-}
+SURVIVORS = {}
 
 
 @dataclass
@@ -65,14 +56,19 @@ def edit(name, file, old, new):
 
 def orderings():
     """Each Acquire, Release and AcqRel in the source, made Relaxed."""
+    names = set()
     for path in sorted((ROOT / "src").rglob("*.rs")):
         source = path.read_text()
         for found in ORDERING.finditer(source):
             before, after = source[: found.start()], source[found.end() :]
-            if "//" not in before.rpartition("\n")[2]:
+            if not re.search(r"//|^use ", before.rpartition("\n")[2]):
                 function = re.findall(r"\bfn (\w+)", before)[-1]
                 weakened = f"{before}std::sync::atomic::Ordering::Relaxed{after}"
-                name = f"{found[0]} in {path.stem}::{function}"
+                module = path.parent.name if path.stem == "mod" else path.stem
+                name = f"{found[0]} in {module}::{function}"
+                while name in names:
+                    name += ", again"
+                names.add(name)
                 yield Fault(name, str(path.relative_to(ROOT)), weakened)
 
 
@@ -96,32 +92,43 @@ def protocol():
     early.source = early.source.replace(first, f"let passed = bucket.passed_by(tag); {first}")
     yield early
 
-    for kind in ["batches", "tables"]:
-        expired = f"queue.{kind}.partition_point(|(ticket, _)| *ticket <= passed)"
-        yield edit(f"{kind} are freed with no grace period", "src/raw/reclaim/retired.rs", expired, f"queue.{kind}.len()")
+    reclaim = "src/raw/reclaim/{}.rs".format
+    backlog, hazard = reclaim("backlog"), reclaim("hazard")
+    yield edit("a sweep waits for no grace period", reclaim("sweep"),
+               "let passed = DOMAIN.epochs.passed();", "let passed = DOMAIN.epochs.latest();")
+    yield edit("a sweep ignores entry holds", backlog, "let is_held = holds.has(dead.entry);", "let is_held = false;")
+    yield edit("a held entry goes at the next sweep", backlog, "room == 0 || holds.has(dead.entry)", "room == 0")
+    yield edit("a sweep ignores map holds", hazard, "free_until.min(since)", "free_until.max(since)")
+    yield edit("tables are freed under a map hold", backlog, "let until = passed.min(holds.free_until);", "let until = passed;")
+    yield edit("a map hold keeps everything", reclaim("hold"), "Scope::all_of(map), DOMAIN.epochs.latest().0", "Scope::all_of(map), 0")
+    maps = "block.targets_in(Scope::all_of(map), |since| free_until = free_until.min(since));"
+    entries = "block.targets_in(Scope::address_in(map), |address| addresses.push(address));"
+    between = "} for block in blocks() {"
+    yield edit("entry holds are read before map holds", hazard, f"{maps} {between} {entries}", f"{entries} {between} {maps}")
+    yield edit("a block is freed with a slot in use", hazard, "&& self.slots().all(Slot::is_empty)", "")
+    yield edit("a closed buffer is not emptied", reclaim("buffer"), "if closed || !spare_active || len == self.seen {", "if !closed {")
+    yield edit("a shard is closed under a newcomer", "src/raw/shard/users.rs", "EXCLUDED => None,", "")
     yield edit("a chunk is left out of the directory", "src/raw/index/published.rs", "place.store(address.as_ptr(), Relaxed);", "")
     yield edit("a candidate outlives its table", "src/raw/map/lookahead.rs", "self.table.is(current) &&", "")
     yield edit("a candidate outlives its slot", "src/raw/map/lookahead.rs", "&& self.slot.load(Relaxed) == self.id.to_bits()", "")
-    yield edit("only the first group is asked", "src/raw/reclaim/epoch/clock.rs", ".map(Group::passed)", ".take(0).map(Group::passed)")
-    yield edit("a newcomer passes tickets that it is pinned under", "src/raw/reclaim/epoch/group.rs",
-               "fetch_max(missed.0,", "fetch_max(missed.0 + 1,")
-    yield edit("no fence after a repin", "src/raw/reclaim/epoch/mod.rs", "fence(SeqCst);", "")
     yield edit("no fence after an unlock", "src/raw/shard/locked.rs", "fence_after_unlock();", "")
 
 
 def cargo_loom(copy, *arguments):
-    environment = {**os.environ, "RUST_BACKTRACE": "0"}
-    return subprocess.run(["cargo", "loom", *arguments], cwd=copy, env=environment, capture_output=True, text=True)
+    return subprocess.run(["cargo", "loom", *arguments], cwd=copy, env=ENVIRONMENT, capture_output=True, text=True)
 
 
-def first_failure(copy):
+def first_failure(copy, fault):
     """The name of a model that fails, or None."""
     built = cargo_loom(copy, "--no-run")
     if built.returncode != 0:
         sys.exit(f"weaken.py: the copy does not build:\n{built.stderr}")
-    names = [name for group in MODELS for name in re.findall(r"(\S+): test", cargo_loom(copy, group, "--", "--list").stdout)]
+    groups = next(groups for part, groups in MODELS.items() if fault.file.startswith(part))
+    binary = copy / re.search(r"\((\S+)\)\s*$", built.stderr)[1]
+    run = lambda *arguments: subprocess.run([binary, *arguments], env=ENVIRONMENT, capture_output=True, text=True)
+    names = [name for group in groups for name in re.findall(r"(\S+): test", run(f"models::{group}", "--list").stdout)]
     # One process for each, since a failing model can abort.
-    fails = lambda name: cargo_loom(copy, name, "--", "--exact").returncode != 0
+    fails = lambda name: run(name, "--exact").returncode != 0
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         failure = next((name for name, failed in zip(names, pool.map(fails, names)) if failed), None)
         pool.shutdown(cancel_futures=True)
@@ -142,7 +149,7 @@ def main():
         for fault in faults:
             intact = (copy / fault.file).read_text()
             (copy / fault.file).write_text(fault.source)
-            failure = first_failure(copy)
+            failure = first_failure(copy, fault)
             (copy / fault.file).write_text(intact)
             reason = SURVIVORS.get(fault.name)
             surprises += (failure is None) == (reason is None)
