@@ -108,6 +108,11 @@ impl<S> Router<S> {
         Self { builder, salt: crate::sync::random() }
     }
 
+    /// Whether a clone is known to route every key as this does.
+    pub(crate) fn clones_alike(&self) -> bool {
+        is_known::<S>()
+    }
+
     pub(crate) fn builder(&self) -> &S {
         &self.builder
     }
@@ -119,7 +124,7 @@ impl<S: BuildHasher> Router<S> {
     pub(crate) fn route<Q: Hash + ?Sized>(&self, key: &Q) -> Route {
         const MULTIPLIER: u64 = 0x9E37_79B9_7F4A_7C15;
         let hash = digest(&self.builder, key);
-        if fills_every_bit::<S>() {
+        if is_known::<S>() {
             return Route(hash);
         }
         // One multiplication leaves evenly spaced keys on a lattice. The second breaks it up.
@@ -128,10 +133,10 @@ impl<S: BuildHasher> Router<S> {
     }
 }
 
-/// The compiler settles this. Names stand in for `TypeId`, which needs `'static`; were two types to
-/// share one, only the spread of keys could suffer.
+/// Whether this is a hasher that fills every bit, and whose clones hash alike. The compiler settles
+/// it. Names stand in for `TypeId`, which needs `'static`; no memory safety rests on the answer.
 #[inline(always)]
-fn fills_every_bit<S>() -> bool {
+fn is_known<S>() -> bool {
     type_name::<S>() == type_name::<DefaultHashBuilder>()
         || type_name::<S>() == type_name::<ahash::RandomState>()
         || type_name::<S>() == type_name::<std::hash::RandomState>()

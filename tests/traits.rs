@@ -74,3 +74,40 @@ const _: () = {
     );
     unwinds::<(BrentMap<String, u8>, BrentSet<String>)>();
 };
+
+#[test]
+fn a_clone_is_a_map_of_its_own_whatever_the_originals_shape() {
+    let shapes: [fn(&BrentMap<u64, u64>); 4] = [
+        |_| {},
+        |map| (0..20_000).step_by(9).for_each(|n| drop(map.remove(&n))),
+        |map| map.retain(|n, _| n % 50 == 0),
+        |map| map.reserve(200_000),
+    ];
+    for shape in shapes {
+        let map = common::sharded(4);
+        (0..20_000).for_each(|n| drop(map.insert(n, n)));
+        shape(&map);
+        let (copy, len) = (map.clone(), map.len());
+        assert!(copy == map && copy.stats().heap_bytes < 45 * len + 4000, "{}", copy.stats());
+        map.clear();
+        assert_eq!((0..40_000).filter(|&n| copy.insert(n, n).is_some()).count(), len);
+        assert_eq!(copy, numbers(40_000));
+    }
+}
+
+#[test]
+fn a_clone_finds_keys_that_changed_when_they_were_cloned() {
+    #[derive(PartialEq, Eq, Hash)]
+    struct Serial(u64);
+    impl Clone for Serial {
+        fn clone(&self) -> Self {
+            Self(if self.0 % 700 == 699 { self.0 + 10_000 } else { self.0 })
+        }
+    }
+    let map = common::sharded(4);
+    (0..5000).for_each(|n| drop(map.insert(Serial(n), n)));
+    let copy = map.clone();
+    assert!(
+        copy.len() == 5000 && (0..5000).all(|n| copy.get_cloned(&Serial(n).clone()) == Some(n))
+    );
+}

@@ -104,7 +104,7 @@ pub(crate) fn now() -> Option<Instant> {
 
 /// Waits for nobody.
 #[derive(Default)]
-pub(crate) struct Patience;
+pub(crate) struct Patience(());
 
 impl Patience {
     pub(crate) fn pause(&mut self) -> bool {

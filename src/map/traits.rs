@@ -5,7 +5,6 @@ use std::hash::{BuildHasher, Hash};
 
 use super::collect::impl_collect;
 use super::{BrentMap, is_same_key};
-use crate::raw::RawMap;
 
 impl_collect!(BrentMap);
 
@@ -23,14 +22,10 @@ where
     S: BuildHasher + Clone,
 {
     fn clone(&self) -> Self {
-        // With the same salt, each shard's entries go to one shard of the copy.
-        let raw = RawMap::new(self.raw.shard_count());
-        let mut copy = Self { raw, router: self.router.clone() };
-        copy.expect(self.len());
-        let (pinned, router) = (self.pin(), &copy.router);
-        let entries = pinned.iter().map(|(key, value)| (key.clone(), value.clone()));
-        copy.raw.load(entries, |(key, _)| router.route(key), is_same_key);
-        copy
+        let router = self.router.clone();
+        let route = |(key, _): &(K, V)| router.route(key);
+        let raw = self.raw.duplicate(router.clones_alike(), route, is_same_key, Clone::clone);
+        Self { raw, router }
     }
 }
 

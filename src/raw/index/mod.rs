@@ -40,7 +40,7 @@ pub(crate) struct Found {
 
 /// How far an index has drifted from a freshly built one. Changing an index takes its `Wear`,
 /// which only the lock's holder can reach.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Wear {
     /// The sum of the depths of all entries.
     displacement: u32,

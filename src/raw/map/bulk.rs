@@ -1,5 +1,7 @@
 //! Writes to many entries, which spare each the steps that only a single write needs.
 
+use std::iter::from_fn;
+use std::mem::needs_drop;
 use std::ptr;
 
 use super::RawMap;
@@ -27,11 +29,18 @@ impl<T> RawMap<T> {
         let (mut pinned, mut removals) = (self.pin(), Removals::new(&self.shards));
         for number in 0..self.shard_count() {
             let (mut snapshot, mut has_removed) = (Snapshot::new(copy_shard(self, number)), false);
+            let mut announced = usize::MAX;
             // SAFETY: the hold was last renewed before the snapshot was taken.
             while let Some((entry, is_live)) = unsafe { snapshot.next_checked() } {
                 let successor = || pinned.find(route(entry), |other| is_same_key(entry, other));
                 let Some(entry) = is_live.then_some(entry).or_else(successor) else { continue };
                 if !keep(entry) {
+                    // Where one goes, more are likely to. Plain keys cost little to hash again.
+                    if !needs_drop::<T>() {
+                        // SAFETY: as above.
+                        let ahead = unsafe { snapshot.unannounced(&mut announced) };
+                        ahead.for_each(|entry| self.prefetch_bucket(route(entry)));
+                    }
                     self.remove_entry(route(entry), entry, &mut removals);
                     // The first is retired at once, so that `reclaim` knows that something waits.
                     has_removed = has_removed || removals.flush();
@@ -77,28 +86,62 @@ impl<T> RawMap<T> {
         }
     }
 
-    /// Adds entries whose keys are absent, and keeps a shard locked for as long as they go to it.
-    /// An entry that `is_same_key` finds present after all is dropped.
-    pub(crate) fn load(
-        &mut self,
+    /// A map of `duplicate`s of the entries, which are made under no lock of this one. A shard is
+    /// copied slot for slot if `routes_alike` is set and its duplicates keep their keys. Otherwise
+    /// each is inserted where `route` sends it.
+    pub(crate) fn duplicate(
+        &self,
+        routes_alike: bool,
+        route: impl Fn(&T) -> Route,
+        is_same_key: impl Fn(&T, &T) -> bool,
+        duplicate: impl Fn(&T) -> T,
+    ) -> Self {
+        self.forbid_reentry();
+        let (copy, _pinned) = (Self::new(self.shard_count()), self.pin());
+        let faithful = |entry: &T| Some(duplicate(entry)).filter(|copy| is_same_key(entry, copy));
+        let is_copied = |&number: &usize| {
+            let shard = routes_alike.then(|| Locked::if_open(&self.shards, number)).flatten();
+            let Some(mut replica) = shard.and_then(|shard| shard.replica()) else { return false };
+            // SAFETY: the map is held, and the replica is adopted only if it was filled.
+            unsafe { replica.fill(faithful).then(|| copy.open(number).adopt(replica)).is_some() }
+        };
+        for number in Vec::from_iter((0..self.shard_count()).filter(|it| !is_copied(it))) {
+            let mut snapshot = Snapshot::new(copy_shard(self, number));
+            // SAFETY: the map is held.
+            let entries = from_fn(|| unsafe { Some(duplicate(snapshot.next()?.as_ref())) });
+            copy.load(entries, self.shards.len_of(number), &route, &is_same_key);
+        }
+        copy.after_bulk_write();
+        copy
+    }
+
+    fn open(&self, number: usize) -> Locked<'_, T> {
+        Locked::open(&self.shards, number).unwrap_or_else(|error| error.raise())
+    }
+
+    /// Adds about `len` entries that are likely to share a shard, and keeps it locked meanwhile. So
+    /// the map must be out of user code's reach. An entry whose key is present is dropped.
+    fn load(
+        &self,
         entries: impl Iterator<Item = T>,
+        len: usize,
         route: impl Fn(&T) -> Route,
         is_same_key: impl Fn(&T, &T) -> bool,
     ) {
-        // User code runs under this lock, but cannot reach a map that is borrowed exclusively.
         let mut locked = None;
         for entry in entries {
-            let (at, shards) = (route(&entry), &self.shards);
-            let number = shards.tables.shard_of(at);
+            let at = route(&entry);
+            let number = self.shards.tables.shard_of(at);
             locked.take_if(|(other, _)| *other != number);
-            let open = || (number, Locked::open(shards, number).unwrap_or_else(|it| it.raise()));
-            let (_, shard) = locked.get_or_insert_with(open);
+            let (_, shard) = locked.get_or_insert_with(|| (number, self.open(number)));
+            if self.shards.tables.buckets(number) == 0 {
+                // It is only a hint. If the room is really needed, an insertion will fail.
+                let _ = shard.resizer().reserve(len, &route);
+            }
             if shard.find(at, |other| is_same_key(&entry, other)).is_none() {
                 shard.prepare_insert(&route);
                 shard.insert(at, entry);
             }
         }
-        drop(locked);
-        self.shards.after_idle_write();
     }
 }

@@ -39,6 +39,19 @@ impl<T> Snapshot<T> {
         }
     }
 
+    /// The rest of the current run, unless `announced` shows that this has been asked of it before.
+    ///
+    /// # Safety
+    ///
+    /// As for `next_checked`.
+    #[inline]
+    pub(super) unsafe fn unannounced(&self, announced: &mut usize) -> impl Iterator<Item = &T> {
+        let is_new = std::mem::replace(announced, self.rest.len()) != self.rest.len();
+        let mut run = if is_new { self.current.copy() } else { Run::empty() };
+        // SAFETY: the caller's.
+        std::iter::from_fn(move || unsafe { Some(run.next()?.1.as_ref()) })
+    }
+
     /// The next entry, and whether it is still in the map.
     ///
     /// # Safety

@@ -5,6 +5,7 @@ mod journal;
 mod lock;
 mod locked;
 mod recycle;
+mod replica;
 mod resize;
 mod state;
 mod users;

@@ -15,7 +15,7 @@ impl<T> Owner for Shards<T> {
 
     /// Enough that each visit to a shard's lock serves several slots.
     fn recycling_batch(&self) -> usize {
-        4 * self.locks.count().min(batch_limit::<T>())
+        8 * self.locks.count().min(batch_limit::<T>())
     }
 
     unsafe fn destroy(&self, entries: &[Dead], destroyer: &mut Destroyer) {

@@ -122,6 +122,43 @@ impl<T> Chunk<T> {
         Some((run * RUN_LEN, free))
     }
 
+    /// # Safety
+    ///
+    /// See `Slab::copy_run`.
+    #[inline]
+    pub(super) unsafe fn copy_run(
+        &mut self,
+        offset: usize,
+        mut run: Run<T>,
+        duplicate: impl Fn(&T) -> Option<T>,
+    ) -> bool {
+        /// Marks the slots that were filled as live, even if `duplicate` panics.
+        struct Filled<'c, T>(&'c mut Chunk<T>, usize, u64);
+
+        impl<T> Drop for Filled<'_, T> {
+            #[inline]
+            fn drop(&mut self) {
+                let Self(chunk, offset, filled) = self;
+                let bits = chunk.place(*offset).1;
+                bits.live.store(*filled, Relaxed);
+                bits.free.set(bits.free.get() & !*filled);
+                chunk.free -= filled.count_ones();
+            }
+        }
+
+        let start = self.place(offset).0;
+        let mut filled = Filled(self, offset, 0);
+        // SAFETY: the original is in its slot, and the same place here exists and is free.
+        unsafe {
+            while let Some((place, original)) = run.next() {
+                let Some(copy) = duplicate(original.as_ref()) else { return false };
+                slot(start, place).write(copy);
+                filled.2 |= 1 << place;
+            }
+        }
+        true
+    }
+
     pub(super) fn clear_live(&mut self) {
         self.bits().iter().for_each(|bits| bits.live.store(0, Relaxed));
     }
@@ -181,6 +218,10 @@ impl<T> Run<T> {
 
     pub(super) fn flip(&mut self, place: usize) {
         self.live ^= 1 << place;
+    }
+
+    pub(in crate::raw) fn copy(&self) -> Self {
+        Self { ..*self }
     }
 
     /// Keeps only the first live slot, and returns its place in the run.

@@ -53,7 +53,7 @@ impl<T> Slab<T> {
     /// The length of a new chunk in a slab of `slots` slots. A small slab doubles. After that, the
     /// square root balances each chunk's bookkeeping against the unused end of the last one.
     pub(super) fn chunk_len(slots: usize) -> usize {
-        (3 * slots.isqrt()).max(slots.clamp(8, 64)).min(Numbering::<T>::MAX_CHUNK_LEN)
+        (3 * slots.isqrt()).max(slots.clamp(4, 64)).min(Numbering::<T>::MAX_CHUNK_LEN)
     }
 
     /// Directory places that suffice until the slab has `slots` slots.
@@ -101,6 +101,34 @@ impl<T> Slab<T> {
         self.lowest = self.lowest.min(place as u32);
         self.slots += len as u32;
         Ok(self.chunks[place].start())
+    }
+
+    /// A slab with chunks of the same lengths in the same places, and no entries.
+    pub(super) fn empty_twin(&self) -> Result<Self, TryReserveError> {
+        let twin = |chunk: &Chunk<T>| {
+            if chunk.len() == 0 { Ok(Chunk::hole()) } else { Chunk::new(chunk.len()) }
+        };
+        let mut chunks = Vec::with_capacity(self.chunks.len());
+        self.chunks.iter().try_for_each(|chunk| twin(chunk).map(|twin| chunks.push(twin)))?;
+        Ok(Self { chunks, slots: self.slots, ..Self::new() })
+    }
+
+    /// Fills the slots that are live in a twin's run with `duplicate`s, until that returns `None`.
+    /// Returns whether it never did.
+    ///
+    /// # Safety
+    ///
+    /// `first` and `run` must be from the twin's `runs_from`, with the run's entries still in their
+    /// slots. Nothing but other runs may have been put into this slab.
+    #[inline]
+    pub(super) unsafe fn copy_run(
+        &mut self,
+        first: EntryId,
+        run: Run<T>,
+        duplicate: impl Fn(&T) -> Option<T>,
+    ) -> bool {
+        // SAFETY: the caller's.
+        unsafe { self.chunks[first.chunk::<T>()].copy_run(first.offset::<T>(), run, duplicate) }
     }
 
     /// Finds `occupy` a slot to give. Returns whether there is one.
@@ -217,7 +245,7 @@ impl<T> Slab<T> {
     }
 
     /// Each run of the chunks from `place` on, with the number of its first slot.
-    fn runs_from(&self, place: usize) -> impl Iterator<Item = (EntryId, Run<T>)> {
+    pub(super) fn runs_from(&self, place: usize) -> impl Iterator<Item = (EntryId, Run<T>)> {
         self.chunks.iter().enumerate().skip(place).flat_map(|(place, chunk)| {
             chunk.runs().map(move |(offset, run)| (EntryId::new::<T>(place, offset), run))
         })
