@@ -4,7 +4,7 @@ use super::locked::Locked;
 use super::state::State;
 use crate::raw::index::{self, Table};
 use crate::raw::reclaim::Destroyer;
-use crate::raw::slab::{EntryId, Run};
+use crate::raw::slab::{EntryId, RUN_LEN, Run};
 
 /// A shard that no map has yet. Its index names all of the original's entries, and its slab has
 /// those that have been copied so far.
@@ -19,7 +19,7 @@ impl<T> Locked<'_, T> {
     pub(in crate::raw) fn replica(&self) -> Option<Replica<T>> {
         let (State { wear, slab, table, .. }, len) = (&*self.state, self.state.len());
         let table = table.as_ref()?;
-        if slab.slots() > len + len / 4 || table.buckets() > index::buckets_for(len) {
+        if slab.slots() > len + len / 4 + RUN_LEN || table.buckets() > index::buckets_for(len) {
             return None;
         }
         let (copy, buckets) = (slab.empty_twin().ok()?, table.view().index().0);
