@@ -5,6 +5,11 @@
 
 #![cfg(all(loom, test))]
 #![allow(dead_code, unused_imports, reason = "the models use only part of the library")]
+#![allow(
+    clippy::absurd_extreme_comparisons,
+    clippy::unnecessary_min_or_max,
+    reason = "some sizes are zero here"
+)]
 #![allow(unexpected_cfgs, reason = "the library's features do not exist here")]
 
 #[path = "../../src/brent.rs"]
