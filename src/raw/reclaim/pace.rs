@@ -18,6 +18,13 @@ const PAUSE: Duration = Duration::from_micros(50);
 const SLOW_DROP: Duration = Duration::from_nanos(200);
 const SLOW_MAKE: Duration = Duration::from_nanos(500);
 
+/// A cache miss or an interrupt can make any drop look slow, so it takes this many in a row.
+const SLOW_SWEEPS: u32 = 64;
+
+/// The budget of values that are slow to drop, or that take `HEAVY_MAKE` to make and may be large.
+const HEAVY_BUDGET: Duration = Duration::from_micros(100);
+const HEAVY_MAKE: Duration = Duration::from_micros(10);
+
 /// The longest batch while a hold keeps a backlog, so that its end is soon noticed.
 const BLOCKED_BATCH: u32 = 64;
 
@@ -35,7 +42,7 @@ impl Limits {
 
     /// Entries with no destructor hold nothing but their slots, so they may wait longer.
     fn budget(self) -> Duration {
-        Duration::from_micros(if self.has_destructor { 100 } else { 1000 })
+        Duration::from_micros(if self.has_destructor { 400 } else { 1000 })
     }
 }
 
@@ -62,6 +69,8 @@ pub(super) struct Pace {
     /// The time that each write of the last batch took, and that each of its values took to drop.
     make: Duration,
     drop: Duration,
+    /// Sweeps with slow drops that may yet pass before the values count as slow to drop.
+    doubt: u32,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -73,7 +82,16 @@ pub(super) enum Sweep {
 impl Pace {
     pub(super) fn new() -> Self {
         let zero = Duration::ZERO;
-        Self { credit: 0, writes: 0, batch: 1, streak: 0, since: None, make: zero, drop: zero }
+        Self {
+            credit: 0,
+            writes: 0,
+            batch: 1,
+            streak: 0,
+            since: None,
+            make: zero,
+            drop: zero,
+            doubt: 0,
+        }
     }
 
     /// Counts a write, unless it has to call `decide`.
@@ -97,7 +115,7 @@ impl Pace {
             return None;
         }
         self.make = elapsed / self.writes;
-        let is_quick = self.make < if self.drop > SLOW_DROP { SLOW_MAKE } else { PAUSE }
+        let is_quick = self.make < if self.drops_slowly() { SLOW_MAKE } else { PAUSE }
             && elapsed < 2 * limits.budget();
         // One hitch, such as a preemption, does not end a stream that was well under way.
         if is_quick {
@@ -119,6 +137,8 @@ impl Pace {
     ) {
         if report.dropped > 0 {
             self.drop = report.dropping / report.dropped as u32;
+            self.doubt =
+                if self.drop > SLOW_DROP { self.doubt.saturating_sub(1) } else { SLOW_SWEEPS };
         }
         (self.credit, self.writes, self.since) = (0, 0, now);
         if sweep == Sweep::Occasional {
@@ -126,13 +146,19 @@ impl Pace {
             return;
         }
         let each = self.make.saturating_add(self.drop).as_nanos().clamp(1, u64::MAX.into()) as u64;
-        let in_budget = (limits.budget().as_nanos() as u64 / each) as u32;
+        let is_heavy = limits.has_destructor && (self.drops_slowly() || self.make >= HEAVY_MAKE);
+        let budget = if is_heavy { HEAVY_BUDGET } else { limits.budget() };
+        let in_budget = (budget.as_nanos() as u64 / each) as u32;
         // What destructors remove counts toward the limit too.
         let first_round = (report.dropped - report.follow_on).max(1);
         let limit = (limits.batch as usize * first_round / report.dropped.max(1)) as u32;
         let limit = if report.is_blocked { limit.min(BLOCKED_BATCH) } else { limit };
         self.batch = (2 * self.batch).min(in_budget).min(limit).max(1);
         self.grant();
+    }
+
+    fn drops_slowly(&self) -> bool {
+        self.drop > SLOW_DROP && self.doubt == 0
     }
 
     fn grant(&mut self) {
@@ -180,6 +206,15 @@ mod tests {
         assert_eq!(longest(50, 9_950), Some(10));
         assert_eq!(longest(60_000, 0), Some(1));
         assert_eq!(longest(1500, 400), Some(1), "a file");
+    }
+
+    #[test]
+    fn values_count_as_slow_to_drop_only_if_they_always_are() {
+        let mut writer = Writer::new();
+        writer.batches(1, 1500, 20);
+        assert!(writer.batches(1000, 1500, 400).into_iter().max() > Some(100));
+        writer.batches(20_000, 1500, 400);
+        assert_eq!(writer.batches(10, 1500, 400), [1; 10]);
     }
 
     #[test]
