@@ -3,7 +3,7 @@
 
 use std::rc::Rc;
 
-use super::{Map, check, insert, map_of, remove, spawn};
+use super::{Map, beside, check, insert, map_of, remove, spawn};
 
 const BOUND: Option<usize> = Some(2);
 
@@ -113,5 +113,41 @@ fn a_renewed_hold_lets_go_of_the_old_and_protects_the_new() {
         let write = |map: &Map| map.discard_if(&1, |_, _| true) && map.reclaim();
         let (emptied, (seen, _pinned)) = lead.race(&map, write, read);
         (emptied, seen)
+    });
+}
+
+/// The sweep then reads only the slot's scope.
+#[test]
+fn a_slot_is_used_again_for_another_map() {
+    check(BOUND, [false, true], |_| {
+        let (map, other) = (map_of(2, &[1]), map_of(2, &[1, 2]));
+        let mut iter = unbounded(&other).iter();
+        drop(iter.next());
+        let held = unbounded(&map).remove(&1).unwrap();
+        assert!(!map.reclaim());
+        let reuse = |_: &Map| {
+            assert_eq!(held.get(), 0);
+            drop(held);
+            iter.next()
+        };
+        beside(&map, reuse, Map::reclaim).1
+    });
+}
+
+/// One thread fills its block, abandons it and adds another, while a sweep prunes a spent one.
+#[test]
+fn blocks_come_and_go_under_a_sweep() {
+    check(BOUND, [3], |_| {
+        let map = map_of(4, &[1, 2, 3, 4]);
+        let mut iter = unbounded(&map).iter();
+        drop(iter.next());
+        map.clear();
+        assert!(!map.reclaim());
+        // These fill a block of their own and one slot of the next.
+        let other = map_of(2, &[1]);
+        drop([(); 4].map(|()| other.get(&1)));
+        let take = move |_: &Map| Vec::from_iter(iter.by_ref().take(3));
+        let (_, items) = beside(&map, Map::reclaim, take);
+        items.iter().filter(|item| item.get() == 0).count()
     });
 }

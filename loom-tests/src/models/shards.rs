@@ -36,3 +36,8 @@ fn len_reads_no_shard_that_has_been_freed() {
         len
     });
 }
+
+#[test]
+fn len_reads_a_shard_that_has_just_been_opened() {
+    check(BOUND, [0, 1], |lead| lead.race(&map_of(0, &[]), |map| insert(map, 1, 1), Map::len).1);
+}
