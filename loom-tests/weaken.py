@@ -35,7 +35,23 @@ MODELS = {
 ORDERING = re.compile(r"\b(?:Acquire|Release|AcqRel)(?=[),])")
 
 # Faults that no model catches, each with the reason why the code stays as it is.
-SURVIVORS = {}
+TICKET = (
+    "it matters when one thread unlinks, a second steps the epoch and a third reads; the models have two "
+    "threads, and loom's SeqCst fences order more than the language's do"
+)
+SURVIVORS = {
+    "Release in epoch::take_ticket": TICKET,
+    "Acquire in epoch::latest": TICKET,
+    "Release in epoch::step": (
+        "crossbeam-epoch happens to have a SeqCst fence just before it, which does the same job, but it "
+        "does not promise one"
+    ),
+    "Release in buffer::drop": (
+        "a thread that ends has a fence of the collector's just before it; one that closes a buffer to make "
+        "room for a 65th map has none, and no model has that many"
+    ),
+    "Acquire in users::enter": "it takes three threads: one that frees a shard, one that joins, and one that follows",
+}
 
 
 @dataclass
