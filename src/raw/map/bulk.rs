@@ -105,10 +105,17 @@ impl<T> RawMap<T> {
             // SAFETY: the map is held, and the replica is adopted only if it was filled.
             unsafe { replica.fill(faithful).then(|| copy.open(number).adopt(replica)).is_some() }
         };
+        // While every duplicate has its original's key, no two can collide.
+        let mut are_distinct = true;
         for number in Vec::from_iter((0..self.shard_count()).filter(|it| !is_copied(it))) {
             let mut snapshot = Snapshot::new(copy_shard(self, number));
-            // SAFETY: the map is held.
-            let entries = from_fn(|| unsafe { Some(duplicate(snapshot.next()?.as_ref())) });
+            let entries = from_fn(|| {
+                // SAFETY: the map is held.
+                let original = unsafe { snapshot.next()?.as_ref() };
+                let entry = duplicate(original);
+                are_distinct = are_distinct && is_same_key(original, &entry);
+                Some((entry, are_distinct))
+            });
             copy.load(entries, self.shards.len_of(number), &route, &is_same_key);
         }
         copy.after_bulk_write();
@@ -120,16 +127,17 @@ impl<T> RawMap<T> {
     }
 
     /// Adds about `len` entries that are likely to share a shard, and keeps it locked meanwhile. So
-    /// the map must be out of user code's reach. An entry whose key is present is dropped.
+    /// the map must be out of user code's reach. Each entry comes with whether its key is known to
+    /// be absent, and is dropped if it is found present.
     fn load(
         &self,
-        entries: impl Iterator<Item = T>,
+        entries: impl Iterator<Item = (T, bool)>,
         len: usize,
         route: impl Fn(&T) -> Route,
         is_same_key: impl Fn(&T, &T) -> bool,
     ) {
         let mut locked = None;
-        for entry in entries {
+        for (entry, is_absent) in entries {
             let at = route(&entry);
             let number = self.shards.tables.shard_of(at);
             locked.take_if(|(other, _)| *other != number);
@@ -138,7 +146,7 @@ impl<T> RawMap<T> {
                 // It is only a hint. If the room is really needed, an insertion will fail.
                 let _ = shard.resizer().reserve(len, &route);
             }
-            if shard.find(at, |other| is_same_key(&entry, other)).is_none() {
+            if is_absent || shard.find(at, |other| is_same_key(&entry, other)).is_none() {
                 shard.prepare_insert(&route);
                 shard.insert(at, entry);
             }
