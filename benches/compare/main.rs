@@ -10,8 +10,8 @@ mod maps;
 mod measure;
 mod memory;
 mod options;
-mod parked;
 mod report;
+mod service;
 mod summary;
 mod third_party;
 mod throughput;
@@ -58,10 +58,10 @@ fn compare(options: &Options) -> Result<(), Box<dyn Error>> {
     let wide = report::ratios("Keys of 16 and 32 bytes", &throughput::run_wide(options));
     let cells = throughput::run(options);
     // Last, since its threads may leave traces in the maps' collectors.
-    let parked = parked::run(options);
+    let service = service::run(options);
 
     let summary = summary::tables(&cells);
-    let overview = [summary, wide, variants, whole_map, memory, latency, parked, bustle].concat();
+    let overview = [summary, wide, variants, whole_map, memory, latency, service, bustle].concat();
     if overview.is_empty() {
         return Err(format!("no cell matches {}\n{USAGE}", options.filter).into());
     }

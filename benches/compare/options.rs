@@ -21,7 +21,7 @@ FILTER     a regular expression for the names of cells:
              hashers/u64/...        other hashers over the default
              whole/SIZE/CALL        calls on a whole map
              memory/KIND/...        KIND is grown, reserved, small or survivors
-             parked/...             beside sleeping threads; parked/occasional is a lone write
+             service/WHAT/idleN/DATA  such as service/replace-100us/idle1000/boxed
              latency, bustle
 --maps     run only the maps whose names match, in either case, such as 'brent|dash'
 --threads  run on N threads, and not on all cores with some cells on one

@@ -142,13 +142,6 @@ impl<K: Key> Script<K> {
         script
     }
 
-    /// The least that makes a thread a user of a map: one read and one write.
-    pub fn visit() -> Self {
-        let mut script = Self::new(HIT, 1, 1, 0);
-        script.push(Action::Overwrite(1), 0, 1);
-        script
-    }
-
     fn push(&mut self, action: Action, number: u64, worth: u64) {
         self.keys.push(K::nth(number));
         self.actions.push(action);

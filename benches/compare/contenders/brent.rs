@@ -11,7 +11,7 @@ impl<K: Key, V: Value, S: Hashing> Reads for BrentMap<K, V, S> {
 
     #[inline(always)]
     fn read(&self, key: &K) -> Option<u64> {
-        self.get_cloned(key).map(|value| value.number())
+        self.get(key).map(|value| value.number())
     }
 
     fn sum_pinned(&self, keys: &[K]) -> u64 {

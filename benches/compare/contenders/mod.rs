@@ -14,8 +14,9 @@ pub use peers::{Leap, Locked, Papaya, SccIndex, SccMap, Unsynchronised};
 /// `each!(options, LINEUP: <K, V, S> function(arguments))` calls `function::<Map<K, V, S>>` for
 /// each map of the lineup that the options leave in, and gives the results as a `ByMap`.
 ///
-/// A lineup is `sharded`, `general` or the names of maps. `plain` goes before either of the first
-/// two where keys and values are plain data. `V` is `u64` and `S` is ahash unless they are given.
+/// A lineup is `sharded`, `concurrent`, `general` (each of which adds to the one before) or the
+/// names of maps. `plain` goes before one of the first three where keys and values are plain data.
+/// `V` is `u64` and `S` is ahash unless they are given.
 macro_rules! each {
     ($options:expr, plain $lineup:ident $($rest:tt)*) => {
         each!($options, $lineup InlineMap $($rest)*)
@@ -23,8 +24,11 @@ macro_rules! each {
     ($options:expr, sharded $($rest:tt)*) => {
         each!($options, BrentMap RwMap DashMap $($rest)*)
     };
+    ($options:expr, concurrent $($rest:tt)*) => {
+        each!($options, sharded Papaya SccMap SccIndex $($rest)*)
+    };
     ($options:expr, general $($rest:tt)*) => {
-        each!($options, sharded Papaya SccMap SccIndex Locked $($rest)*)
+        each!($options, concurrent Locked $($rest)*)
     };
     ($options:expr, $($map:ident)+: <$key:ty> $($call:tt)*) => {
         each!($options, $($map)+: <$key, u64> $($call)*)
