@@ -82,17 +82,22 @@ pub fn subject<M: Writes>() -> Box<dyn Subject<M::Key>> {
     Box::new(Concurrent(M::create(0)))
 }
 
-/// Grows every map to `len` entries, in turns and on one thread.
+/// Has `grow` add the entries below `len` to each of so many maps, in turns and on one thread.
 ///
 /// Where a map's memory comes from matters. Of several identical large maps built one after the
 /// other, the first is an eighth slower. scc is slower if another thread built it.
-pub fn grown<Id, K>(mut subjects: Subjects<Id, K>, len: u64) -> Subjects<Id, K> {
+pub fn grow_in_turns(maps: usize, len: u64, mut grow: impl FnMut(usize, Range<u64>)) {
     const TURNS: u64 = 32;
     for turn in 0..TURNS {
-        for at in in_turn(turn as usize, subjects.len()) {
-            subjects[at].1.grow(len * turn / TURNS..len * (turn + 1) / TURNS);
+        for at in in_turn(turn as usize, maps) {
+            grow(at, len * turn / TURNS..len * (turn + 1) / TURNS);
         }
     }
+}
+
+/// Grows every map to `len` entries.
+pub fn grown<Id, K>(mut subjects: Subjects<Id, K>, len: u64) -> Subjects<Id, K> {
+    grow_in_turns(subjects.len(), len, |at, numbers| subjects[at].1.grow(numbers));
     subjects
 }
 

@@ -2,6 +2,8 @@
 
 use std::hash::Hash;
 
+use compact_str::CompactString;
+
 pub trait Key: Hash + Eq + Clone + Send + Sync + 'static {
     const NAME: &str;
 
@@ -24,6 +26,26 @@ impl Key for String {
         let mut key = String::with_capacity(24);
         std::fmt::write(&mut key, format_args!("session:{:016x}", u64::nth(number))).unwrap();
         key
+    }
+}
+
+/// The text of a `String` key, kept in the key itself.
+pub type InlineString = arrayvec::ArrayString<24>;
+
+impl Key for InlineString {
+    const NAME: &str = "ArrayString";
+
+    fn nth(number: u64) -> Self {
+        Self::from(&String::nth(number)).unwrap()
+    }
+}
+
+/// The same, in a type that would put a longer text on the heap.
+impl Key for CompactString {
+    const NAME: &str = "CompactString";
+
+    fn nth(number: u64) -> Self {
+        Self::new(String::nth(number))
     }
 }
 

@@ -5,6 +5,7 @@ mod charts;
 mod contenders;
 mod data;
 mod heap;
+mod inline_strings;
 mod latency;
 mod maps;
 mod measure;
@@ -27,14 +28,24 @@ use contenders::each;
 use data::Key;
 use maps::{Reads, Role};
 use options::{Options, USAGE};
+use report::Report;
+use summary::Summary;
 
 const LEGEND: &str = "\
 # Results of `cargo bench --bench compare`
 
-Where a table's title ends in the name of a map, a ratio is that map's speed over the column's, so
-above 1 it is ahead. It is the median of the per-round ratios, with the quartiles in brackets. The
-best peer is the fastest in each cell of dashmap, papaya and scc's two maps, or of those that ran.
-hashbrown has no synchronisation, and leapfrog takes only plain data.
+A ratio of speeds is above 1 where the map is ahead. It is the geometric mean over the sizes, unless
+its row names one. The best peer is the fastest in each cell of dashmap, papaya and scc's two maps.
+hashbrown has no synchronisation, and leapfrog takes only plain data. `docs/performance.md` explains
+each row.
+
+";
+
+const REST_LEGEND: &str = "\
+# The other cells
+
+Where a table's title ends in the name of a map, a ratio is that map's speed over the column's. It is
+the median of the per-round ratios, with the quartiles in brackets.
 
 ";
 
@@ -46,39 +57,55 @@ fn compare(options: &Options) -> Result<(), Box<dyn Error>> {
     if !each!(options, plain sharded: <u64> is_ours()).iter().any(|(_, ours)| *ours) {
         return Err(format!("none of this crate's maps matches {}\n{USAGE}", options.maps).into());
     }
-    let out = &options.out;
-    fs::create_dir_all(out).map_err(|why| format!("cannot create {out:?}: {why}"))?;
+    let Options { out, scratch, threads, .. } = options;
+    for folder in [out, scratch] {
+        fs::create_dir_all(folder).map_err(|why| format!("cannot create {folder:?}: {why}"))?;
+    }
 
     // First, while no map has garbage from earlier cells to free.
     let (memory, bytes) = memory::run(options);
-    let latency = latency::run(options);
+    let strings = inline_strings::run(options);
+    let latency = Report::main(latency::run(options));
     let bustle = third_party::run(options);
     let whole_map = whole_map::run(options);
-    let variants = variants::run(options);
+    let variants = Report::rest(variants::run(options));
     let wide = report::ratios("Keys of 16 and 32 bytes", &throughput::run_wide(options));
     let cells = throughput::run(options);
     // Last, since its threads may leave traces in the maps' collectors.
     let service = service::run(options);
 
-    let summary = summary::tables(&cells);
-    let overview = [summary, wide, variants, whole_map, memory, latency, service, bustle].concat();
-    if overview.is_empty() {
+    let summary = Summary { results: &cells, threads: *threads };
+    let each_cell = Report::rest(wide + &report::ratios("Every cell", &cells));
+    let parts = [
+        summary.report(),
+        strings,
+        bustle,
+        service,
+        whole_map,
+        latency,
+        memory,
+        variants,
+        each_cell,
+    ];
+    let Report { main, rest } = parts.into_iter().collect();
+    if main.is_empty() && rest.is_empty() {
         return Err(format!("no cell matches {}\n{USAGE}", options.filter).into());
     }
-    let everything = overview.clone() + &report::ratios("Every cell", &cells);
-    fs::write(out.join("results.md"), format!("{LEGEND}{}\n", everything.trim_end()))?;
+    let page = |legend, tables: &str| format!("{legend}{tables}").trim_end().to_owned() + "\n";
+    fs::write(out.join("results.md"), page(LEGEND, &main))?;
+    fs::write(scratch.join("details.md"), page(REST_LEGEND, &rest))?;
 
-    let threads = options.threads;
     for (key, file) in [(u64::NAME, "throughput.svg"), (String::NAME, "throughput-strings.svg")] {
         let title =
             format!("Throughput over dashmap's, {key} keys, {threads} threads (higher is better)");
-        charts::draw(&out.join(file), &title, &summary::over_dashmap(&cells, key, threads))?;
+        charts::draw(&out.join(file), &title, &summary.chart(key))?;
     }
     let title = "Heap bytes for each u64 pair, over a doubling of size (lower is better)";
     charts::draw(&out.join("memory.svg"), title, &bytes)?;
 
-    let shown = if options.is_filtered() { everything } else { overview };
-    println!("{shown}Wrote {} in {:.0?}.", out.display(), options.started.elapsed());
+    print!("{main}{}", if options.is_filtered() { &rest } else { "" });
+    let (out, scratch, time) = (out.display(), scratch.display(), options.started.elapsed());
+    println!("Wrote results.md to {out} and details.md to {scratch} in {time:.0?}.");
     Ok(())
 }
 

@@ -6,7 +6,7 @@ use crate::data::Key;
 use crate::heap::Meter;
 use crate::maps::{Sharded, Writes};
 use crate::options::Options;
-use crate::report::{self, Row};
+use crate::report::{self, Report, Row};
 use crate::workloads::{add_all, filled};
 
 const THINNING: u64 = 100;
@@ -85,7 +85,7 @@ fn update_thrice_and_shrink<M: Sharded>(map: &M) {
 }
 
 /// The tables, and the rows of grown maps for their chart.
-pub fn run(options: &Options) -> (String, Vec<Row>) {
+pub fn run(options: &Options) -> (Report, Vec<Row>) {
     // First, as a few bytes freed late by a larger map would show here.
     let small = [(8, 0), (64, 0), (512, 0), (1, 3)].map(|(shards, len)| {
         let cell = format!("memory/small/{shards}-shards/{len}-pairs");
@@ -117,7 +117,7 @@ pub fn run(options: &Options) -> (String, Vec<Row>) {
         })
     });
     let grown = Vec::from_iter(grown);
-    let tables = [
+    let [mean, reserved, small, survivors] = [
         report::figures(
             "Heap bytes for each u64 pair, grown from empty: the mean over a doubling",
             1,
@@ -139,5 +139,5 @@ pub fn run(options: &Options) -> (String, Vec<Row>) {
             survivors.into_iter().flatten(),
         ),
     ];
-    (tables.concat(), grown)
+    (Report { main: mean + &small + &survivors, rest: reserved }, grown)
 }

@@ -15,17 +15,22 @@ pub const USAGE: &str = "\
 usage: cargo bench --bench compare -- [FILTER] [--maps REGEX] [--threads N] [--out DIR]
 
 FILTER     a regular expression for the names of cells:
-             KEY/SIZE/tN/WORKLOAD   such as u64/85000/t2/hit; KEY is u64, String, bytes16 or bytes32
+             KEY/SIZE/tN/WORKLOAD   such as u64/85000/t2/hit; KEY is u64, String,
+                                    ArrayString, bytes16 or bytes32
+             strings/...            inline string keys over String keys
              shards/KEY/...         256 shards over 8
              loop/KEY/...           get_many over a loop of pinned lookups
              hashers/u64/...        other hashers over the default
              whole/SIZE/CALL        calls on a whole map
              memory/KIND/...        KIND is grown, reserved, small or survivors
-             service/WHAT/idleN/DATA  such as service/replace-100us/idle1000/boxed
+             service/...            such as service/replace-100us/idle1000/boxed
              latency, bustle
 --maps     run only the maps whose names match, in either case, such as 'brent|dash'
 --threads  run on N threads, and not on all cores with some cells on one
---out      write to DIR, from the repository's root, and not to target/compare";
+--out      write the main tables and the charts to DIR, from the repository's root; the other
+           tables always go to target/compare, as do these by default";
+
+const SCRATCH: &str = "target/compare";
 
 pub struct Options {
     pub filter: Regex,
@@ -33,7 +38,10 @@ pub struct Options {
     pub threads: usize,
     /// Whether some cells run on one thread as well.
     pub also_alone: bool,
+    /// The folder for the main tables and the charts.
     pub out: PathBuf,
+    /// The folder for the other tables, which are never published.
+    pub scratch: PathBuf,
     pub started: Instant,
 }
 
@@ -44,7 +52,7 @@ impl Options {
         let chosen = arguments.opt_value_from_str::<_, NonZeroUsize>("--threads")?;
         let threads = chosen.map_or_else(thread::available_parallelism, Ok)?.get();
         let maps: String = arguments.opt_value_from_str("--maps")?.unwrap_or_default();
-        let out = arguments.opt_value_from_str("--out")?.unwrap_or(PathBuf::from("target/compare"));
+        let out = arguments.opt_value_from_str("--out")?.unwrap_or(PathBuf::from(SCRATCH));
         let filter: String = arguments.opt_free_from_str()?.unwrap_or_default();
         if filter.starts_with("--") || !arguments.finish().is_empty() {
             return Err(format!("unexpected argument\n{USAGE}").into());
@@ -56,6 +64,7 @@ impl Options {
             threads,
             also_alone: chosen.is_none() && threads > 1,
             out: root.join(out),
+            scratch: root.join(SCRATCH),
             started: Instant::now(),
         })
     }

@@ -8,6 +8,32 @@ use crate::measure::Rounds;
 /// A label, and a figure for each map that has one.
 pub type Row = (String, ByMap<f64>);
 
+/// Tables, parted by who needs them.
+#[derive(Default)]
+pub struct Report {
+    /// What a user can choose a map by. This much is published.
+    pub main: String,
+    /// What only someone who tunes the maps needs.
+    pub rest: String,
+}
+
+impl Report {
+    pub fn main(main: String) -> Self {
+        Self { main, rest: String::new() }
+    }
+
+    pub fn rest(rest: String) -> Self {
+        Self { main: String::new(), rest }
+    }
+}
+
+impl FromIterator<Self> for Report {
+    fn from_iter<I: IntoIterator<Item = Self>>(parts: I) -> Self {
+        let (main, rest) = parts.into_iter().map(|part| (part.main, part.rest)).unzip();
+        Self { main, rest }
+    }
+}
+
 /// Each of the maps once, in order.
 pub fn columns(maps: impl IntoIterator<Item = Contender>) -> Vec<Contender> {
     let mut columns = Vec::from_iter(maps);

@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use bustle::{Collection, CollectionHandle, Mix, Workload};
 
-use crate::contenders::each;
+use crate::contenders::{DASHMAP, each};
 use crate::maps::Writes;
 use crate::measure::Rounds;
 use crate::options::Options;
-use crate::report;
+use crate::report::{self, Report};
 
 struct Shared<M>(Arc<M>);
 
@@ -48,14 +48,19 @@ fn runner<M: Writes<Key = u64, Value = u64>>() -> fn(&Workload) -> f64 {
     |workload| workload.run_silently::<Shared<M>>().throughput
 }
 
-pub fn run(options: &Options) -> String {
+pub fn run(options: &Options) -> Report {
     let cell = format!("bustle/t{}", options.threads);
     if !options.starts(&cell) {
-        return String::new();
+        return Report::default();
     }
     let runners = each!(options, plain general Leap: <u64> runner());
     let mut workload = Workload::new(options.threads, Mix::read_heavy());
     workload.initial_capacity_log2(20).prefill_fraction(0.5).operations(1.5).seed([7; 32]);
     let rounds = Rounds::run(5, &runners, |_, runner| Some(runner(&workload)));
-    report::ratios("bustle's read-heavy mix", &[(cell, rounds)])
+    let ratio = |map| Some((map, rounds.ratio(map, DASHMAP)?.median));
+    let row = (cell.clone(), rounds.contenders().filter_map(ratio).collect());
+    Report {
+        main: report::figures("bustle's read-heavy mix: speed over dashmap's", 2, [row]),
+        rest: report::ratios("bustle's read-heavy mix", &[(cell, rounds)]),
+    }
 }

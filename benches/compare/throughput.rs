@@ -4,12 +4,14 @@ use std::ops::Range;
 
 use crate::cells::{Cell, Entrant, Field, LARGE, Subject, entrant, uncounting_entrant};
 use crate::contenders::{Unsynchronised, each};
-use crate::data::Key;
+use crate::data::{InlineString, Key};
 use crate::maps::{ByMap, Contender, Hashing, Reads};
 use crate::measure::Rounds;
 use crate::options::Options;
 use crate::report;
-use crate::workloads::{GET_MANY, HIT, Script, WORKLOADS, WRITE50, Workload};
+use crate::workloads::{
+    GET_MANY, HIT, MISS, Script, WORKLOADS, WRITE2, WRITE10, WRITE50, Workload,
+};
 
 /// From resident in L1 to far beyond any cache, and at various points between two growths.
 const SIZES: [u64; 5] = [800, 9500, 85_000, LARGE, 10_000_000];
@@ -40,7 +42,7 @@ fn read_only_entrant<M: Reads + Subject<M::Key> + Default + 'static>() -> Entran
     Entrant { empty: || Box::new(M::default()), fill: None, count: None }
 }
 
-/// Every workload, with u64 and `String` keys.
+/// Every workload, with u64 and `String` keys, and the chief ones with inline strings.
 pub fn run(options: &Options) -> Results {
     let mut numbers = each!(options, plain general: <u64> entrant());
     numbers.extend(each!(options, Unsynchronised: <u64> read_only_entrant()));
@@ -52,6 +54,9 @@ pub fn run(options: &Options) -> Results {
     // A million strings are as far beyond the caches as ten million, which take minutes to build.
     let [sizes @ .., _] = SIZES;
     results.extend(run_cells(options, &strings, &sizes, &WORKLOADS));
+
+    let inline = each!(options, concurrent: <InlineString> uncounting_entrant());
+    results.extend(run_cells(options, &inline, &sizes, &[HIT, MISS, WRITE2, WRITE10, WRITE50]));
     results
 }
 

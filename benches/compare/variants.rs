@@ -15,7 +15,7 @@ use crate::workloads::{GET_MANY, HIT, PINNED, WRITE10, Workload};
 const ROUNDS: usize = 12;
 
 /// What sharding gains depends on the cost of moving a cache line, which drifts over seconds.
-const SHARD_ROUNDS: usize = 120;
+const SHARD_ROUNDS: usize = 60;
 
 /// A map, and the name of its variant.
 type Variant = (Contender, &'static str);

@@ -8,7 +8,7 @@ use crate::data::Key;
 use crate::maps::Sharded;
 use crate::measure::Rounds;
 use crate::options::Options;
-use crate::report;
+use crate::report::{self, Report};
 use crate::workloads::{add_all, filled, total};
 
 const LEN: u64 = 400_000;
@@ -107,7 +107,7 @@ fn runner<M: Sharded<Key = u64>>() -> fn(Call, u64) -> f64 {
     speed::<M>
 }
 
-pub fn run(options: &Options) -> String {
+pub fn run(options: &Options) -> Report {
     let runners = each!(options, plain sharded: <u64> runner());
     let (mut ratios, mut times) = (Vec::new(), Vec::new());
     for (name, call, len) in CALLS {
@@ -122,6 +122,8 @@ pub fn run(options: &Options) -> String {
         ratios.push((cell.clone(), rounds.contenders().filter_map(ratio).collect()));
         times.push((cell, rounds.contenders().filter_map(time).collect()));
     }
-    report::figures("Whole-map calls: time over dashmap's", 2, ratios)
-        + &report::figures("Whole-map calls: nanoseconds for each pair", 2, times)
+    Report {
+        main: report::figures("Whole-map calls: time over dashmap's", 2, ratios),
+        rest: report::figures("Whole-map calls: nanoseconds for each pair", 2, times),
+    }
 }

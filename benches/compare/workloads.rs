@@ -41,19 +41,21 @@ pub enum Read {
 }
 
 pub const HIT: Workload = Workload::Read(Read::Hit);
+pub const MISS: Workload = Workload::Read(Read::Miss);
 pub const PINNED: Workload = Workload::Read(Read::Pinned);
 pub const GET_MANY: Workload = Workload::Read(Read::Batch);
 pub const ITERATE: Workload = Workload::Read(Read::Iterate);
+pub const WRITE2: Workload = Workload::Mixed { percent: 2, zipf: false };
 pub const WRITE10: Workload = Workload::Mixed { percent: 10, zipf: false };
 pub const WRITE50: Workload = Workload::Mixed { percent: 50, zipf: false };
 
 pub const WORKLOADS: [Workload; 11] = [
     HIT,
+    MISS,
     PINNED,
-    Workload::Read(Read::Miss),
     GET_MANY,
     ITERATE,
-    Workload::Mixed { percent: 2, zipf: false },
+    WRITE2,
     Workload::Mixed { percent: 2, zipf: true },
     WRITE10,
     WRITE50,
@@ -125,7 +127,7 @@ impl<K: Key> Script<K> {
                 Some(zipf) => rng.sample(zipf) as u64 * 2_654_435_761 % len,
                 None => rng.random_range(0..len),
             };
-            if workload == Workload::Read(Read::Miss) {
+            if workload == MISS {
                 script.push(Action::Read, fresh.next().unwrap(), 0);
             } else if !rng.random_ratio(percent, 100) {
                 script.push(Action::Read, present, present + 1);

@@ -13,7 +13,7 @@ use crate::contenders::each;
 use crate::maps::ByMap;
 use crate::measure::{Spread, in_turn};
 use crate::options::Options;
-use crate::report::{self, Row};
+use crate::report::{self, Report, Row};
 
 const BRISK: Duration = Duration::from_micros(100);
 const SLOW: Duration = Duration::from_millis(1);
@@ -94,7 +94,7 @@ fn cells() -> Vec<Cell> {
     cells.collect()
 }
 
-pub fn run(options: &Options) -> String {
+pub fn run(options: &Options) -> Report {
     let mut cells = Vec::from_iter(cells().into_iter().enumerate());
     cells.retain(|(_, cell)| options.wants(cell.name()));
     // Fewest threads first, since threads that have gone may leave traces in a map's collector.
@@ -117,6 +117,9 @@ pub fn run(options: &Options) -> String {
     rows.sort_by_key(|(place, _)| *place);
     let (medians, means): (Vec<_>, Vec<_>) =
         rows.into_iter().map(|(_, [median, mean])| (median, mean)).unzip();
-    report::figures("In a service: mean nanoseconds", 0, means)
-        + &report::figures("In a service: median nanoseconds", 0, medians)
+    // The mean takes in the rare writes that clear up after many others.
+    Report {
+        main: report::figures("In a service: mean nanoseconds", 0, means),
+        rest: report::figures("In a service: median nanoseconds", 0, medians),
+    }
 }

@@ -2,9 +2,11 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::Barrier;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 use std::{fmt, hint, thread};
+
+use crossbeam_utils::CachePadded;
 
 use super::store::Store;
 
@@ -89,16 +91,32 @@ fn paced(store: &dyn Store, write: Write, pace: Duration) -> Vec<f64> {
     };
     // Long enough for several of the batches in which some maps free their entries.
     let length = (100 * pace).max(Duration::from_millis(30));
-    let done = AtomicBool::new(false);
+    let (done, batches) =
+        (CachePadded::new(AtomicBool::new(false)), CachePadded::new(AtomicU64::new(0)));
     thread::scope(|scope| {
         scope.spawn(|| {
-            let numbers = (0..).step_by(1000).take_while(|_| !done.load(Relaxed));
-            numbers.for_each(|number| store.read(number, 1000));
+            while !done.load(Relaxed) {
+                store.read(batches.fetch_add(1, Relaxed) * 100, 100);
+            }
         });
+        wait_until_beside(&batches);
         let times = catch_unwind(AssertUnwindSafe(|| steps(length, step)));
         done.store(true, Relaxed);
         times.unwrap_or_else(|panic| resume_unwind(panic))
     })
+}
+
+/// Waits, for a second at most, until another thread is seen to count while this one runs. A new
+/// thread can start on its parent's core, and a write would then time the scheduler.
+fn wait_until_beside(count: &AtomicU64) {
+    const LOOK: Duration = Duration::from_micros(50);
+    let give_up = Instant::now() + Duration::from_secs(1);
+    let has_counted = |_| {
+        let before = count.load(Relaxed);
+        work_for(LOOK);
+        count.load(Relaxed) != before
+    };
+    while !(0..10).all(has_counted) && Instant::now() < give_up {}
 }
 
 fn requests(store: &dyn Store) -> Vec<f64> {
