@@ -10,6 +10,7 @@ use bytemuck::NoUninit;
 use super::write::same_bytes;
 use super::{InlineMap, is};
 use crate::common::opaque_debug;
+use crate::hash::DefaultHashBuilder;
 use crate::raw::RawInlineMap;
 
 impl<K: NoUninit + Eq, V: NoUninit, S> InlineMap<K, V, S> {
@@ -18,7 +19,7 @@ impl<K: NoUninit + Eq, V: NoUninit, S> InlineMap<K, V, S> {
     /// A key that is present throughout is yielded exactly once, and no key twice. The iterator
     /// copies each shard when it reaches it, under that shard's lock, so an item may have been
     /// changed or removed since. The loop may write to the map. Taking only the first item copies
-    /// nothing else.
+    /// nothing else. To pick a few pairs at random, as for eviction, use [`sample`](Self::sample).
     ///
     /// ```
     /// # use brentmap::InlineMap;
@@ -32,9 +33,42 @@ impl<K: NoUninit + Eq, V: NoUninit, S> InlineMap<K, V, S> {
         self.raw.forbid_reentry();
         Iter { map: &self.raw, cursor: Cursor::new(&self.raw) }
     }
+
+    /// Picks a pair at random, each about as likely as another, or returns `None` if the map is
+    /// empty. It costs what [`BrentMap::sample`](crate::BrentMap::sample) does.
+    ///
+    /// ```
+    /// # use brentmap::InlineMap;
+    /// let expiries: InlineMap<u32, u32> = (0..1000).map(|id| (id, 10 * id)).collect();
+    ///
+    /// // Evicts the soonest to expire of eight.
+    /// let candidates = (0..8).filter_map(|_| expiries.sample());
+    /// let (id, expiry) = candidates.min_by_key(|&(_, expiry)| expiry).unwrap();
+    /// assert_eq!(expiries.remove(&id), Some(expiry));
+    /// ```
+    pub fn sample(&self) -> Option<(K, V)> {
+        self.raw.sample()
+    }
 }
 
 impl<K: NoUninit + Hash + Eq, V: NoUninit, S: BuildHasher> InlineMap<K, V, S> {
+    /// Removes the pairs one by one, as it yields them, each with the value that it has by then.
+    ///
+    /// If several threads drain at once, each pair goes to exactly one. Pairs that the iterator has
+    /// not reached when it is dropped stay in the map.
+    ///
+    /// ```
+    /// # use brentmap::InlineMap;
+    /// let counts = InlineMap::from([(1, 10), (2, 20), (3, 30)]);
+    ///
+    /// // An increment that races with this is either in the total or left in the map.
+    /// let total: i32 = counts.drain().map(|(_, count)| count).sum();
+    /// assert!(total == 60 && counts.is_empty());
+    /// ```
+    pub fn drain(&self) -> Drain<'_, K, V, S> {
+        Drain { map: self, candidates: self.iter() }
+    }
+
     /// Removes the pairs that `keep` refuses.
     ///
     /// The predicate is shown each key at most once, with its value at that moment. It runs under
@@ -69,6 +103,13 @@ impl<K: NoUninit + Hash + Eq, V: NoUninit, S: BuildHasher> InlineMap<K, V, S> {
 pub struct Iter<'a, K, V> {
     map: &'a RawInlineMap<K, V>,
     cursor: Cursor<K, V>,
+}
+
+/// The iterator of [`InlineMap::drain`].
+#[must_use = "nothing is removed until it is yielded; `clear` removes everything"]
+pub struct Drain<'a, K, V, S = DefaultHashBuilder> {
+    map: &'a InlineMap<K, V, S>,
+    candidates: Iter<'a, K, V>,
 }
 
 /// The iterator that consumes an [`InlineMap`].
@@ -144,6 +185,15 @@ impl<K: NoUninit + Eq, V: NoUninit> Iterator for Iter<'_, K, V> {
     }
 }
 
+impl<K: NoUninit + Hash + Eq, V: NoUninit, S: BuildHasher> Iterator for Drain<'_, K, V, S> {
+    type Item = (K, V);
+
+    #[inline]
+    fn next(&mut self) -> Option<(K, V)> {
+        self.candidates.find_map(|(key, _)| self.map.remove_pair(&key))
+    }
+}
+
 impl<K: NoUninit + Eq, V: NoUninit> Iterator for IntoIter<K, V> {
     type Item = (K, V);
 
@@ -160,9 +210,10 @@ impl<K: NoUninit + Eq, V: NoUninit> Iterator for IntoIter<K, V> {
 impl<K: NoUninit + Eq, V: NoUninit> ExactSizeIterator for IntoIter<K, V> {}
 
 impl<K: NoUninit + Eq, V: NoUninit> FusedIterator for Iter<'_, K, V> {}
+impl<K: NoUninit + Hash + Eq, V: NoUninit, S: BuildHasher> FusedIterator for Drain<'_, K, V, S> {}
 impl<K: NoUninit + Eq, V: NoUninit> FusedIterator for IntoIter<K, V> {}
 
-opaque_debug!(Iter<'_, K, V>, IntoIter<K, V>);
+opaque_debug!(Iter<'_, K, V>, Drain<'_, K, V, S>, IntoIter<K, V>);
 
 impl<'a, K: NoUninit + Eq, V: NoUninit, S> IntoIterator for &'a InlineMap<K, V, S> {
     type Item = (K, V);

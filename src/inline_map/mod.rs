@@ -11,12 +11,14 @@ mod write;
 
 use std::hash::{BuildHasher, Hash};
 
-use bytemuck::NoUninit;
+#[doc(no_inline)]
+pub use bytemuck::NoUninit;
 
-pub use self::iter::{IntoIter, Iter};
+pub use self::iter::{Drain, IntoIter, Iter};
 pub use self::pinned::Pinned;
 #[cfg(feature = "rayon")]
 pub use self::rayon::ParIter;
+pub use self::write::OccupiedError;
 use crate::common::{impl_builder, impl_over_engine};
 use crate::hash::{DefaultHashBuilder, Route, Router};
 use crate::raw::RawInlineMap;

@@ -1,11 +1,32 @@
 //! Writes to one key. Each takes effect in one step, under its shard's lock.
 
+use std::error::Error;
+use std::fmt;
 use std::hash::{BuildHasher, Hash};
 
 use bytemuck::{NoUninit, bytes_of};
 
 use super::{InlineMap, is};
 use crate::raw::Change;
+
+/// The error of [`InlineMap::try_insert`]: the key is present.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct OccupiedError<K, V> {
+    /// The value in the map.
+    pub current: V,
+    /// The key that was not inserted.
+    pub key: K,
+    /// The value that was not inserted.
+    pub value: V,
+}
+
+impl<K, V> fmt::Display for OccupiedError<K, V> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("the key is already in the map")
+    }
+}
+
+impl<K: fmt::Debug, V: fmt::Debug> Error for OccupiedError<K, V> {}
 
 impl<K: NoUninit + Hash + Eq, V: NoUninit, S: BuildHasher> InlineMap<K, V, S> {
     /// Sets a key's value, and returns the value that this replaced. If an equal key is present,
@@ -33,13 +54,56 @@ impl<K: NoUninit + Hash + Eq, V: NoUninit, S: BuildHasher> InlineMap<K, V, S> {
         self.change(key, |_, _| Change::Remove)
     }
 
+    /// Inserts a pair and returns its value, unless the key is present, in which case it takes no
+    /// lock.
+    ///
+    /// # Errors
+    ///
+    /// If the key is present. The error holds the value that it has.
+    ///
+    /// ```
+    /// # use brentmap::InlineMap;
+    /// let owners = InlineMap::new();
+    /// assert_eq!(owners.try_insert(80_u16, 1001), Ok(1001));
+    /// assert_eq!(owners.try_insert(80, 1002).unwrap_err().current, 1001);
+    /// ```
+    #[inline]
+    pub fn try_insert(&self, key: K, value: V) -> Result<V, OccupiedError<K, V>> {
+        let mut is_new = false;
+        let current = self.get_or_insert_with(key, || {
+            is_new = true;
+            value
+        });
+        if is_new { Ok(value) } else { Err(OccupiedError { current, key, value }) }
+    }
+
     /// Returns a key's value, after inserting `value` if it had none. If the key is present this
     /// takes no lock.
     #[inline]
     pub fn get_or_insert(&self, key: K, value: V) -> V {
+        self.get_or_insert_with(key, || value)
+    }
+
+    /// Returns a key's value, after inserting `make()` if it had none. If the key is present this
+    /// takes no lock.
+    ///
+    /// Of all the threads that race on an absent key, one runs its closure,
+    /// [under the shard's lock](crate#atomic-updates).
+    ///
+    /// ```
+    /// # use brentmap::InlineMap;
+    /// use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+    ///
+    /// // Numbers the keys with no gaps, however many threads race.
+    /// let (ids, next) = (InlineMap::new(), AtomicU32::new(0));
+    /// let id_of = |key: char| ids.get_or_insert_with(key, || next.fetch_add(1, Relaxed));
+    /// assert_eq!(['x', 'y', 'x'].map(id_of), [0, 1, 0]);
+    /// ```
+    #[inline]
+    pub fn get_or_insert_with(&self, key: K, make: impl FnOnce() -> V) -> V {
         // Checked even if the key is present, so that the mistake does not hide until it is not.
         self.raw.forbid_reentry();
-        self.get(&key).unwrap_or_else(|| self.upsert(key, |current| current.unwrap_or(value)))
+        self.get(&key).unwrap_or_else(|| self.upsert(key, |current| current.unwrap_or_else(make)))
     }
 
     /// Replaces a key's value by what `change` makes of it, and returns the new value. An absent
@@ -118,6 +182,17 @@ impl<K: NoUninit + Hash + Eq, V: NoUninit, S: BuildHasher> InlineMap<K, V, S> {
             |_, old| if same_bytes(old, current) { Change::Set(new) } else { Change::Keep };
         let old = self.change(key, decide);
         old.filter(|&old| same_bytes(old, current)).ok_or(old)
+    }
+
+    /// Removes a key, and returns the stored one with its value.
+    #[inline]
+    pub(super) fn remove_pair(&self, key: &K) -> Option<(K, V)> {
+        let mut pair = None;
+        self.change(key, |stored, value| {
+            pair = Some((stored, value));
+            Change::Remove
+        });
+        pair
     }
 
     #[inline(always)]

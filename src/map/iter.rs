@@ -15,6 +15,9 @@ impl<K, V, S> BrentMap<K, V, S> {
     /// seen as it stood when the iterator reached it, so an item may have been replaced or
     /// removed since. The loop may write to the map, and items may outlive the iterator.
     ///
+    /// The first few items are much the same from call to call. To pick entries at random, as for
+    /// eviction, use [`sample`](Self::sample).
+    ///
     /// ```
     /// # use brentmap::BrentMap;
     /// let map = BrentMap::from([(1, 10), (2, 20)]);
@@ -25,6 +28,30 @@ impl<K, V, S> BrentMap<K, V, S> {
     /// ```
     pub fn iter(&self) -> Iter<'_, K, V> {
         Iter(self.raw.iter())
+    }
+
+    /// Picks an entry at random, each about as likely as another, or returns `None` if the map is
+    /// empty.
+    ///
+    /// It locks one shard for a moment, and takes no more steps in a larger map. It does take more
+    /// where most of the capacity is unused, which [`shrink_to_fit`](Self::shrink_to_fit) cures.
+    /// Like iteration, it panics [inside one of this map's closures](crate#atomic-updates).
+    ///
+    /// ```
+    /// # use brentmap::BrentMap;
+    /// // A cache of 100 entries, which evicts the oldest of eight.
+    /// let last_used = BrentMap::new();
+    /// for now in 0..1000 {
+    ///     if last_used.len() == 100 {
+    ///         let oldest = (0..8).filter_map(|_| last_used.sample()).min_by_key(|entry| **entry);
+    ///         last_used.remove(oldest.unwrap().key());
+    ///     }
+    ///     last_used.insert(format!("page {now}"), now);
+    /// }
+    /// assert!(last_used.iter().all(|time| *time >= 100));
+    /// ```
+    pub fn sample(&self) -> Option<Ref<'_, K, V>> {
+        self.raw.sample().map(Ref)
     }
 
     /// Iterates over the entries with each value open to change, which takes the whole map

@@ -35,6 +35,7 @@ pub(crate) mod index;
 mod inline;
 mod map;
 mod reclaim;
+mod sample;
 mod shard;
 pub(crate) mod slab;
 

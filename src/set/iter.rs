@@ -9,9 +9,23 @@ use crate::hash::DefaultHashBuilder;
 use crate::map;
 
 impl<T, S> BrentSet<T, S> {
-    /// Iterates over the items. See [`BrentMap::iter`](crate::BrentMap::iter).
+    /// Iterates over the items. See [`BrentMap::iter`](crate::BrentMap::iter). To pick items at
+    /// random, use [`sample`](Self::sample).
     pub fn iter(&self) -> Iter<'_, T> {
         Iter(self.0.iter())
+    }
+
+    /// Picks an item at random, or returns `None` if the set is empty. See
+    /// [`BrentMap::sample`](crate::BrentMap::sample).
+    ///
+    /// ```
+    /// # use brentmap::BrentSet;
+    /// let healthy = BrentSet::from(["east", "west"]);
+    /// healthy.remove("east");
+    /// assert_eq!(*healthy.sample().unwrap(), "west");
+    /// ```
+    pub fn sample(&self) -> Option<Ref<'_, T>> {
+        self.0.sample().map(Ref)
     }
 }
 

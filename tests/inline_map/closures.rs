@@ -10,11 +10,15 @@ use crate::numbers;
 #[test]
 fn inside_a_closure_lookups_work_and_writing_or_iterating_panics() {
     let map = numbers(64, 100);
-    let misuses: [fn(&InlineMap<u64, u64>); 10] = [
+    let misuses: [fn(&InlineMap<u64, u64>); 14] = [
         |map| _ = map.insert(500, 0),
         |map| _ = map.remove(&500),
         |map| _ = map.get_or_insert(1, 0),
+        |map| _ = map.get_or_insert_with(1, || 0),
+        |map| _ = map.try_insert(1, 0),
         |map| _ = map.iter(),
+        |map| _ = map.drain(),
+        |map| _ = map.sample(),
         |map| _ = map.stats(),
         |map| _ = map.clone(),
         |map| map.retain(|_, _| true),
@@ -31,6 +35,7 @@ fn inside_a_closure_lookups_work_and_writing_or_iterating_panics() {
         };
         assert!(panic_message(|| map.update(&0, inside)).contains("same map"));
         assert!(panic_message(|| map.upsert(200, |_| inside(0))).contains("same map"));
+        assert!(panic_message(|| map.get_or_insert_with(200, || inside(0))).contains("same map"));
         assert!(panic_message(|| map.remove_if(&0, |_, _| inside(0) == 0)).contains("same map"));
     }
     assert_eq!(map, numbers(1, 100));

@@ -9,6 +9,7 @@ mod closures;
 mod faults;
 mod memory;
 mod probes;
+mod racers;
 mod readers;
 
 use brentmap::InlineMap;

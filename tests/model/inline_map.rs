@@ -4,8 +4,8 @@ use std::collections::HashMap;
 use std::fmt::Debug;
 use std::hash::{BuildHasher, Hash};
 
+use brentmap::inline_map::{NoUninit, OccupiedError};
 use brentmap::{DefaultHashBuilder, InlineMap};
-use bytemuck::NoUninit;
 
 use crate::common::{Colliding, Constant, Identity};
 use crate::for_each_script;
@@ -17,12 +17,16 @@ enum Step {
     Insert,
     Remove,
     GetOrInsert,
+    GetOrInsertWith,
+    TryInsert,
+    Sample,
     Update,
     Upsert,
     RemoveIf,
     CompareExchange,
     Extend,
     Retain,
+    Drain,
     Clear,
     Reserve,
     Shrink,
@@ -85,6 +89,19 @@ fn take<K: Plain, V: Plain, S: BuildHasher + Clone>(
         Step::GetOrInsert => {
             assert_eq!(map.get_or_insert(key, new), *model.entry(key).or_insert(new));
         }
+        Step::GetOrInsertWith => {
+            let make = || old.map_or(new, |_| unreachable!());
+            assert_eq!(map.get_or_insert_with(key, make), *model.entry(key).or_insert(new));
+        }
+        Step::TryInsert => {
+            model.entry(key).or_insert(new);
+            let refusal = old.map(|current| OccupiedError { current, key, value: new });
+            assert_eq!(map.try_insert(key, new), refusal.map_or(Ok(new), Err));
+        }
+        Step::Sample => match map.sample() {
+            Some((key, value)) => assert_eq!(model.get(&key), Some(&value)),
+            None => assert!(model.is_empty()),
+        },
         Step::Update => {
             model.entry(key).and_modify(|value| *value = new.max(*value));
             assert_eq!(map.update(&key, |old| new.max(old)), model.get(&key).copied());
@@ -110,6 +127,12 @@ fn take<K: Plain, V: Plain, S: BuildHasher + Clone>(
             map.retain(|stored, value| stored < key || value < new);
             model.retain(|stored, value| *stored < key || *value < new);
         }
+        Step::Drain => {
+            let left = model.len().saturating_sub(n as usize);
+            let drained = map.drain().take(n as usize);
+            drained.for_each(|(key, value)| assert_eq!(model.remove(&key), Some(value)));
+            assert_eq!(model.len(), left);
+        }
         Step::Clear => {
             map.clear();
             model.clear();
@@ -134,9 +157,10 @@ fn take<K: Plain, V: Plain, S: BuildHasher + Clone>(
 
 fn check<K: Plain, V: Plain, S: BuildHasher + Clone + Default>(seed: u8) {
     use Step::*;
-    let single =
-        vec![Get, GetMany, Insert, Remove, GetOrInsert, Update, Upsert, RemoveIf, CompareExchange];
-    let whole = vec![Extend, Retain, Clear, Reserve, Shrink, Iterate, Clone];
+    let reads = [Get, GetMany, Sample];
+    let additions = [Insert, GetOrInsert, GetOrInsertWith, TryInsert, Upsert];
+    let single = [&reads[..], &additions, &[Remove, Update, RemoveIf, CompareExchange]].concat();
+    let whole = vec![Extend, Retain, Drain, Clear, Reserve, Shrink, Iterate, Clone];
     for_each_script(seed, 40, single, whole, |shards, script| {
         let mut map = InlineMap::<K, V>::builder().shards(shards).hasher(S::default()).build();
         let mut model = HashMap::new();

@@ -1,6 +1,6 @@
 //! `InlineMap` as a contender.
 
-use bytemuck::NoUninit;
+use brentmap::inline_map::NoUninit;
 
 use super::InlineMap;
 use crate::data::Key;
@@ -74,7 +74,7 @@ impl<K: Key + NoUninit, S: Hashing> Sharded for InlineMap<K, u64, S> {
     }
 
     fn sum_drained(&self) -> u64 {
-        self.iter().filter_map(|(key, _)| self.remove(&key)).sum()
+        self.drain().map(|(_, value)| value).sum()
     }
 
     fn equals(&self, other: &Self) -> bool {

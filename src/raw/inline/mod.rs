@@ -17,6 +17,7 @@
 mod pinned;
 mod protocol;
 mod resize;
+mod sample;
 mod slot;
 mod table;
 

@@ -82,6 +82,11 @@ impl<T> RawMap<T> {
         self.shards.is_empty()
     }
 
+    /// Any entry, each as likely as another.
+    pub(crate) fn sample(&self) -> Option<Held<'_, T>> {
+        self.shards.sample()
+    }
+
     /// Finds the entry that `is_match` accepts.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn get(&self, route: Route, is_match: impl Fn(&T) -> bool) -> Option<Held<'_, T>> {

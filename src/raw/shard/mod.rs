@@ -8,6 +8,7 @@ mod recycle;
 mod replica;
 mod reserve;
 mod resize;
+mod sample;
 mod state;
 mod users;
 
