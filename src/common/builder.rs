@@ -103,6 +103,17 @@ macro_rules! impl_builder {
             }
 
             /// Starts one with a chosen capacity, shard count or hasher.
+            ///
+            /// ```
+            #[doc = concat!("# use brentmap::", stringify!($name), ";")]
+            #[doc = concat!("# ", $("type ", stringify!($item), " = u64; "),+)]
+            /// // One shard keeps a small collection small, where few threads write to it.
+            #[doc = concat!(
+                "let small = ", stringify!($name), "::<", stringify!($($item),+), ">",
+                "::builder().shards(1).capacity(20).build();"
+            )]
+            /// assert!(small.capacity() >= 20);
+            /// ```
             pub fn builder() -> Builder<$($item),+> {
                 let (settings, hasher, items) = Default::default();
                 Builder { settings, hasher, items }
@@ -111,6 +122,19 @@ macro_rules! impl_builder {
 
         impl<$($item,)+ S> $name<$($item,)+ S> where $($($bound)+)? {
             /// Creates an empty collection that hashes with `hasher`.
+            ///
+            /// ```
+            #[doc = concat!("# use brentmap::", stringify!($name), ";")]
+            #[doc = concat!("# ", $("type ", stringify!($item), " = u64; "),+)]
+            /// use std::hash::RandomState;
+            ///
+            /// // SipHash, for keys that a hostile client may choose.
+            #[doc = concat!(
+                "let guarded = ", stringify!($name), "::<", stringify!($($item),+), ", _>",
+                "::with_hasher(RandomState::new());"
+            )]
+            /// assert!(guarded.is_empty());
+            /// ```
             #[must_use]
             pub fn with_hasher(hasher: S) -> Self {
                 Self::with_capacity_and_hasher(0, hasher)

@@ -58,6 +58,8 @@ macro_rules! impl_collect {
             use ::rayon::prelude::*;
 
             /// If a key is repeated, any one of its values may stand.
+            ///
+            /// Needs the `rayon` feature.
             impl<K, V, S> ParallelExtend<(K, V)> for &$map<K, V, S>
             where
                 K: Hash + Eq + Send + Sync,
@@ -72,6 +74,7 @@ macro_rules! impl_collect {
                 }
             }
 
+            /// Needs the `rayon` feature.
             impl<K, V, S> ParallelExtend<(K, V)> for $map<K, V, S>
             where
                 K: Hash + Eq + Send + Sync,
@@ -84,6 +87,7 @@ macro_rules! impl_collect {
                 }
             }
 
+            /// Needs the `rayon` feature.
             impl<K, V, S> FromParallelIterator<(K, V)> for $map<K, V, S>
             where
                 K: Hash + Eq + Send + Sync,
@@ -104,6 +108,8 @@ macro_rules! impl_collect {
             use ::serde::{Deserialize, Deserializer};
 
             /// Reads a map. If a key is repeated, its last value stands.
+            ///
+            /// Needs the `serde` feature.
             impl<'de, K, V, S> Deserialize<'de> for $map<K, V, S>
             where
                 K: Deserialize<'de> + Hash + Eq,

@@ -12,6 +12,17 @@ impl<K: NoUninit, V: NoUninit, S> InlineMap<K, V, S> {
     /// Frees every replaced table that no [`Pinned`](super::Pinned) holds, and returns whether none
     /// is left waiting. Writes do this as they go. It waits for lookups in flight, but gives up
     /// after about a quarter of a second.
+    ///
+    /// ```
+    /// # use brentmap::InlineMap;
+    /// let map = InlineMap::from([(0, 0)]);
+    /// let pinned = map.pin();
+    /// map.reserve(10_000);
+    /// assert!(!map.reclaim(), "`pinned` holds the table that was outgrown");
+    ///
+    /// drop(pinned);
+    /// assert!(map.reclaim());
+    /// ```
     pub fn reclaim(&self) -> bool {
         self.raw.reclaim()
     }
@@ -24,6 +35,15 @@ impl<K: NoUninit + Hash + Eq, V: NoUninit, S: BuildHasher> InlineMap<K, V, S> {
     /// # Panics
     ///
     /// If the new capacity is past the [limit](crate#limits).
+    ///
+    /// ```
+    /// # use brentmap::InlineMap;
+    /// let map = InlineMap::new();
+    /// map.reserve(10_000);
+    /// let capacity = map.capacity();
+    /// (0..10_000).for_each(|n| _ = map.insert(n, n));
+    /// assert_eq!(map.capacity(), capacity, "no shard had to grow");
+    /// ```
     pub fn reserve(&self, additional: usize) {
         self.try_reserve(additional).unwrap_or_else(|error| error.raise());
         self.raw.after_write();
@@ -35,6 +55,13 @@ impl<K: NoUninit + Hash + Eq, V: NoUninit, S: BuildHasher> InlineMap<K, V, S> {
     ///
     /// If the new capacity is past the [limit](crate#limits), or the allocator refuses. The pairs
     /// are untouched, and some shards may have grown.
+    ///
+    /// ```
+    /// # use brentmap::InlineMap;
+    /// let offsets = InlineMap::<u64, u64>::new();
+    /// let claimed_by_a_header = usize::MAX;
+    /// assert!(offsets.try_reserve(claimed_by_a_header).is_err());
+    /// ```
     pub fn try_reserve(&self, additional: usize) -> Result<(), TryReserveError> {
         self.raw.try_reserve(additional, self.reroute())
     }
@@ -54,6 +81,13 @@ impl<K: NoUninit + Hash + Eq, V: NoUninit, S: BuildHasher> InlineMap<K, V, S> {
     }
 
     /// Measures the map. It looks every key up, so it takes time in proportion to the pairs.
+    ///
+    /// ```
+    /// # use brentmap::InlineMap;
+    /// let map: InlineMap<u32, u32> = (0..10_000).map(|n| (n, n)).collect();
+    /// let stats = map.stats();
+    /// assert!(stats.heap_bytes / stats.len < 20, "{stats}");
+    /// ```
     pub fn stats(&self) -> Stats {
         let pinned = self.raw.pin();
         let probes = |(key, _)| pinned.probes(self.router.route(&key), is(&key));

@@ -62,6 +62,13 @@ impl<K: NoUninit, V: NoUninit, S> InlineMap<K, V, S> {
     }
 
     /// Removes every pair, one shard at a time, and keeps the capacity.
+    ///
+    /// ```
+    /// # use brentmap::InlineMap;
+    /// let seen: InlineMap<u32, ()> = (0..1000).map(|id| (id, ())).collect();
+    /// seen.clear();
+    /// assert!(seen.is_empty() && seen.capacity() >= 1000);
+    /// ```
     pub fn clear(&self) {
         self.raw.clear();
     }
@@ -69,12 +76,27 @@ impl<K: NoUninit, V: NoUninit, S> InlineMap<K, V, S> {
 
 impl<K: NoUninit + Hash + Eq, V: NoUninit, S: BuildHasher> InlineMap<K, V, S> {
     /// Returns a copy of a key's value, without taking a lock.
+    ///
+    /// ```
+    /// # use brentmap::InlineMap;
+    /// let limits = InlineMap::from([(1_u32, 100_u64)]);
+    /// let before = limits.get(&1);
+    /// limits.insert(1, 200);
+    /// assert_eq!((before, limits.get(&1), limits.get(&2)), (Some(100), Some(200), None));
+    /// ```
     #[inline(always)]
     pub fn get(&self, key: &K) -> Option<V> {
         self.raw.get(self.router.route(key), is(key))
     }
 
     /// Whether the key is present.
+    ///
+    /// ```
+    /// # use brentmap::InlineMap;
+    /// // With `()` for a value, the map is a set that spends nothing on values.
+    /// let digests = InlineMap::from([([0xAB_u8; 32], ())]);
+    /// assert!(digests.contains_key(&[0xAB; 32]));
+    /// ```
     #[inline(always)]
     pub fn contains_key(&self, key: &K) -> bool {
         self.get(key).is_some()

@@ -30,6 +30,16 @@ impl<'a, K, V, S> Pinned<'a, K, V, S> {
 
     /// Lets go of the tables that have been replaced so far. Small ones, and those that
     /// [`try_reserve`](InlineMap::try_reserve) replaced, may be kept until the next `repin`.
+    ///
+    /// ```
+    /// # use brentmap::InlineMap;
+    /// let prices = InlineMap::from([(1, 10)]);
+    /// let mut pinned = prices.pin();
+    /// for batch in [[1, 2], [2, 1]] {
+    ///     assert_eq!(pinned.get_many(&batch).flatten().sum::<i32>(), 10);
+    ///     pinned.repin();
+    /// }
+    /// ```
     pub fn repin(&mut self) {
         self.raw.renew();
     }
@@ -37,6 +47,16 @@ impl<'a, K, V, S> Pinned<'a, K, V, S> {
 
 impl<K: NoUninit + Hash + Eq, V: NoUninit, S: BuildHasher> Pinned<'_, K, V, S> {
     /// Returns a copy of a key's value.
+    ///
+    /// ```
+    /// # use brentmap::InlineMap;
+    /// let map = InlineMap::from([(1, 'a')]);
+    /// let pinned = map.pin();
+    /// map.insert(1, 'b');
+    ///
+    /// // A pin does not freeze the map.
+    /// assert_eq!(pinned.get(&1), Some('b'));
+    /// ```
     #[inline(always)]
     pub fn get(&self, key: &K) -> Option<V> {
         self.raw.get(self.map.router.route(key), is(key))

@@ -10,6 +10,8 @@ use crate::raw::RawInlineMap;
 
 /// The iterator of `par_iter` on an [`InlineMap`]. It promises what [`InlineMap::iter`] does.
 ///
+/// Needs the `rayon` feature.
+///
 /// ```
 /// use brentmap::InlineMap;
 /// use rayon::prelude::*;
@@ -37,6 +39,7 @@ impl<K: NoUninit + Send + Sync, V: NoUninit + Send + Sync> ParallelIterator for 
     }
 }
 
+/// Needs the `rayon` feature.
 impl<'a, K, V, S> IntoParallelIterator for &'a InlineMap<K, V, S>
 where
     K: NoUninit + Send + Sync,

@@ -48,6 +48,7 @@ impl<K: NoUninit + Hash + Eq, V: NoUninit + Eq, S: BuildHasher> Eq for InlineMap
 
 /// Writes what [`iter`](InlineMap::iter) yields, in the form of a standard `HashMap`.
 #[cfg(feature = "serde")]
+/// Needs the `serde` feature.
 impl<K, V, S> serde::Serialize for InlineMap<K, V, S>
 where
     K: NoUninit + Eq + serde::Serialize,

@@ -49,6 +49,14 @@ impl<K: NoUninit + Hash + Eq, V: NoUninit, S: BuildHasher> InlineMap<K, V, S> {
     }
 
     /// Removes a key and returns its value.
+    ///
+    /// ```
+    /// # use brentmap::InlineMap;
+    /// // Of the threads that race to redeem a voucher, exactly one gets its worth.
+    /// let vouchers = InlineMap::from([(4711, 25)]);
+    /// assert_eq!(vouchers.remove(&4711), Some(25));
+    /// assert_eq!(vouchers.remove(&4711), None);
+    /// ```
     #[inline]
     pub fn remove(&self, key: &K) -> Option<V> {
         self.change(key, |_, _| Change::Remove)
@@ -79,6 +87,13 @@ impl<K: NoUninit + Hash + Eq, V: NoUninit, S: BuildHasher> InlineMap<K, V, S> {
 
     /// Returns a key's value, after inserting `value` if it had none. If the key is present this
     /// takes no lock.
+    ///
+    /// ```
+    /// # use brentmap::InlineMap;
+    /// let first_seen = InlineMap::new();
+    /// assert_eq!(first_seen.get_or_insert([10_u8, 0, 0, 7], 1200), 1200);
+    /// assert_eq!(first_seen.get_or_insert([10, 0, 0, 7], 1260), 1200);
+    /// ```
     #[inline]
     pub fn get_or_insert(&self, key: K, value: V) -> V {
         self.get_or_insert_with(key, || value)

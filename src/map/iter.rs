@@ -40,7 +40,7 @@ impl<K, V, S> BrentMap<K, V, S> {
     /// ```
     /// # use brentmap::BrentMap;
     /// // A cache of 100 entries, which evicts the oldest of eight.
-    /// let last_used = BrentMap::new();
+    /// let last_used = BrentMap::<String, u32>::new();
     /// for now in 0..1000 {
     ///     if last_used.len() == 100 {
     ///         let oldest = (0..8).filter_map(|_| last_used.sample()).min_by_key(|entry| **entry);
@@ -56,6 +56,13 @@ impl<K, V, S> BrentMap<K, V, S> {
 
     /// Iterates over the entries with each value open to change, which takes the whole map
     /// exclusively.
+    ///
+    /// ```
+    /// # use brentmap::BrentMap;
+    /// let mut prices = BrentMap::from([("tea", 3), ("cake", 5)]);
+    /// prices.iter_mut().for_each(|(_, price)| *price *= 2);
+    /// assert_eq!(prices, BrentMap::from([("tea", 6), ("cake", 10)]));
+    /// ```
     pub fn iter_mut(&mut self) -> IterMut<'_, K, V> {
         IterMut(self.raw.iter_mut())
     }

@@ -40,6 +40,15 @@ impl<K: Hash + Eq, V, S: BuildHasher> BrentMap<K, V, S> {
     /// # Panics
     ///
     /// If the new capacity is past the [limit](crate#limits).
+    ///
+    /// ```
+    /// # use brentmap::BrentMap;
+    /// let map = BrentMap::new();
+    /// map.reserve(10_000);
+    /// let capacity = map.capacity();
+    /// (0..10_000).for_each(|n| _ = map.insert(n, n));
+    /// assert_eq!(map.capacity(), capacity, "no shard had to grow");
+    /// ```
     pub fn reserve(&self, additional: usize) {
         self.try_reserve(additional).unwrap_or_else(|error| error.raise());
         self.raw.after_bulk_write();

@@ -81,6 +81,16 @@ impl<K, V, S> BrentMap<K, V, S> {
     }
 
     /// Removes every entry, one shard at a time, and keeps the capacity.
+    ///
+    /// ```
+    /// # use brentmap::BrentMap;
+    /// let cache = BrentMap::from([("/", "<html>")]);
+    /// let page = cache.get("/").unwrap();
+    /// cache.clear();
+    ///
+    /// // A reference that was taken before still shows its entry.
+    /// assert!(cache.is_empty() && *page == "<html>");
+    /// ```
     pub fn clear(&self) {
         self.raw.clear();
     }
@@ -111,6 +121,18 @@ impl<K, V, S: BuildHasher> BrentMap<K, V, S> {
     }
 
     /// Returns a clone of a key's value.
+    ///
+    /// ```
+    /// # use brentmap::BrentMap;
+    /// use std::sync::Arc;
+    ///
+    /// let settings = BrentMap::from([("motd", Arc::<str>::from("hello"))]);
+    /// let motd = settings.get_cloned("motd").unwrap();
+    ///
+    /// // Unlike a `Ref`, the clone can outlive the map.
+    /// drop(settings);
+    /// assert_eq!(&*motd, "hello");
+    /// ```
     #[inline(always)]
     pub fn get_cloned<Q>(&self, key: &Q) -> Option<V>
     where
@@ -126,6 +148,12 @@ impl<K, V, S: BuildHasher> BrentMap<K, V, S> {
     }
 
     /// Whether the key is present.
+    ///
+    /// ```
+    /// # use brentmap::BrentMap;
+    /// let blocked = BrentMap::from([(b"10.0.0.7".to_vec(), "scanning")]);
+    /// assert!(blocked.contains_key(b"10.0.0.7".as_slice()));
+    /// ```
     #[inline(always)]
     pub fn contains_key<Q>(&self, key: &Q) -> bool
     where
@@ -136,6 +164,14 @@ impl<K, V, S: BuildHasher> BrentMap<K, V, S> {
 
     /// Borrows a key's value for changing it in place, which takes the whole map exclusively. In
     /// a shared map use [`update`](Self::update), or put an atomic or a lock in the value.
+    ///
+    /// ```
+    /// # use brentmap::BrentMap;
+    /// // While the map is being built, and before it is shared.
+    /// let mut groups = BrentMap::from([("admins", vec!["ada"])]);
+    /// groups.get_mut("admins").unwrap().push("bo");
+    /// assert_eq!(*groups.get("admins").unwrap(), ["ada", "bo"]);
+    /// ```
     pub fn get_mut<Q>(&mut self, key: &Q) -> Option<&mut V>
     where
         Q: Hash + Equivalent<K> + ?Sized,
@@ -147,6 +183,14 @@ impl<K, V, S: BuildHasher> BrentMap<K, V, S> {
     ///
     /// Other threads may still be reading the entry, so it is lent and not given. It is
     /// [dropped later](crate#when-values-are-dropped).
+    ///
+    /// ```
+    /// # use brentmap::BrentMap;
+    /// let sessions = BrentMap::from([(7, String::from("guest"))]);
+    /// let user: Option<String> = sessions.remove(&7).map(|old| old.clone());
+    /// assert_eq!(user.as_deref(), Some("guest"));
+    /// assert!(sessions.remove(&7).is_none());
+    /// ```
     #[inline]
     pub fn remove<Q>(&self, key: &Q) -> Option<Ref<'_, K, V>>
     where

@@ -46,16 +46,40 @@ impl<'a, K, V, S> Pinned<'a, K, V, S> {
     }
 
     /// Iterates over the entries, under the same terms as [`BrentMap::iter`] and faster.
+    ///
+    /// ```
+    /// # use brentmap::BrentMap;
+    /// let scores = BrentMap::from([("ada", 9), ("bo", 4)]);
+    /// let scores = scores.pin();
+    /// assert_eq!(scores.iter().max_by_key(|(_, score)| **score), Some((&"ada", &9)));
+    /// ```
     pub fn iter(&self) -> impl Iterator<Item = (&K, &V)> {
         self.raw.iter().map(split)
     }
 
     /// Iterates over the keys.
+    ///
+    /// ```
+    /// # use brentmap::BrentMap;
+    /// let routes = BrentMap::from([(String::from("/b"), 2), (String::from("/a"), 1)]);
+    /// let routes = routes.pin();
+    ///
+    /// // The keys are borrowed from the map, and not cloned.
+    /// let mut paths: Vec<&String> = routes.keys().collect();
+    /// paths.sort();
+    /// assert_eq!(paths, ["/a", "/b"]);
+    /// ```
     pub fn keys(&self) -> impl Iterator<Item = &K> {
         self.iter().map(|(key, _)| key)
     }
 
     /// Iterates over the values.
+    ///
+    /// ```
+    /// # use brentmap::BrentMap;
+    /// let sizes = BrentMap::from([("a.log", 300), ("b.log", 20)]);
+    /// assert_eq!(sizes.pin().values().sum::<u32>(), 320);
+    /// ```
     pub fn values(&self) -> impl Iterator<Item = &V> {
         self.iter().map(|(_, value)| value)
     }
@@ -63,6 +87,17 @@ impl<'a, K, V, S> Pinned<'a, K, V, S> {
 
 impl<K, V, S: BuildHasher> Pinned<'_, K, V, S> {
     /// Looks a key up.
+    ///
+    /// ```
+    /// # use brentmap::BrentMap;
+    /// let map = BrentMap::from([("mode", "test")]);
+    /// let pinned = map.pin();
+    /// let before = pinned.get("mode");
+    /// map.insert("mode", "live");
+    ///
+    /// // A pin keeps what was found. It does not freeze the map.
+    /// assert_eq!((before, pinned.get("mode")), (Some(&"test"), Some(&"live")));
+    /// ```
     #[inline(always)]
     pub fn get<Q>(&self, key: &Q) -> Option<&V>
     where
@@ -72,6 +107,17 @@ impl<K, V, S: BuildHasher> Pinned<'_, K, V, S> {
     }
 
     /// Looks a key up, and returns the stored key too.
+    ///
+    /// ```
+    /// # use brentmap::BrentMap;
+    /// use std::sync::Arc;
+    ///
+    /// let ids = BrentMap::from([(Arc::<str>::from("oak"), 1)]);
+    /// let ids = ids.pin();
+    /// let (stored, id) = ids.get_key_value("oak").unwrap();
+    /// let shared: Arc<str> = Arc::clone(stored);
+    /// assert_eq!((&*shared, *id), ("oak", 1));
+    /// ```
     #[inline(always)]
     pub fn get_key_value<Q>(&self, key: &Q) -> Option<(&K, &V)>
     where

@@ -13,6 +13,8 @@ use crate::raw::{Held, RawMap};
 
 /// The iterator of `par_iter` on a [`BrentMap`]. It promises what [`BrentMap::iter`] does.
 ///
+/// Needs the `rayon` feature.
+///
 /// ```
 /// use brentmap::BrentMap;
 /// use rayon::prelude::*;
@@ -26,6 +28,8 @@ pub struct ParIter<'a, K, V>(&'a RawMap<(K, V)>);
 opaque_debug!(ParIter<'_, K, V>);
 
 /// The item of a [`ParIter`]: a reference to one entry, like a [`Ref`](super::Ref).
+///
+/// Needs the `rayon` feature.
 pub struct ParRef<'a, K, V>(pub(crate) Held<'a, (K, V)>);
 
 impl<K, V> ParRef<'_, K, V> {
@@ -71,6 +75,7 @@ impl<'a, K: Send + Sync, V: Send + Sync> ParallelIterator for ParIter<'a, K, V> 
     }
 }
 
+/// Needs the `rayon` feature.
 impl<'a, K: Send + Sync, V: Send + Sync, S> IntoParallelIterator for &'a BrentMap<K, V, S> {
     type Item = ParRef<'a, K, V>;
     type Iter = ParIter<'a, K, V>;

@@ -38,6 +38,14 @@ impl<'a, K, V> Ref<'a, K, V> {
     /// # Errors
     ///
     /// If `project` returns `None`. The error is the reference, unchanged.
+    ///
+    /// ```
+    /// use brentmap::{BrentMap, Ref};
+    ///
+    /// let emails = BrentMap::from([("ada", None::<String>)]);
+    /// let missing = Ref::try_map(emails.get("ada").unwrap(), Option::as_deref).unwrap_err();
+    /// assert_eq!(*missing.key(), "ada");
+    /// ```
     pub fn try_map<U: ?Sized>(
         this: Self,
         project: impl FnOnce(&V) -> Option<&U>,
@@ -58,6 +66,16 @@ impl<'a, K, V> Ref<'a, K, V> {
     }
 
     /// The key and the value.
+    ///
+    /// ```
+    /// # use brentmap::BrentMap;
+    /// let stock = BrentMap::from([("nails", 90)]);
+    /// let lines = stock.iter().map(|entry| {
+    ///     let (name, count) = entry.pair();
+    ///     format!("{count} {name}")
+    /// });
+    /// assert_eq!(Vec::from_iter(lines), ["90 nails"]);
+    /// ```
     #[inline]
     pub fn pair(&self) -> (&K, &V) {
         split(self.0.get())

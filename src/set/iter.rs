@@ -11,6 +11,16 @@ use crate::map;
 impl<T, S> BrentSet<T, S> {
     /// Iterates over the items. See [`BrentMap::iter`](crate::BrentMap::iter). To pick items at
     /// random, use [`sample`](Self::sample).
+    ///
+    /// ```
+    /// # use brentmap::BrentSet;
+    /// let pending = BrentSet::from([1, 2, 3]);
+    /// for id in pending.iter().filter(|id| **id != 2) {
+    ///     // The loop may write to the set, even while it holds the item.
+    ///     pending.remove(&*id);
+    /// }
+    /// assert_eq!(pending, BrentSet::from([2]));
+    /// ```
     pub fn iter(&self) -> Iter<'_, T> {
         Iter(self.0.iter())
     }
@@ -31,6 +41,16 @@ impl<T, S> BrentSet<T, S> {
 
 impl<T: Hash + Eq, S: BuildHasher> BrentSet<T, S> {
     /// Removes the items as it yields them. See [`BrentMap::drain`](crate::BrentMap::drain).
+    ///
+    /// ```
+    /// # use brentmap::BrentSet;
+    /// let dirty = BrentSet::from([4, 9]);
+    ///
+    /// // A page that is marked meanwhile is either yielded or left for the next flush.
+    /// let mut flushed: Vec<u32> = dirty.drain().map(|page| *page).collect();
+    /// flushed.sort();
+    /// assert!(flushed == [4, 9] && dirty.is_empty());
+    /// ```
     pub fn drain(&self) -> Drain<'_, T, S> {
         Drain(self.0.drain())
     }

@@ -74,6 +74,17 @@ impl<T, S> BrentSet<T, S> {
 
     /// Drops every removed item that no reference holds, and returns whether none is left waiting.
     /// See [`BrentMap::reclaim`].
+    ///
+    /// ```
+    /// # use brentmap::BrentSet;
+    /// use std::sync::Arc;
+    ///
+    /// let name = Arc::<str>::from("oak");
+    /// let names = BrentSet::from([Arc::clone(&name)]);
+    /// names.clear();
+    /// while !names.reclaim() {}
+    /// assert_eq!(Arc::strong_count(&name), 1);
+    /// ```
     pub fn reclaim(&self) -> bool {
         self.0.reclaim()
     }
@@ -81,18 +92,43 @@ impl<T, S> BrentSet<T, S> {
 
 impl<T, S: BuildHasher> BrentSet<T, S> {
     /// Whether the item is present.
+    ///
+    /// ```
+    /// # use brentmap::BrentSet;
+    /// let banned = BrentSet::from([String::from("mallory")]);
+    /// assert!(banned.contains("mallory") && !banned.contains("ada"));
+    /// ```
     #[inline(always)]
     pub fn contains<Q: Hash + Equivalent<T> + ?Sized>(&self, item: &Q) -> bool {
         self.0.contains_key(item)
     }
 
     /// The stored item that equals this one.
+    ///
+    /// ```
+    /// # use brentmap::BrentSet;
+    /// let names = BrentSet::from([String::from("oak")]);
+    /// let stored = names.get("oak").unwrap();
+    ///
+    /// // The reference blocks nothing, and keeps its item alive.
+    /// names.remove("oak");
+    /// assert_eq!(*stored, "oak");
+    /// ```
     #[inline(always)]
     pub fn get<Q: Hash + Equivalent<T> + ?Sized>(&self, item: &Q) -> Option<Ref<'_, T>> {
         self.0.get(item).map(Ref)
     }
 
-    /// Removes an item, and returns whether it was present.
+    /// Removes an item, and returns whether it was present. The item is
+    /// [dropped later](crate#when-values-are-dropped) if a lookup may still be reading it.
+    ///
+    /// ```
+    /// # use brentmap::BrentSet;
+    /// // Of the threads that present one token, exactly one is let in.
+    /// let tokens = BrentSet::from(["f3a9"]);
+    /// assert!(tokens.remove("f3a9"));
+    /// assert!(!tokens.remove("f3a9"));
+    /// ```
     pub fn remove<Q: Hash + Equivalent<T> + ?Sized>(&self, item: &Q) -> bool {
         self.0.discard_if(item, |_, ()| true)
     }
@@ -100,6 +136,13 @@ impl<T, S: BuildHasher> BrentSet<T, S> {
 
 impl<T: Hash + Eq, S: BuildHasher> BrentSet<T, S> {
     /// Adds an item, and returns whether it is new. If it is not, the stored one stays.
+    ///
+    /// ```
+    /// # use brentmap::BrentSet;
+    /// let seen = BrentSet::new();
+    /// let firsts = [3, 1, 3, 2, 1].into_iter().filter(|&id| seen.insert(id));
+    /// assert_eq!(Vec::from_iter(firsts), [3, 1, 2]);
+    /// ```
     pub fn insert(&self, item: T) -> bool {
         self.0.try_insert(item, ()).is_ok()
     }
@@ -121,6 +164,13 @@ impl<T: Hash + Eq, S: BuildHasher> BrentSet<T, S> {
     }
 
     /// Removes the items that `keep` refuses. See [`BrentMap::retain`].
+    ///
+    /// ```
+    /// # use brentmap::BrentSet;
+    /// let (ports, closed) = (BrentSet::from([22, 80, 8080]), BrentSet::from([22, 23]));
+    /// ports.retain(|port| !closed.contains(port));
+    /// assert_eq!(ports, BrentSet::from([80, 8080]));
+    /// ```
     pub fn retain(&self, mut keep: impl FnMut(&T) -> bool) {
         self.0.retain(|item, ()| keep(item));
     }
@@ -135,16 +185,41 @@ impl<T: Hash + Eq, S: BuildHasher> BrentSet<T, S> {
     /// # Errors
     ///
     /// As for [`BrentMap::try_reserve`].
+    ///
+    /// ```
+    /// # use brentmap::BrentSet;
+    /// let ids = BrentSet::<u64>::new();
+    /// let claimed_by_a_header = usize::MAX;
+    /// assert!(ids.try_reserve(claimed_by_a_header).is_err());
+    /// ```
     pub fn try_reserve(&self, additional: usize) -> Result<(), TryReserveError> {
         self.0.try_reserve(additional)
     }
 
     /// Gives back the memory that the items do not need. See [`BrentMap::shrink_to_fit`].
+    ///
+    /// ```
+    /// # use brentmap::BrentSet;
+    /// let ids = BrentSet::<u32>::from_iter(0..10_000);
+    /// ids.clear();
+    /// assert!(ids.capacity() >= 10_000);
+    /// ids.shrink_to_fit();
+    /// assert!(ids.capacity() < 10_000);
+    /// ```
     pub fn shrink_to_fit(&self) {
         self.0.shrink_to_fit();
     }
 
     /// Replaces scattered items by packed clones, and shrinks the set. See [`BrentMap::compact`].
+    ///
+    /// ```
+    /// # use brentmap::BrentSet;
+    /// let ids = BrentSet::<u64>::from_iter(0..50_000);
+    /// let before = ids.stats().heap_bytes;
+    /// ids.retain(|id| id % 100 == 0);
+    /// ids.compact();
+    /// assert!(ids.stats().heap_bytes < before / 5);
+    /// ```
     pub fn compact(&self)
     where
         T: Clone,

@@ -12,12 +12,24 @@ use crate::common::opaque_debug;
 use crate::map;
 
 /// The iterator of `par_iter` on a [`BrentSet`]. It promises what [`BrentSet::iter`] does.
+///
+/// Needs the `rayon` feature.
+///
+/// ```
+/// use brentmap::BrentSet;
+/// use rayon::prelude::*;
+///
+/// let digits: BrentSet<u32> = (0..1000_u32).into_par_iter().map(|n| n % 10).collect();
+/// assert_eq!(digits.par_iter().map(|digit| *digit).sum::<u32>(), 45);
+/// ```
 #[must_use = "iterators are lazy"]
 pub struct ParIter<'a, T>(map::ParIter<'a, T, ()>);
 
 opaque_debug!(ParIter<'_, T>);
 
 /// The item of a [`ParIter`]: a reference to one item, like a [`Ref`](super::Ref).
+///
+/// Needs the `rayon` feature.
 pub struct ParRef<'a, T>(map::ParRef<'a, T, ()>);
 
 impl<T> Deref for ParRef<'_, T> {
@@ -42,6 +54,7 @@ impl<'a, T: Send + Sync> ParallelIterator for ParIter<'a, T> {
     }
 }
 
+/// Needs the `rayon` feature.
 impl<'a, T: Send + Sync, S> IntoParallelIterator for &'a BrentSet<T, S> {
     type Item = ParRef<'a, T>;
     type Iter = ParIter<'a, T>;
@@ -51,6 +64,7 @@ impl<'a, T: Send + Sync, S> IntoParallelIterator for &'a BrentSet<T, S> {
     }
 }
 
+/// Needs the `rayon` feature.
 impl<T: Hash + Eq + Send + Sync, S: BuildHasher + Sync> ParallelExtend<T> for &BrentSet<T, S> {
     fn par_extend<I: IntoParallelIterator<Item = T>>(&mut self, items: I) {
         let items = items.into_par_iter();
@@ -61,12 +75,14 @@ impl<T: Hash + Eq + Send + Sync, S: BuildHasher + Sync> ParallelExtend<T> for &B
     }
 }
 
+/// Needs the `rayon` feature.
 impl<T: Hash + Eq + Send + Sync, S: BuildHasher + Sync> ParallelExtend<T> for BrentSet<T, S> {
     fn par_extend<I: IntoParallelIterator<Item = T>>(&mut self, items: I) {
         (&*self).par_extend(items);
     }
 }
 
+/// Needs the `rayon` feature.
 impl<T, S> FromParallelIterator<T> for BrentSet<T, S>
 where
     T: Hash + Eq + Send + Sync,

@@ -10,6 +10,8 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use super::BrentSet;
 
 /// Writes what [`iter`](BrentSet::iter) yields, in the form of a standard `HashSet`.
+///
+/// Needs the `serde` feature.
 impl<T: Serialize, S> Serialize for BrentSet<T, S> {
     fn serialize<Z: Serializer>(&self, serializer: Z) -> Result<Z::Ok, Z::Error> {
         // Collected first for the same reason as a map's entries.
@@ -18,6 +20,7 @@ impl<T: Serialize, S> Serialize for BrentSet<T, S> {
     }
 }
 
+/// Needs the `serde` feature.
 impl<'de, T, S> Deserialize<'de> for BrentSet<T, S>
 where
     T: Deserialize<'de> + Hash + Eq,

@@ -100,6 +100,16 @@ impl<K, V, S> BrentTable<K, V, S> {
     }
 
     /// Measures the table, in one pass over its slots.
+    ///
+    /// ```
+    /// # use brentmap::BrentTable;
+    /// let mut table = BrentTable::with_capacity(1000);
+    /// (0..1000).for_each(|n| _ = table.insert(n, ()).unwrap());
+    ///
+    /// // Even with no free slot, a hit takes few probes.
+    /// let stats = table.stats();
+    /// assert!(stats.load_factor == 1.0 && stats.mean_probes < 3.0, "{stats}");
+    /// ```
     pub fn stats(&self) -> Stats {
         let footprint = Footprint {
             len: self.len(),
@@ -117,6 +127,16 @@ impl<K, V, S: BuildHasher> BrentTable<K, V, S> {
     /// # Errors
     ///
     /// If the key is new and every slot is taken. The error gives `key` and `value` back.
+    ///
+    /// ```
+    /// # use brentmap::BrentTable;
+    /// let mut table = BrentTable::with_capacity(1);
+    /// assert_eq!(table.insert("oak", 1).unwrap(), None);
+    ///
+    /// // A full table still takes a new value for a key that it has.
+    /// assert_eq!(table.insert("oak", 2).unwrap(), Some(1));
+    /// assert_eq!(table.insert("ash", 3).unwrap_err().key, "ash");
+    /// ```
     pub fn insert(&mut self, key: K, value: V) -> Result<Option<V>, Full<K, V>>
     where
         K: Hash + Eq,
@@ -139,6 +159,14 @@ impl<K, V, S: BuildHasher> BrentTable<K, V, S> {
     }
 
     /// Borrows a key's value for changing it in place.
+    ///
+    /// ```
+    /// # use brentmap::BrentTable;
+    /// let mut counts = BrentTable::with_capacity(8);
+    /// counts.insert(String::from("oak"), 1).unwrap();
+    /// *counts.get_mut("oak").unwrap() += 1;
+    /// assert_eq!(counts.get("oak"), Some(&2));
+    /// ```
     pub fn get_mut<Q: Hash + Equivalent<K> + ?Sized>(&mut self, key: &Q) -> Option<&mut V> {
         self.value_mut(self.find(key)?)
     }
