@@ -1,6 +1,8 @@
 //! Stands in for `src/sync/`. Unlike the library's stand-ins for a user's model, it shows loom
 //! every access as it is, so that a load may be stale and reclamation is explored too.
 
+#[path = "../../src/sync/model/failure.rs"]
+mod failure;
 #[path = "../../src/sync/model/fixed.rs"]
 mod fixed;
 #[path = "../../src/sync/model/mutex.rs"]
@@ -130,13 +132,6 @@ pub(crate) use global;
 
 pub(crate) fn fence_after_unlock() {
     fence(std::sync::atomic::Ordering::SeqCst);
-}
-
-fn with_queue(work: impl FnOnce(&parking::Queue)) {
-    global! {
-        static QUEUE: parking::Queue = parking::Queue::default();
-    }
-    work(&QUEUE);
 }
 
 /// These three make up for what a user's model does not see.

@@ -22,16 +22,9 @@ where
     S: BuildHasher + Clone,
 {
     fn clone(&self) -> Self {
-        self.duplicate(|entry| Some(entry.clone()))
-    }
-}
-
-impl<K: Hash + Eq, V, S: BuildHasher + Clone> BrentMap<K, V, S> {
-    /// A map of what `duplicate` makes of the entries. It may be shown an entry twice.
-    pub(crate) fn duplicate(&self, duplicate: impl Fn(&(K, V)) -> Option<(K, V)>) -> Self {
         let router = self.router.clone();
         let route = |(key, _): &(K, V)| router.route(key);
-        let raw = self.raw.duplicate(router.clones_alike(), route, is_same_key, duplicate);
+        let raw = self.raw.duplicate(router.clones_alike(), route, is_same_key, Clone::clone);
         Self { raw, router }
     }
 }

@@ -7,8 +7,7 @@ use std::convert::Infallible;
 use std::{fmt, mem};
 
 use super::RefMut;
-use super::place::{Place, Placeholder};
-use crate::raw::entry_lock::WriteGuard;
+use crate::raw::entry_lock::{Occupied, Vacancy};
 
 /// A key that is locked for writing, from [`RwMap::entry`](super::RwMap::entry).
 ///
@@ -33,15 +32,14 @@ pub enum Entry<'a, K, V> {
 
 /// A locked key that has a value.
 pub struct OccupiedEntry<'a, K, V> {
-    pub(super) guard: WriteGuard<'a, K, V>,
-    pub(super) place: Place<'a, K, V>,
+    pub(super) entry: Occupied<'a, K, V>,
     /// The key that `entry` was given.
     pub(super) key: K,
 }
 
 /// A locked key that has no value. Until it is given one, the key is absent to `len`,
 /// `contains_key` and iteration.
-pub struct VacantEntry<'a, K, V>(pub(super) Placeholder<'a, K, V>);
+pub struct VacantEntry<'a, K, V>(pub(super) Vacancy<'a, K, V>);
 
 impl<'a, K, V> Entry<'a, K, V> {
     /// The key.
@@ -53,10 +51,7 @@ impl<'a, K, V> Entry<'a, K, V> {
     }
 
     /// Unlocks the key and returns it.
-    pub fn into_key(self) -> K
-    where
-        K: Clone,
-    {
+    pub fn into_key(self) -> K {
         match self {
             Self::Occupied(entry) => entry.into_key(),
             Self::Vacant(entry) => entry.into_key(),
@@ -64,6 +59,13 @@ impl<'a, K, V> Entry<'a, K, V> {
     }
 
     /// Calls `change` on the value, if there is one.
+    ///
+    /// ```
+    /// # use brentmap::RwMap;
+    /// let seen = RwMap::new();
+    /// let see = |bird| *seen.entry(bird).and_modify(|times| *times += 1).or_insert(1);
+    /// assert_eq!(["wren", "owl", "wren"].map(see), [1, 1, 2]);
+    /// ```
     #[inline]
     pub fn and_modify(mut self, change: impl FnOnce(&mut V)) -> Self {
         match &mut self {
@@ -74,6 +76,15 @@ impl<'a, K, V> Entry<'a, K, V> {
     }
 
     /// Inserts the default value if there is none.
+    ///
+    /// ```
+    /// # use brentmap::RwMap;
+    /// let by_length: RwMap<usize, Vec<&str>> = RwMap::new();
+    /// for tree in ["oak", "pine", "elm"] {
+    ///     by_length.entry(tree.len()).or_default().push(tree);
+    /// }
+    /// assert_eq!(*by_length.get(&3).unwrap(), ["oak", "elm"]);
+    /// ```
     #[inline]
     pub fn or_default(self) -> RefMut<'a, K, V>
     where
@@ -83,12 +94,27 @@ impl<'a, K, V> Entry<'a, K, V> {
     }
 
     /// Inserts `value` if there is none.
+    ///
+    /// ```
+    /// # use brentmap::RwMap;
+    /// let owners = RwMap::new();
+    /// let claim = |name| *owners.entry("flag").or_insert(name);
+    /// assert_eq!(["ann", "bob"].map(claim), ["ann", "ann"]);
+    /// ```
     #[inline]
     pub fn or_insert(self, value: V) -> RefMut<'a, K, V> {
         self.or_insert_with(|| value)
     }
 
     /// Inserts `make()` if there is no value. If `make` panics, the key stays absent.
+    ///
+    /// ```
+    /// # use brentmap::RwMap;
+    /// let paths = RwMap::from([("home", String::from("/home/ann"))]);
+    /// // The closure may use the map's other keys.
+    /// let mail = paths.entry("mail").or_insert_with(|| format!("{}/mail", paths.get("home").unwrap()));
+    /// assert_eq!(*mail, "/home/ann/mail");
+    /// ```
     #[inline]
     pub fn or_insert_with(self, make: impl FnOnce() -> V) -> RefMut<'a, K, V> {
         let Ok(guard) = self.or_try_insert_with(|| Ok::<V, Infallible>(make()));
@@ -100,6 +126,13 @@ impl<'a, K, V> Entry<'a, K, V> {
     /// # Errors
     ///
     /// The closure's error. The key then stays absent.
+    ///
+    /// ```
+    /// # use brentmap::RwMap;
+    /// let limits: RwMap<&str, u32> = RwMap::new();
+    /// assert!(limits.entry("files").or_try_insert_with(|| "many".parse()).is_err());
+    /// assert!(limits.is_empty());
+    /// ```
     #[inline]
     pub fn or_try_insert_with<E>(
         self,
@@ -144,7 +177,7 @@ impl<'a, K, V> OccupiedEntry<'a, K, V> {
     /// The stored key.
     #[inline]
     pub fn key(&self) -> &K {
-        self.guard.pair().0
+        self.entry.guard.key()
     }
 
     /// Unlocks the key, and returns the one that the entry was asked for with.
@@ -155,13 +188,13 @@ impl<'a, K, V> OccupiedEntry<'a, K, V> {
     /// The value.
     #[inline]
     pub fn get(&self) -> &V {
-        self.guard.pair().1
+        self.entry.guard.pair().1
     }
 
     /// The value, to change in place.
     #[inline]
     pub fn get_mut(&mut self) -> &mut V {
-        self.guard.pair_mut().1
+        self.entry.guard.pair_mut().1
     }
 
     /// Sets the value and returns the old one.
@@ -174,32 +207,56 @@ impl<'a, K, V> OccupiedEntry<'a, K, V> {
     #[inline]
     pub fn into_ref(self) -> RefMut<'a, K, V> {
         drop(self.key);
-        RefMut(self.guard)
+        RefMut(self.entry.guard)
     }
 
     /// Removes the key and returns its value.
     #[inline]
     pub fn remove(self) -> V {
-        let value = self.place.remove(self.guard);
-        drop(self.key);
+        let (key, value) = self.remove_entry();
+        drop(key);
         value
     }
 
-    /// Removes the key, and returns a clone of the stored one with its value.
-    pub fn remove_entry(self) -> (K, V)
-    where
-        K: Clone,
-    {
-        (self.key().clone(), self.remove())
+    /// Removes the key, and returns the stored one with its value.
+    ///
+    /// ```
+    /// # use brentmap::RwMap;
+    /// use brentmap::rw_map::Entry;
+    ///
+    /// let users = RwMap::from([("file", 1)]);
+    /// if let Entry::Occupied(mut entry) = users.entry("file") {
+    ///     *entry.get_mut() -= 1;
+    ///     if *entry.get() == 0 {
+    ///         assert_eq!(entry.remove_entry(), ("file", 0));
+    ///     }
+    /// }
+    /// assert!(users.is_empty());
+    /// ```
+    #[inline]
+    pub fn remove_entry(self) -> (K, V) {
+        let pair = self.entry.remove();
+        drop(self.key);
+        pair
     }
 
-    /// Stores `value` under the key that the entry was asked for with, and returns a clone of the
-    /// old key with the old value.
-    pub fn replace_entry(self, value: V) -> (K, V)
-    where
-        K: Clone,
-    {
-        (self.key().clone(), self.place.replace(self.guard, self.key, value))
+    /// Stores `value` under the key that the entry was asked for with, and returns the old key with
+    /// the old value. The key is present throughout.
+    ///
+    /// ```
+    /// # use brentmap::RwMap;
+    /// use brentmap::rw_map::Entry;
+    /// use std::sync::Arc;
+    ///
+    /// let (old, new) = (Arc::new("id"), Arc::new("id"));
+    /// let map = RwMap::from([(Arc::clone(&old), 1)]);
+    /// if let Entry::Occupied(entry) = map.entry(Arc::clone(&new)) {
+    ///     assert!(Arc::ptr_eq(&entry.replace_entry(2).0, &old));
+    /// }
+    /// assert!(Arc::ptr_eq(map.get(&old).unwrap().key(), &new));
+    /// ```
+    pub fn replace_entry(self, value: V) -> (K, V) {
+        self.entry.replace(self.key, value)
     }
 
     fn set(mut self, value: V) -> Self {
@@ -215,20 +272,15 @@ impl<'a, K, V> VacantEntry<'a, K, V> {
         self.0.key()
     }
 
-    /// Leaves the key absent, and returns a clone of it.
-    pub fn into_key(self) -> K
-    where
-        K: Clone,
-    {
-        let key = self.key().clone();
-        drop(self);
-        key
+    /// Leaves the key absent, and returns it.
+    pub fn into_key(self) -> K {
+        self.0.into_key()
     }
 
     /// Gives the key a value.
     #[inline]
     pub fn insert(self, value: V) -> RefMut<'a, K, V> {
-        RefMut(self.0.fill(value).1)
+        RefMut(self.0.fill(value))
     }
 
     /// As [`insert`](Self::insert), but returns an entry.
@@ -237,8 +289,7 @@ impl<'a, K, V> VacantEntry<'a, K, V> {
         K: Clone,
     {
         let key = self.key().clone();
-        let (place, guard) = self.0.fill(value);
-        OccupiedEntry { guard, place, key }
+        OccupiedEntry { entry: self.0.occupy(value), key }
     }
 }
 

@@ -13,9 +13,25 @@ pub struct Ref<'a, K, V>(pub(super) ReadGuard<'a, K, V>);
 pub struct RefMut<'a, K, V>(pub(super) WriteGuard<'a, K, V>);
 
 /// A [`Ref`] that shows a part of its value.
+///
+/// ```
+/// # use brentmap::RwMap;
+/// let people = RwMap::from([(1, (String::from("Ada"), 36))]);
+/// let name = people.get(&1).unwrap().map(|person| person.0.as_str());
+/// assert_eq!(name.pair(), (&1, "Ada"));
+/// ```
 pub struct MappedRef<'a, K, V, T: ?Sized>(MappedReadGuard<'a, K, V, T>);
 
 /// A [`RefMut`] that shows a part of its value.
+///
+/// ```
+/// # use brentmap::RwMap;
+/// let stacks = RwMap::from([(1, vec![3, 4])]);
+/// if let Ok(mut top) = stacks.get_mut(&1).unwrap().try_map(|stack| stack.last_mut()) {
+///     *top += 1;
+/// }
+/// assert_eq!(*stacks.get(&1).unwrap(), [3, 5]);
+/// ```
 pub struct MappedRefMut<'a, K, V, T: ?Sized>(MappedWriteGuard<'a, K, V, T>);
 
 /// The read guard that an iterator yields. Like a [`Ref`], it locks only its own key.
@@ -26,6 +42,15 @@ pub struct RefMutMulti<'a, K, V>(pub(super) WriteGuard<'a, K, V>);
 
 impl<'a, K, V> RefMut<'a, K, V> {
     /// Turns this into a read guard, and lets no writer in between.
+    ///
+    /// ```
+    /// # use brentmap::RwMap;
+    /// let versions = RwMap::from([("app", 1)]);
+    /// let mut version = versions.get_mut("app").unwrap();
+    /// *version += 1;
+    /// let version = version.downgrade();
+    /// assert_eq!(*versions.get("app").unwrap(), *version);
+    /// ```
     #[inline]
     pub fn downgrade(self) -> Ref<'a, K, V> {
         Ref(self.0.downgrade())

@@ -2,21 +2,28 @@
 
 use std::hash::{BuildHasher, Hash};
 use std::iter::FusedIterator;
+use std::marker::PhantomData;
 
 use super::{RefMulti, RefMutMulti, RwMap};
 use crate::common::opaque_debug;
 use crate::hash::DefaultHashBuilder;
-use crate::map;
-use crate::raw::HeldIter;
-use crate::raw::entry_lock::{EntryLock, Guard, Lockable, Wait, WriteGuard};
+use crate::raw::entry_lock::{IntoPairs, Walk, WriteGuard};
 
 impl<K: Hash + Eq, V, S: BuildHasher> RwMap<K, V, S> {
     /// Iterates over the entries in no particular order, and locks each for reading in its turn.
     ///
     /// A key that is present throughout is yielded exactly once, and no key twice. The iterator
-    /// itself locks nothing, so the loop may write any key whose item it has dropped.
+    /// itself locks nothing, so the loop may write any key whose item it has dropped. Iterators
+    /// that run at the same time go in one order, so they may keep any number of items.
+    ///
+    /// ```
+    /// # use brentmap::RwMap;
+    /// let scores = RwMap::from([("ann", 7), ("bob", 9)]);
+    /// let best = scores.iter().max_by_key(|score| **score).unwrap();
+    /// assert_eq!(best.pair(), (&"bob", &9));
+    /// ```
     pub fn iter(&self) -> Iter<'_, K, V, S> {
-        Iter(self.walk())
+        Iter { map: self, walk: self.raw.walk() }
     }
 
     /// As [`iter`](Self::iter), but locks each entry for writing.
@@ -28,74 +35,104 @@ impl<K: Hash + Eq, V, S: BuildHasher> RwMap<K, V, S> {
     /// assert_eq!(prices.iter().map(|price| *price).sum::<i32>(), 16);
     /// ```
     pub fn iter_mut(&self) -> IterMut<'_, K, V, S> {
-        IterMut(self.walk())
+        IterMut { walk: self.raw.walk(), map: PhantomData }
     }
 
-    /// Removes the entries that `keep` refuses, and drops their values as it goes.
+    /// Removes the entries that `keep` refuses, and drops their keys and values as it goes.
     ///
-    /// The predicate runs under a write guard on its own key, and may use any other.
+    /// It passes over a key whose loader is running. See [`wait_for_loaders`](Self::wait_for_loaders).
+    ///
+    /// The predicate runs under a write guard on its own key. It may call `len`, `contains_key` and
+    /// the `try_` calls, which wait for no guard. To wait for another key is to hold two: that
+    /// deadlocks if the other key's holder is waiting for this one, as a second `retain` or an
+    /// iterator that keeps its items may be.
+    ///
+    /// ```
+    /// # use brentmap::RwMap;
+    /// let parents = RwMap::from([("root", "root"), ("child", "root"), ("orphan", "gone")]);
+    /// parents.retain(|_, parent| parents.contains_key(parent));
+    /// assert!(parents.len() == 2 && !parents.contains_key("orphan"));
+    /// ```
     pub fn retain(&self, mut keep: impl FnMut(&K, &mut V) -> bool) {
-        self.for_each_locked(|mut guard| {
-            let (key, value) = guard.pair_mut();
-            if !keep(key, value) {
-                drop(self.place(self.route(key)).remove(guard));
-            }
-        });
+        self.for_each_locked(|guard| self.retain_one(guard, &mut keep));
     }
 
     /// Removes every entry and keeps the capacity. It waits for the guards on each key in turn.
+    ///
+    /// It passes over a key whose loader is running, so that loader's value arrives afterwards. To
+    /// empty a cache of stale values, call [`wait_for_loaders`](Self::wait_for_loaders) first.
+    ///
+    /// ```
+    /// # use brentmap::RwMap;
+    /// let cache = RwMap::from([("loaded", 1)]);
+    /// let loading = cache.entry("loading");
+    /// cache.clear();
+    /// loading.or_insert(2);
+    /// assert_eq!(Vec::from_iter(cache), [("loading", 2)]);
+    /// ```
     pub fn clear(&self) {
         self.retain(|_, _| false);
     }
 
     /// Does what [`alter`](Self::alter) does, to each key in turn.
+    ///
+    /// ```
+    /// # use brentmap::RwMap;
+    /// let files = RwMap::from([("notes", String::from("/tmp"))]);
+    /// files.alter_all(|name, folder| folder + "/" + name);
+    /// assert_eq!(*files.get("notes").unwrap(), "/tmp/notes");
+    /// ```
     pub fn alter_all(&self, mut change: impl FnMut(&K, V) -> V) {
         self.for_each_locked(|guard| {
-            self.place(self.route(guard.pair().0)).alter(guard, &mut change);
+            let route = self.route(guard.key());
+            self.raw.occupied(guard, route).alter(&mut change);
         });
+    }
+
+    #[inline]
+    pub(super) fn retain_one<'a>(
+        &'a self,
+        mut guard: WriteGuard<'a, K, V>,
+        keep: impl FnOnce(&K, &mut V) -> bool,
+    ) {
+        let (key, value) = guard.pair_mut();
+        if !keep(key, value) {
+            let route = self.route(key);
+            drop(self.raw.occupied(guard, route).remove());
+        }
     }
 
     fn for_each_locked<'a>(&'a self, visit: impl FnMut(WriteGuard<'a, K, V>)) {
         self.iter_mut().map(|item| item.0).for_each(visit);
-        // The walk has held back the keys of everything that was removed.
-        self.entries.raw.after_bulk_write();
-    }
-
-    fn walk(&self) -> Walk<'_, K, V, S> {
-        Walk { map: self, entries: self.entries.raw.iter() }
-    }
-}
-
-struct Walk<'a, K, V, S> {
-    map: &'a RwMap<K, V, S>,
-    entries: HeldIter<'a, Lockable<K, V>>,
-}
-
-impl<'a, K: Hash + Eq, V, S: BuildHasher> Walk<'a, K, V, S> {
-    #[inline]
-    fn next<G: Guard<'a, K, V>>(&mut self) -> Option<G> {
-        self.entries.find_map(|entry| self.map.lock_listed(entry, Wait::Yes).ok()?)
+        // The walk has held back the slots of everything that was removed.
+        self.raw.after_bulk_write();
     }
 }
 
 /// The iterator of [`RwMap::iter`].
 #[must_use = "iterators are lazy"]
-pub struct Iter<'a, K, V, S = DefaultHashBuilder>(Walk<'a, K, V, S>);
+pub struct Iter<'a, K, V, S = DefaultHashBuilder> {
+    walk: Walk<'a, K, V>,
+    map: &'a RwMap<K, V, S>,
+}
 
 /// The iterator of [`RwMap::iter_mut`].
 #[must_use = "iterators are lazy"]
-pub struct IterMut<'a, K, V, S = DefaultHashBuilder>(Walk<'a, K, V, S>);
+pub struct IterMut<'a, K, V, S = DefaultHashBuilder> {
+    walk: Walk<'a, K, V>,
+    map: PhantomData<&'a RwMap<K, V, S>>,
+}
 
 /// The iterator that consumes an [`RwMap`].
 #[must_use = "iterators are lazy"]
-pub struct IntoIter<K, V>(map::IntoIter<K, EntryLock<V>>);
+pub struct IntoIter<K, V>(IntoPairs<K, V>);
 
 impl<'a, K: Hash + Eq, V, S: BuildHasher> Iterator for Iter<'a, K, V, S> {
     type Item = RefMulti<'a, K, V>;
 
     #[inline]
     fn next(&mut self) -> Option<Self::Item> {
-        self.0.next().map(RefMulti)
+        self.walk.find_map(|found| found.visit()).map(RefMulti)
     }
 }
 
@@ -104,7 +141,7 @@ impl<'a, K: Hash + Eq, V, S: BuildHasher> Iterator for IterMut<'a, K, V, S> {
 
     #[inline]
     fn next(&mut self) -> Option<Self::Item> {
-        self.0.next().map(RefMutMulti)
+        self.walk.find_map(|found| found.visit()).map(RefMutMulti)
     }
 }
 
@@ -113,19 +150,18 @@ impl<K, V> Iterator for IntoIter<K, V> {
 
     #[inline]
     fn next(&mut self) -> Option<(K, V)> {
-        self.0.find_map(|(key, lock)| Some((key, lock.into_value()?)))
+        self.0.next()
     }
 
     fn size_hint(&self) -> (usize, Option<usize>) {
-        // A leaked `VacantEntry` leaves an entry with no value.
-        (0, Some(self.0.len()))
+        (0, Some(self.0.most_left()))
     }
 }
 
 /// The clone starts from the beginning, as dashmap's does.
 impl<K: Hash + Eq, V, S: BuildHasher> Clone for Iter<'_, K, V, S> {
     fn clone(&self) -> Self {
-        self.0.map.iter()
+        self.map.iter()
     }
 }
 
@@ -149,6 +185,6 @@ impl<K, V, S> IntoIterator for RwMap<K, V, S> {
     type IntoIter = IntoIter<K, V>;
 
     fn into_iter(self) -> IntoIter<K, V> {
-        IntoIter(self.entries.into_iter())
+        IntoIter(self.raw.into_pairs())
     }
 }

@@ -1,157 +1,199 @@
-//! From a key to a guard on its entry.
+//! From a key to a guard on its entry, for a thread. The tasks' forms are in `tasks`.
 //!
-//! A removed entry can still be in the index, even beside a new one for its key, so every search
-//! passes over it. No entry's lock is awaited under a shard's lock.
+//! Each call begins with a glance, in line, and leaves everything else to a function out of line.
 
 use std::hash::{BuildHasher, Hash};
 
 use equivalent::Equivalent;
 
 use super::RwMap;
-use super::place::Place;
 use crate::hash::Route;
-use crate::raw::Held;
-use crate::raw::entry_lock::{Guard, Lockable, ReadGuard, Refusal, Vacancy, Wait, WriteGuard};
+use crate::raw::entry_lock::{Claim, Found, Glance, Guard, Refusal, Vacancy};
 
-/// How a search that may add its key ended.
-pub(super) enum Claim<'a, K, V, R> {
+/// A key that is locked, whether or not it has a value.
+pub(super) enum Claimed<'a, K, V, const WRITES: bool> {
     /// The key is present, so the caller has its own copy back.
-    Occupied(WriteGuard<'a, K, V>, K),
-    /// What was made of the new entry's guard.
-    Vacant(R),
-    Busy,
+    Occupied(Guard<'a, K, V, WRITES>, K),
+    Vacant(Vacancy<'a, K, V>),
 }
 
-impl<K, V, S> RwMap<K, V, S> {
-    #[inline(always)]
-    pub(super) fn place(&self, route: Route) -> Place<'_, K, V> {
-        Place::new(&self.entries.raw, self.count.stripe(route), route)
-    }
-
-    /// The previous call's lock waits for its entry to arrive from memory. Loads queue behind that
-    /// and a prefetch does not, so in a large map the two cache misses overlap.
-    #[inline(always)]
-    fn look_ahead(&self, route: Route) {
-        self.entries.raw.prefetch_bucket(route);
-    }
-}
+/// A key's entry that could not be locked at a glance, and the caller's own copy of the key.
+pub(super) type Contested<'a, K, V> = (Found<'a, K, V>, K);
 
 impl<K, V, S: BuildHasher> RwMap<K, V, S> {
     #[inline(always)]
     pub(super) fn route<Q: Hash + ?Sized>(&self, key: &Q) -> Route {
-        self.entries.router.route(key)
+        self.router.route(key)
     }
 
-    /// Locks a key's entry. The error is `Busy` or `Removed`, which stands for any absent key.
     #[inline(always)]
-    pub(super) fn lock<'a, G: Guard<'a, K, V>, Q: Equivalent<K> + ?Sized>(
-        &'a self,
+    pub(super) fn glance<const WRITES: bool, Q: Equivalent<K> + ?Sized>(
+        &self,
         route: Route,
         key: &Q,
-        wait: Wait,
-    ) -> Result<G, Refusal> {
-        self.look_ahead(route);
-        loop {
-            let entry = self.entries.raw.get(route, |entry| stands_for(key, entry));
-            match G::lock(entry.ok_or(Refusal::Removed)?, wait) {
-                Ok(guard) => return Ok(guard),
-                Err((Refusal::Replaced, _)) => {}
-                // Even if the key is back, it was absent for a moment during this call.
-                Err((refusal, _)) => return Err(refusal),
-            }
+    ) -> Glance<Guard<'_, K, V, WRITES>> {
+        self.raw.glance(route, |stored| key.equivalent(stored))
+    }
+
+    #[inline(never)]
+    pub(super) fn find<Q>(&self, route: Route, key: &Q) -> Option<Found<'_, K, V>>
+    where
+        Q: Equivalent<K> + ?Sized,
+    {
+        self.raw.find(route, |stored| key.equivalent(stored))
+    }
+
+    /// Locks a key's entry, if it has a value once any loader has finished.
+    #[inline(always)]
+    pub(super) fn lock<const WRITES: bool, Q: Equivalent<K> + ?Sized>(
+        &self,
+        route: Route,
+        key: &Q,
+    ) -> Option<Guard<'_, K, V, WRITES>> {
+        match self.glance(route, key) {
+            Glance::Locked(guard) => Some(guard),
+            Glance::Absent => None,
+            Glance::Unsure => self.lock_by(route, key, |found| found.lock(None)).ok(),
         }
     }
 
-    /// The entry of a key that has a value. It never waits.
+    /// Locks a key's entry unless a guard is in the way.
     #[inline(always)]
-    pub(super) fn find_present<Q>(&self, key: &Q) -> Option<Held<'_, Lockable<K, V>>>
-    where
-        Q: Hash + Equivalent<K> + ?Sized,
-    {
-        self.entries.raw.get(self.route(key), |entry| has_value_for(key, entry))
+    pub(super) fn try_lock<const WRITES: bool, Q: Equivalent<K> + ?Sized>(
+        &self,
+        route: Route,
+        key: &Q,
+    ) -> Result<Guard<'_, K, V, WRITES>, Refusal> {
+        match self.glance(route, key) {
+            Glance::Locked(guard) => Ok(guard),
+            Glance::Absent => Err(Refusal::Absent),
+            Glance::Unsure => self.lock_by(route, key, Found::try_lock),
+        }
+    }
+
+    /// Finds a key's entry and passes it to `lock`, again if its pair has moved meanwhile.
+    #[cold]
+    #[inline(never)]
+    pub(super) fn lock_by<'a, G, Q: Equivalent<K> + ?Sized>(
+        &'a self,
+        route: Route,
+        key: &Q,
+        lock: impl Fn(&Found<'a, K, V>) -> Result<G, Refusal>,
+    ) -> Result<G, Refusal> {
+        loop {
+            match lock(&self.find(route, key).ok_or(Refusal::Absent)?) {
+                Err(Refusal::Moved) => {}
+                outcome => return outcome,
+            }
+        }
     }
 }
 
 impl<K: Hash + Eq, V, S: BuildHasher> RwMap<K, V, S> {
-    /// Write-locks a key's entry, or adds a vacant one. `vacant` is then called once, under the
-    /// shard's lock, and must run no code of the user's.
+    /// Locks a key's entry, or adds a vacant one, if that takes no waiting.
     #[inline(always)]
-    pub(super) fn claim<'a, R>(
+    pub(super) fn claim_at_once<const WRITES: bool>(
+        &self,
+        route: Route,
+        key: K,
+    ) -> Result<Claimed<'_, K, V, WRITES>, Contested<'_, K, V>> {
+        let found = match self.glance(route, &key) {
+            Glance::Locked(guard) => return Ok(Claimed::Occupied(guard, key)),
+            Glance::Absent => None,
+            Glance::Unsure => self.find(route, &key),
+        };
+        match found {
+            Some(found) => Err((found, key)),
+            None => self.raw.reserve(route, key, |key| self.route(key)).map(Claimed::Vacant),
+        }
+    }
+
+    /// As `claim_at_once`, for a caller whose last entry has died.
+    #[cold]
+    #[inline(never)]
+    pub(super) fn claim_again<const WRITES: bool>(
+        &self,
+        route: Route,
+        key: K,
+    ) -> Result<Claimed<'_, K, V, WRITES>, Contested<'_, K, V>> {
+        self.claim_at_once(route, key)
+    }
+
+    /// Locks a key's entry, or adds a vacant one.
+    #[inline(always)]
+    pub(super) fn claim<const WRITES: bool>(
+        &self,
+        route: Route,
+        key: K,
+    ) -> Claimed<'_, K, V, WRITES> {
+        self.claim_at_once(route, key).unwrap_or_else(|contested| self.contest(route, contested))
+    }
+
+    /// Waits for an entry that `claim_at_once` could not have.
+    #[cold]
+    #[inline(never)]
+    pub(super) fn contest<'a, const WRITES: bool>(
         &'a self,
         route: Route,
-        mut key: K,
-        wait: Wait,
-        mut vacant: impl FnMut(Vacancy<'a, K, V>) -> R,
-    ) -> Claim<'a, K, V, R> {
-        let raw = &self.entries.raw;
-        let reroute = |(key, _): &Lockable<K, V>| self.route(key);
-        self.look_ahead(route);
+        (mut found, mut key): Contested<'a, K, V>,
+    ) -> Claimed<'a, K, V, WRITES> {
         loop {
-            let entry;
-            (entry, key) = match raw.get(route, |entry| stands_for(&key, entry)) {
-                Some(entry) => (entry, key),
-                None => match raw.reserve(route, key, stands_for, reroute, &mut vacant) {
-                    Ok(made) => return Claim::Vacant(made),
-                    Err(rival) => rival,
-                },
+            (found, key) = match self.settle(route, found.claim(route, key)) {
+                Ok(claimed) => return claimed,
+                Err(contested) => contested,
             };
-            match WriteGuard::lock(entry, wait) {
-                Ok(guard) => return Claim::Occupied(guard, key),
-                Err((Refusal::Busy, _)) => return Claim::Busy,
-                Err((Refusal::Removed | Refusal::Replaced, _)) => {}
-            }
         }
     }
 
-    /// Locks an entry that a walk has come upon, or its successor. An entry with no value is passed
-    /// over without waiting. The error is a busy entry.
-    #[inline]
-    pub(super) fn lock_listed<'a, G: Guard<'a, K, V>>(
+    /// What the end of a wait comes to: a locked key, or another entry to wait for.
+    pub(super) fn settle<'a, const WRITES: bool>(
         &'a self,
-        entry: Held<'a, Lockable<K, V>>,
-        wait: Wait,
-    ) -> Result<Option<G>, Held<'a, Lockable<K, V>>> {
-        let mut next = Some(entry).filter(|entry| entry.get().1.is_present());
-        while let Some(entry) = next {
-            next = match G::lock(entry, wait) {
-                Ok(guard) => return Ok(Some(guard)),
-                Err((Refusal::Busy, entry)) => return Err(entry),
-                Err((Refusal::Removed, _)) => None,
-                Err((Refusal::Replaced, entry)) => self.find_present(&entry.get().0),
-            };
+        route: Route,
+        claim: Claim<'a, K, V, WRITES>,
+    ) -> Result<Claimed<'a, K, V, WRITES>, Contested<'a, K, V>> {
+        match claim {
+            Claim::Occupied(guard, key) => Ok(Claimed::Occupied(guard, key)),
+            Claim::Vacant(vacancy) => Ok(Claimed::Vacant(vacancy)),
+            Claim::Gone(key) => self.claim_again(route, key),
         }
-        Ok(None)
     }
 
-    /// The same for a look at the pair, which needs no hazard slot.
-    #[inline]
-    pub(super) fn view_listed<R>(
+    /// Sets a key's value and returns the old one, if that takes no waiting.
+    #[inline(always)]
+    pub(super) fn insert_at_once(
         &self,
-        (key, lock): &Lockable<K, V>,
-        look: impl Fn(&K, &V) -> R,
-    ) -> Option<R> {
-        match lock.is_present().then(|| lock.view(|value| look(key, value)))? {
-            Ok(seen) => Some(seen),
-            Err(Refusal::Replaced) => {
-                let guard: ReadGuard<'_, K, V> =
-                    self.lock_listed(self.find_present(key)?, Wait::Yes).ok()??;
-                let (key, value) = guard.pair();
-                Some(look(key, value))
-            }
-            Err(Refusal::Removed | Refusal::Busy) => None,
-        }
+        route: Route,
+        key: K,
+        value: V,
+    ) -> Result<Option<V>, (Contested<'_, K, V>, V)> {
+        let found = match self.glance(route, &key) {
+            Glance::Locked(guard) => return Ok(Claimed::Occupied(guard, key).set(value)),
+            Glance::Absent => None,
+            Glance::Unsure => self.find(route, &key),
+        };
+        let rival = match found {
+            Some(found) => Some((found, key, value)),
+            None => self.raw.add(route, key, value, |key| self.route(key)),
+        };
+        rival.map_or(Ok(None), |(found, key, value)| Err(((found, key), value)))
     }
 }
 
-#[inline(always)]
-fn stands_for<Q: Equivalent<K> + ?Sized, K, V>(key: &Q, (other, lock): &Lockable<K, V>) -> bool {
-    key.equivalent(other) && !lock.is_removed()
-}
-
-#[inline(always)]
-pub(super) fn has_value_for<Q: Equivalent<K> + ?Sized, K, V>(
-    key: &Q,
-    (other, lock): &Lockable<K, V>,
-) -> bool {
-    key.equivalent(other) && lock.is_present()
+impl<K, V> Claimed<'_, K, V, true> {
+    /// Sets the value, unlocks, and returns the old one.
+    #[inline(always)]
+    pub(super) fn set(self, value: V) -> Option<V> {
+        match self {
+            Self::Occupied(mut guard, key) => {
+                let old = std::mem::replace(guard.pair_mut().1, value);
+                // Rust would leak the result if the key's destructor panicked after it was built.
+                drop((guard, key));
+                Some(old)
+            }
+            Self::Vacant(vacancy) => {
+                drop(vacancy.fill::<true>(value));
+                None
+            }
+        }
+    }
 }

@@ -1,34 +1,36 @@
 #![doc = include_str!("guide.md")]
 
-mod count;
 pub mod dashmap;
+mod disjoint;
 mod entry;
 mod guards;
 mod iter;
+mod loading;
 mod locking;
 mod operations;
-mod place;
 #[cfg(feature = "rayon")]
 mod rayon;
+mod read_only;
 #[cfg(feature = "serde")]
 mod serde;
+mod tasks;
 mod traits;
 mod try_result;
 
 use std::hash::{BuildHasher, Hash};
 
-use self::count::Count;
 pub use self::entry::{Entry, OccupiedEntry, VacantEntry};
 pub use self::guards::{MappedRef, MappedRefMut, Ref, RefMulti, RefMut, RefMutMulti};
 pub use self::iter::{IntoIter, Iter, IterMut};
 #[cfg(feature = "rayon")]
 pub use self::rayon::{IntoParIter, ParIter, ParIterMut};
+pub use self::read_only::ReadOnlyView;
 pub use self::try_result::TryResult;
-use crate::common::Settings;
+use crate::common::{Settings, impl_builder, impl_over_engine};
 use crate::error::TryReserveError;
-use crate::hash::{DefaultHashBuilder, digest};
-use crate::map::BrentMap;
-use crate::raw::entry_lock::EntryLock;
+use crate::hash::{DefaultHashBuilder, Router, digest};
+use crate::raw::entry_lock::RawRwMap;
+use crate::stats::Stats;
 
 /// A concurrent hash map with a reader-writer lock for each entry, and dashmap's API.
 ///
@@ -46,65 +48,54 @@ use crate::raw::entry_lock::EntryLock;
 /// lines.get_mut("oak").unwrap().sort();
 /// assert_eq!(lines.remove("oak"), Some(("oak", vec![3, 14])));
 /// ```
+///
+/// The [builder](Self::builder) has every setting:
+///
+/// ```
+/// use brentmap::RwMap;
+/// use std::hash::RandomState;
+///
+/// let map = RwMap::builder().capacity(1000).shards(64).hasher(RandomState::new()).build();
+/// map.insert(1, "one");
+/// assert!(map.capacity() >= 1000);
+/// ```
 #[doc(alias = "entry", alias = "DashMap")]
 pub struct RwMap<K, V, S = DefaultHashBuilder> {
-    entries: BrentMap<K, EntryLock<V>, S>,
-    count: Count,
+    raw: RawRwMap<K, V>,
+    router: Router<S>,
 }
 
+impl_builder!(RwMap<K, V>);
+impl_over_engine!(RwMap, RawRwMap);
+
 impl<K, V> RwMap<K, V> {
-    /// Creates an empty map. It allocates no table until the first insertion.
-    #[must_use]
-    pub fn new() -> Self {
-        Self::over(BrentMap::new())
-    }
-
-    /// Creates a map with room for `capacity` entries. See [`BrentMap::with_capacity`].
-    #[must_use]
-    pub fn with_capacity(capacity: usize) -> Self {
-        Self::over(BrentMap::with_capacity(capacity))
-    }
-
-    /// Creates an empty map with this many shards. See [`shards`](crate::map::Builder::shards).
+    /// Creates an empty map with this many [shards](Builder::shards).
     ///
     /// A shard is locked only for a moment, to add or remove a key. Guards never lock one.
     #[must_use]
     #[track_caller]
     pub fn with_shard_amount(shards: usize) -> Self {
-        Self::with_capacity_and_shard_amount(0, shards)
+        Self::builder().shards(shards).build()
     }
 
-    /// Creates a map with a chosen [capacity](crate::map::Builder::capacity) and [shard
-    /// count](crate::map::Builder::shards).
+    /// Creates a map with a chosen [capacity](Builder::capacity) and [shard count](Builder::shards).
     #[must_use]
     #[track_caller]
     pub fn with_capacity_and_shard_amount(capacity: usize, shards: usize) -> Self {
-        Self::with_capacity_and_hasher_and_shard_amount(capacity, Default::default(), shards)
+        Self::builder().capacity(capacity).shards(shards).build()
     }
 }
 
 impl<K, V, S> RwMap<K, V, S> {
-    /// Creates an empty map that hashes keys with `hasher`.
-    #[must_use]
-    pub fn with_hasher(hasher: S) -> Self {
-        Self::over(BrentMap::with_hasher(hasher))
-    }
-
-    /// Creates a map with a chosen [capacity](crate::map::Builder::capacity) and hasher.
-    #[must_use]
-    pub fn with_capacity_and_hasher(capacity: usize, hasher: S) -> Self {
-        Self::over(BrentMap::with_capacity_and_hasher(capacity, hasher))
-    }
-
-    /// Creates an empty map with a chosen hasher and [shard count](crate::map::Builder::shards).
+    /// Creates an empty map with a chosen hasher and [shard count](Builder::shards).
     #[must_use]
     #[track_caller]
     pub fn with_hasher_and_shard_amount(hasher: S, shards: usize) -> Self {
         Self::with_capacity_and_hasher_and_shard_amount(0, hasher, shards)
     }
 
-    /// Creates a map with a chosen [capacity](crate::map::Builder::capacity), hasher and
-    /// [shard count](crate::map::Builder::shards).
+    /// Creates a map with a chosen [capacity](Builder::capacity), hasher and
+    /// [shard count](Builder::shards).
     #[must_use]
     #[track_caller]
     pub fn with_capacity_and_hasher_and_shard_amount(
@@ -112,39 +103,16 @@ impl<K, V, S> RwMap<K, V, S> {
         hasher: S,
         shards: usize,
     ) -> Self {
-        let settings = Settings { capacity, shards: None }.with_shards(shards);
-        Self::over(BrentMap::with_settings(settings, hasher))
+        Self::with_settings(Settings { capacity, shards: None }.with_shards(shards), hasher)
     }
 
-    fn over(empty: BrentMap<K, EntryLock<V>, S>) -> Self {
-        Self { count: Count::new(empty.raw.shard_count(), |_| 0), entries: empty }
-    }
-
-    /// The map's hasher.
-    pub fn hasher(&self) -> &S {
-        self.entries.hasher()
-    }
-
-    /// The number of keys that have a value. It waits for no guard. It counts every key that is
-    /// present throughout the call, and is exact while no key comes or goes.
-    pub fn len(&self) -> usize {
-        self.count.sum()
-    }
-
-    /// Whether no key has a value, under the same terms as [`len`](Self::len).
-    pub fn is_empty(&self) -> bool {
-        self.len() == 0
-    }
-
-    /// Entries that the map has room for. See [`BrentMap::capacity`].
-    pub fn capacity(&self) -> usize {
-        self.entries.capacity()
-    }
-
-    /// Drops the keys of removed entries now, and returns whether none is left waiting. Their
-    /// values have gone already. See [`BrentMap::reclaim`].
+    /// Frees the room of removed entries for new ones now, and returns whether none is left waiting.
+    ///
+    /// Their keys and values have gone already, and writes see to the rest as they go, so a program
+    /// seldom needs this. It waits for lookups, as [`BrentMap::reclaim`](crate::BrentMap::reclaim)
+    /// does.
     pub fn reclaim(&self) -> bool {
-        self.entries.reclaim()
+        self.raw.reclaim()
     }
 }
 
@@ -156,28 +124,72 @@ impl<K, V, S: BuildHasher> RwMap<K, V, S> {
 }
 
 impl<K: Hash + Eq, V, S: BuildHasher> RwMap<K, V, S> {
-    /// Makes room for `additional` more entries. See [`BrentMap::reserve`].
+    /// Makes room for `additional` more entries, with a margin for keys that fall unevenly on the
+    /// shards.
+    ///
+    /// # Panics
+    ///
+    /// If the new capacity is past the [limit](crate#limits).
+    ///
+    /// ```
+    /// # use brentmap::RwMap;
+    /// let squares = RwMap::new();
+    /// squares.reserve(1000);
+    /// let capacity = squares.capacity();
+    /// (0..1000).for_each(|n| _ = squares.insert(n, n * n));
+    /// assert_eq!(squares.capacity(), capacity);
+    /// ```
     pub fn reserve(&self, additional: usize) {
-        self.entries.reserve(additional);
+        self.try_reserve(additional).unwrap_or_else(|error| error.raise());
+        self.raw.after_bulk_write();
     }
 
     /// As [`reserve`](Self::reserve), but returns an error and does not panic or abort.
     ///
     /// # Errors
     ///
-    /// As for [`BrentMap::try_reserve`].
+    /// If the new capacity is past the [limit](crate#limits), or the allocator refuses. The
+    /// entries are untouched, and some shards may have grown.
+    ///
+    /// ```
+    /// # use brentmap::RwMap;
+    /// let map = RwMap::from([(1, 'a')]);
+    /// assert!(map.try_reserve(usize::MAX).is_err());
+    /// assert_eq!(map.len(), 1);
+    /// ```
     pub fn try_reserve(&self, additional: usize) -> Result<(), TryReserveError> {
-        self.entries.try_reserve(additional)
+        self.raw.try_reserve(additional, |key| self.route(key))
     }
 
-    /// Gives back the memory that the entries do not need. It waits for no guard. See
-    /// [`BrentMap::shrink_to_fit`].
+    /// Packs scattered entries together, and gives back the memory that they do not need.
+    ///
+    /// It waits for no guard. An entry that is in use stays where it is, and keeps its chunk of up to
+    /// 32 KiB. While an iterator or another call on every key is under way, all entries stay.
+    ///
+    /// ```
+    /// # use brentmap::RwMap;
+    /// let map: RwMap<u32, u32> = (0..100_000).map(|n| (n, n)).collect();
+    /// let before = map.stats().heap_bytes;
+    /// map.retain(|n, _| n % 100 == 0);
+    /// map.shrink_to_fit();
+    /// assert!(map.stats().heap_bytes < before / 10);
+    /// ```
     pub fn shrink_to_fit(&self) {
-        self.entries.shrink_to_fit();
+        self.raw.shrink_to_fit(|key| self.route(key));
     }
 
-    /// Prepares for about this many insertions.
-    fn expect(&self, insertions: usize) {
-        self.entries.expect(insertions);
+    /// Measures the map. It looks every key up, so it takes time in proportion to the entries, but
+    /// it waits for no guard. `retired` counts removed entries whose room is not yet free.
+    ///
+    /// ```
+    /// # use brentmap::RwMap;
+    /// let map: RwMap<u32, u32> = (0..10_000).map(|n| (n, n)).collect();
+    /// let _held = (map.get_mut(&0), map.entry(10_000));
+    /// let stats = map.stats();
+    /// assert_eq!(stats.len, 10_000);
+    /// assert!(stats.mean_probes < 1.35, "{stats}");
+    /// ```
+    pub fn stats(&self) -> Stats {
+        self.raw.stats(|key| self.route(key))
     }
 }

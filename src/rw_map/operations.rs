@@ -1,26 +1,36 @@
 //! The operations on one key.
 
 use std::hash::{BuildHasher, Hash};
-use std::mem;
 
 use equivalent::Equivalent;
 
-use super::locking::{Claim, has_value_for};
-use super::place::Place;
+use super::locking::Claimed;
 use super::{Entry, OccupiedEntry, Ref, RefMut, RwMap, TryResult, VacantEntry};
-use crate::raw::entry_lock::{Wait, WriteGuard};
+use crate::hash::Route;
+use crate::raw::entry_lock::{Occupied, Refusal, WriteGuard};
 
 impl<K, V, S: BuildHasher> RwMap<K, V, S> {
-    /// Locks a key's value for reading. It waits while a [`RefMut`] or an [`Entry`] holds the key.
+    /// Locks a key's value for reading. It waits while a [`RefMut`] or an [`Entry`] holds the key,
+    /// and for a few milliseconds behind a writer that is queued.
     ///
     /// The key may be any borrowed form of `K`, or anything else that is [`Equivalent`] to it and
     /// hashes as it does.
+    ///
+    /// ```
+    /// # use brentmap::RwMap;
+    /// let capitals = RwMap::from([(String::from("Peru"), "Lima")]);
+    /// let capital = capitals.get("Peru").unwrap();
+    /// assert_eq!(capital.pair(), (&String::from("Peru"), &"Lima"));
+    ///
+    /// // Until the guard is dropped, the key can be read but not written.
+    /// assert!(capitals.try_get("Peru").is_present() && capitals.try_get_mut("Peru").is_locked());
+    /// ```
     #[inline(always)]
     pub fn get<Q>(&self, key: &Q) -> Option<Ref<'_, K, V>>
     where
         Q: Hash + Equivalent<K> + ?Sized,
     {
-        self.lock(self.route(key), key, Wait::Yes).ok().map(Ref)
+        self.lock(self.route(key), key).map(Ref)
     }
 
     /// Locks a key's value for writing. It waits while any other guard holds the key.
@@ -40,28 +50,58 @@ impl<K, V, S: BuildHasher> RwMap<K, V, S> {
     where
         Q: Hash + Equivalent<K> + ?Sized,
     {
-        self.lock(self.route(key), key, Wait::Yes).ok().map(RefMut)
+        self.lock(self.route(key), key).map(RefMut)
     }
 
-    /// As [`get`](Self::get), but says [`Locked`](TryResult::Locked) where that would wait.
+    /// As [`get`](Self::get), but says [`Locked`](TryResult::Locked) where a write guard or an
+    /// [`Entry`] holds the key. It overtakes a writer that is only queued.
+    ///
+    /// ```
+    /// # use brentmap::RwMap;
+    /// let rooms = RwMap::from([(1, "free"), (2, "free")]);
+    /// let _cleaning = rooms.get_mut(&1);
+    /// assert!(rooms.try_get(&1).is_locked());
+    /// assert_eq!(*rooms.try_get(&2).unwrap(), "free");
+    /// assert!(rooms.try_get(&3).is_absent());
+    /// ```
     #[inline]
     pub fn try_get<Q>(&self, key: &Q) -> TryResult<Ref<'_, K, V>>
     where
         Q: Hash + Equivalent<K> + ?Sized,
     {
-        TryResult::new(self.lock(self.route(key), key, Wait::No).map(Ref))
+        TryResult::new(self.try_lock(self.route(key), key).map(Ref))
     }
 
     /// As [`get_mut`](Self::get_mut), but says [`Locked`](TryResult::Locked) where that would wait.
+    ///
+    /// ```
+    /// # use brentmap::RwMap;
+    /// let hits = RwMap::from([("home", 0)]);
+    /// let count = || hits.try_get_mut("home").try_unwrap().map(|mut hits| *hits += 1);
+    /// let report = hits.get("home");
+    /// assert_eq!(count(), None);
+    /// drop(report);
+    /// assert_eq!(count(), Some(()));
+    /// ```
     #[inline]
     pub fn try_get_mut<Q>(&self, key: &Q) -> TryResult<RefMut<'_, K, V>>
     where
         Q: Hash + Equivalent<K> + ?Sized,
     {
-        TryResult::new(self.lock(self.route(key), key, Wait::No).map(RefMut))
+        TryResult::new(self.try_lock(self.route(key), key).map(RefMut))
     }
 
     /// Shows a key's entry to `look` under a read guard, and returns its answer.
+    ///
+    /// ```
+    /// # use brentmap::RwMap;
+    /// let words = RwMap::from([(1, String::from("acorn"))]);
+    /// let length = words.view(&1, |_, word| word.len());
+    ///
+    /// // No guard is left, so the key can be written.
+    /// words.remove(&1);
+    /// assert_eq!(length, Some(5));
+    /// ```
     #[inline]
     pub fn view<Q, R>(&self, key: &Q, look: impl FnOnce(&K, &V) -> R) -> Option<R>
     where
@@ -71,16 +111,23 @@ impl<K, V, S: BuildHasher> RwMap<K, V, S> {
     }
 
     /// Whether the key has a value. It waits for no guard.
+    ///
+    /// ```
+    /// # use brentmap::RwMap;
+    /// let map = RwMap::from([("written", 1)]);
+    /// let _held = (map.get_mut("written"), map.entry("loading"));
+    /// assert!(map.contains_key("written") && !map.contains_key("loading"));
+    /// ```
     #[inline(always)]
     pub fn contains_key<Q>(&self, key: &Q) -> bool
     where
         Q: Hash + Equivalent<K> + ?Sized,
     {
-        self.entries.raw.peek(self.route(key), |entry| has_value_for(key, entry), |_| ()).is_some()
+        self.raw.contains(self.route(key), |stored| key.equivalent(stored))
     }
 
-    /// Removes a key and returns its value, once every guard on it has gone. Unlike
-    /// [`remove`](Self::remove), it clones no key.
+    /// Removes a key and returns its value, once every guard on it has gone. The stored key is
+    /// dropped.
     ///
     /// ```
     /// # use brentmap::RwMap;
@@ -98,32 +145,60 @@ impl<K, V, S: BuildHasher> RwMap<K, V, S> {
     }
 
     /// As [`take`](Self::take), if `condition` accepts the entry. It may also change the value.
+    ///
+    /// ```
+    /// # use brentmap::RwMap;
+    /// let leases = RwMap::from([("printer", "ann")]);
+    /// assert_eq!(leases.take_if("printer", |_, holder| *holder == "bob"), None);
+    /// assert_eq!(leases.take_if("printer", |_, holder| *holder == "ann"), Some("ann"));
+    /// ```
     #[inline]
     pub fn take_if<Q>(&self, key: &Q, condition: impl FnOnce(&K, &mut V) -> bool) -> Option<V>
     where
         Q: Hash + Equivalent<K> + ?Sized,
     {
-        self.accepted(key, condition).map(|(place, guard)| place.remove(guard))
+        let (key, value) = self.remove_if_mut(key, condition)?;
+        // Rust would leak the result if the key's destructor panicked after it was built.
+        drop(key);
+        Some(value)
     }
 
-    /// Removes a key, once every guard on it has gone, and returns it with its value.
+    /// Removes a key, once every guard on it has gone, and returns the stored key with its value.
     ///
-    /// The key is a clone, because other lookups may still be comparing the stored one.
+    /// ```
+    /// # use brentmap::RwMap;
+    /// use std::sync::Arc;
+    ///
+    /// let name: Arc<str> = Arc::from("ann");
+    /// let ages = RwMap::from([(Arc::clone(&name), 36)]);
+    /// let (stored, age) = ages.remove("ann").unwrap();
+    /// assert!(Arc::ptr_eq(&stored, &name) && age == 36);
+    ///
+    /// // The map keeps nothing back.
+    /// drop(stored);
+    /// assert_eq!(Arc::strong_count(&name), 1);
+    /// ```
     #[inline]
     pub fn remove<Q>(&self, key: &Q) -> Option<(K, V)>
     where
         Q: Hash + Equivalent<K> + ?Sized,
-        K: Clone,
     {
         self.remove_if_mut(key, |_, _| true)
     }
 
     /// As [`remove`](Self::remove), if `condition` accepts the entry.
+    ///
+    /// ```
+    /// # use brentmap::RwMap;
+    /// let queues = RwMap::from([("idle", vec![]), ("busy", vec![1])]);
+    /// // No other thread can push between the test and the removal.
+    /// let close = |name| queues.remove_if(name, |_, jobs| jobs.is_empty()).is_some();
+    /// assert!(close("idle") && !close("busy"));
+    /// ```
     #[inline]
     pub fn remove_if<Q>(&self, key: &Q, condition: impl FnOnce(&K, &V) -> bool) -> Option<(K, V)>
     where
         Q: Hash + Equivalent<K> + ?Sized,
-        K: Clone,
     {
         self.remove_if_mut(key, |key, value| condition(key, value))
     }
@@ -148,22 +223,27 @@ impl<K, V, S: BuildHasher> RwMap<K, V, S> {
     ) -> Option<(K, V)>
     where
         Q: Hash + Equivalent<K> + ?Sized,
-        K: Clone,
     {
-        // The key is cloned first, so that a panic there changes nothing.
-        let (place, guard) = self.accepted(key, condition)?;
-        Some((guard.pair().0.clone(), place.remove(guard)))
+        self.accepted(key, condition).map(Occupied::remove)
     }
 
     /// Replaces a present key's value by `change(&key, value)`. If `change` panics, the key is
     /// removed.
+    ///
+    /// ```
+    /// # use brentmap::RwMap;
+    /// let names = RwMap::from([(1, String::from("Ada"))]);
+    /// names.alter(&1, |_, name| name + " Lovelace");
+    /// names.alter(&2, |_, _| unreachable!("the key is absent"));
+    /// assert_eq!(*names.get(&1).unwrap(), "Ada Lovelace");
+    /// ```
     #[inline]
     pub fn alter<Q>(&self, key: &Q, change: impl FnOnce(&K, V) -> V)
     where
         Q: Hash + Equivalent<K> + ?Sized,
     {
-        if let Some((place, guard)) = self.accepted(key, |_, _| true) {
-            place.alter(guard, change);
+        if let Some(entry) = self.accepted(key, |_, _| true) {
+            entry.alter(change);
         }
     }
 
@@ -173,32 +253,32 @@ impl<K, V, S: BuildHasher> RwMap<K, V, S> {
         &self,
         key: &Q,
         condition: impl FnOnce(&K, &mut V) -> bool,
-    ) -> Option<(Place<'_, K, V>, WriteGuard<'_, K, V>)>
+    ) -> Option<Occupied<'_, K, V>>
     where
         Q: Hash + Equivalent<K> + ?Sized,
     {
         let route = self.route(key);
-        let mut guard: WriteGuard<'_, K, V> = self.lock(route, key, Wait::Yes).ok()?;
+        let mut guard: WriteGuard<'_, K, V> = self.lock(route, key)?;
         let (key, value) = guard.pair_mut();
-        condition(key, value).then(|| (self.place(route), guard))
+        condition(key, value).then(|| self.raw.occupied(guard, route))
     }
 }
 
 impl<K: Hash + Eq, V, S: BuildHasher> RwMap<K, V, S> {
     /// Sets a key's value, once every guard on it has gone, and returns the old one. A key that is
     /// already stored stays.
+    ///
+    /// ```
+    /// # use brentmap::RwMap;
+    /// let lights = RwMap::new();
+    /// assert_eq!(lights.insert("hall", "on"), None);
+    /// assert_eq!(lights.insert("hall", "off"), Some("on"));
+    /// ```
     #[inline]
     pub fn insert(&self, key: K, value: V) -> Option<V> {
         let route = self.route(&key);
-        let mut value = Some(value);
-        let mut value = || value.take().expect("a key is either vacant or occupied");
-        let fill = |vacancy| self.place(route).fill_and_unlock(vacancy, value());
-        let Claim::Occupied(mut guard, key) = self.claim(route, key, Wait::Yes, fill) else {
-            return None;
-        };
-        let old = mem::replace(guard.pair_mut().1, value());
-        drop((guard, key));
-        Some(old)
+        self.insert_at_once(route, key, value)
+            .unwrap_or_else(|(contested, value)| self.contest(route, contested).set(value))
     }
 
     /// Locks a key for writing, whether or not it has a value.
@@ -215,24 +295,46 @@ impl<K: Hash + Eq, V, S: BuildHasher> RwMap<K, V, S> {
     /// ```
     #[inline]
     pub fn entry(&self, key: K) -> Entry<'_, K, V> {
-        self.lock_entry(key, Wait::Yes).expect("a lock that is waited for is granted")
+        let route = self.route(&key);
+        self.entry_of(route, self.claim(route, key))
     }
 
     /// As [`entry`](Self::entry), but returns `None` where that would wait for a guard.
+    ///
+    /// ```
+    /// # use brentmap::RwMap;
+    /// let reports: RwMap<&str, String> = RwMap::new();
+    /// let mine = reports.try_entry("daily").unwrap();
+    /// assert!(reports.try_entry("daily").is_none(), "someone is writing it already");
+    /// mine.or_insert_with(|| String::from("all quiet"));
+    /// ```
     #[inline]
     pub fn try_entry(&self, key: K) -> Option<Entry<'_, K, V>> {
-        self.lock_entry(key, Wait::No)
+        let route = self.route(&key);
+        let mut attempt = self.claim_at_once(route, key);
+        loop {
+            attempt = match attempt {
+                Ok(claimed) => return Some(self.entry_of(route, claimed)),
+                Err((found, key)) => match found.try_lock() {
+                    Ok(guard) => Ok(Claimed::Occupied(guard, key)),
+                    Err(Refusal::Busy) => return None,
+                    Err(Refusal::Absent | Refusal::Moved) => self.claim_again(route, key),
+                },
+            };
+        }
     }
 
     #[inline(always)]
-    fn lock_entry(&self, key: K, wait: Wait) -> Option<Entry<'_, K, V>> {
-        let route = self.route(&key);
-        match self.claim(route, key, wait, |vacancy| self.place(route).placeholder(vacancy)) {
-            Claim::Occupied(guard, key) => {
-                Some(Entry::Occupied(OccupiedEntry { guard, place: self.place(route), key }))
+    pub(super) fn entry_of<'a>(
+        &'a self,
+        route: Route,
+        claimed: Claimed<'a, K, V, true>,
+    ) -> Entry<'a, K, V> {
+        match claimed {
+            Claimed::Occupied(guard, key) => {
+                Entry::Occupied(OccupiedEntry { entry: self.raw.occupied(guard, route), key })
             }
-            Claim::Vacant(placeholder) => Some(Entry::Vacant(VacantEntry(placeholder))),
-            Claim::Busy => None,
+            Claimed::Vacant(vacancy) => Entry::Vacant(VacantEntry(vacancy)),
         }
     }
 }

@@ -8,9 +8,11 @@ use rayon::prelude::*;
 use super::{IntoIter, RefMulti, RefMutMulti, RwMap};
 use crate::common::opaque_debug;
 use crate::hash::DefaultHashBuilder;
-use crate::raw::entry_lock::{Guard, Wait};
+use crate::raw::entry_lock::Guard;
 
-/// The iterator of `par_iter` on an [`RwMap`]. It promises what [`RwMap::iter`] does.
+/// The iterator of `par_iter` on an [`RwMap`]. It yields what [`RwMap::iter`] does.
+///
+/// It keeps to no order, so keeping its items can deadlock with another iterator that keeps its own.
 #[must_use = "iterators are lazy"]
 pub struct ParIter<'a, K, V, S = DefaultHashBuilder>(&'a RwMap<K, V, S>);
 
@@ -39,8 +41,14 @@ impl<K: Hash + Eq + Send + Sync, V: Send + Sync, S: BuildHasher + Sync> RwMap<K,
         ParIterMut(self)
     }
 
-    fn par_lock<'a, G: Guard<'a, K, V> + Send>(&'a self) -> impl ParallelIterator<Item = G> {
-        self.entries.par_iter().filter_map(|entry| self.lock_listed(entry.0, Wait::Yes).ok()?)
+    fn drive<'a, const WRITES: bool, T: Send, C: UnindexedConsumer<T>>(
+        &'a self,
+        item: impl Fn(Guard<'a, K, V, WRITES>) -> T + Send + Sync,
+        consumer: C,
+    ) -> C::Result {
+        let walk = self.raw.shared_walk();
+        let pieces = (0..self.raw.shard_count()).into_par_iter().flat_map(|it| walk.pieces(it));
+        pieces.flatten_iter().filter_map(|found| found.visit()).map(item).drive_unindexed(consumer)
     }
 }
 
@@ -70,7 +78,7 @@ macro_rules! locking_iterator {
             type Item = $item<'a, K, V>;
 
             fn drive_unindexed<C: UnindexedConsumer<Self::Item>>(self, consumer: C) -> C::Result {
-                self.0.par_lock().map($item).drive_unindexed(consumer)
+                self.0.drive($item, consumer)
             }
         }
     };

@@ -6,10 +6,10 @@ use std::ops::{BitAnd, BitOr, Shl, Shr, Sub};
 
 use equivalent::Equivalent;
 
-use super::count::Count;
-use super::{Ref, RefMut, RwMap};
+use super::{Ref, RefMulti, RefMut, RwMap};
 use crate::common::impl_collect;
-use crate::raw::entry_lock::EntryLock;
+use crate::hash::Router;
+use crate::raw::entry_lock::RawRwMap;
 
 impl_collect!(RwMap);
 
@@ -30,12 +30,31 @@ impl<K: Hash + Eq + fmt::Debug, V: fmt::Debug, S: BuildHasher> fmt::Debug for Rw
 /// entry may be cloned twice, and its first clone dropped.
 impl<K: Hash + Eq + Clone, V: Clone, S: BuildHasher + Clone> Clone for RwMap<K, V, S> {
     fn clone(&self) -> Self {
-        let copy = |key: &K, value: &V| (key.clone(), EntryLock::new(value.clone()));
-        let entries = self.entries.duplicate(|entry| self.view_listed(entry, copy));
-        let count = Count::new(entries.raw.shard_count(), |shard| entries.raw.len_of(shard));
-        Self { entries, count }
+        let router = self.router.clone();
+        Self { raw: self.raw.duplicate(router.clones_alike(), insert_clone(&router)), router }
     }
 }
+
+/// Adds a pair to a new map that has this router. Of two clones with equal keys, the first stands.
+pub(super) fn insert_clone<K: Hash + Eq, V, S: BuildHasher>(
+    router: &Router<S>,
+) -> impl Fn(&RawRwMap<K, V>, K, V) {
+    |map, key, value| drop(map.add(router.route(&key), key, value, |key| router.route(key)))
+}
+
+/// Compares key by key, under a read guard in each map. So it waits for write guards, and the answer
+/// is exact only while nobody writes to either.
+impl<K: Hash + Eq, V: PartialEq, S: BuildHasher> PartialEq for RwMap<K, V, S> {
+    fn eq(&self, other: &Self) -> bool {
+        // `get` alone would wait for a loader, whose key `len` takes to be absent.
+        let is_shared = |ours: RefMulti<'_, K, V>| {
+            other.contains_key(ours.key()) && other.get(ours.key()).is_some_and(|it| *ours == *it)
+        };
+        self.len() == other.len() && self.iter().all(is_shared)
+    }
+}
+
+impl<K: Hash + Eq, V: Eq, S: BuildHasher> Eq for RwMap<K, V, S> {}
 
 /// `&map << (key, value)` is [`insert`](RwMap::insert).
 impl<K: Hash + Eq, V, S: BuildHasher> Shl<(K, V)> for &RwMap<K, V, S> {
@@ -67,7 +86,7 @@ impl<'a, K, V, S: BuildHasher, Q: Hash + Equivalent<K> + ?Sized> BitOr<&Q> for &
 }
 
 /// `&map - &key` is [`remove`](RwMap::remove).
-impl<K: Clone, V, S: BuildHasher, Q: Hash + Equivalent<K> + ?Sized> Sub<&Q> for &RwMap<K, V, S> {
+impl<K, V, S: BuildHasher, Q: Hash + Equivalent<K> + ?Sized> Sub<&Q> for &RwMap<K, V, S> {
     type Output = Option<(K, V)>;
 
     fn sub(self, key: &Q) -> Option<(K, V)> {

@@ -19,7 +19,7 @@ impl<R> TryResult<R> {
         match attempt {
             Ok(guard) => Self::Present(guard),
             Err(Refusal::Busy) => Self::Locked,
-            Err(Refusal::Removed | Refusal::Replaced) => Self::Absent,
+            Err(Refusal::Absent | Refusal::Moved) => Self::Absent,
         }
     }
 

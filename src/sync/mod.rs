@@ -12,6 +12,7 @@ cfg_if::cfg_if! {
         mod model;
         pub(crate) use self::model::*;
     } else {
+        pub(crate) mod parking;
         pub(crate) use self::native::*;
     }
 }

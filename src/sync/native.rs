@@ -12,7 +12,6 @@ pub(crate) use parking_lot::{Mutex, RwLock};
 #[cfg(test)]
 pub(crate) use super::probe::{Mutex, RwLock};
 
-pub(crate) use parking_lot_core as parking;
 pub(crate) use std::sync::Arc;
 pub(crate) use std::sync::atomic::{
     AtomicBool, AtomicPtr, AtomicU32, AtomicU64, AtomicUsize, fence,

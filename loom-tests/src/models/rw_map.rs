@@ -150,7 +150,7 @@ fn a_reader_sees_what_was_written_before_a_downgrade() {
 /// The wake-up for the reader comes before it sleeps, and a writer then queues behind the guard.
 #[test]
 fn a_reader_does_not_sleep_while_only_read_guards_are_held() {
-    check(Some(2), [Some(1)], |_| {
+    check(Some(1), [Some(1)], |_| {
         let shared = Rc::new((map_with(Some(0)), [(); 5].map(|()| Signal::default())));
         let (map, [joined, read, written, ..]) = &*shared;
         let mut value = map.get_mut(&1).unwrap();

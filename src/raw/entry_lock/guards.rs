@@ -1,182 +1,106 @@
-//! One guard for each way of holding an entry's lock.
-//!
-//! They are as `Send` and `Sync` as a shared reference to the entry, and invariant in `V`.
+//! The guard that stands for a share of an entry's lock.
 
-use super::word::{Share, Word};
-use super::{Lockable, Refusal, Wait};
-use crate::raw::Held;
+use std::cell::UnsafeCell;
+use std::marker::PhantomData;
+use std::mem::ManuallyDrop;
+use std::ptr::{self, NonNull};
 
-/// An entry and a share of its lock. Unlike `Held` it uses the entry when dropped, so it has a
-/// `Drop` of its own that keeps the map borrowed until then.
-struct Holder<'m, K, V> {
-    entry: Held<'m, Lockable<K, V>>,
-    share: Share,
+use super::lockable::Lockable;
+use super::queue::Queue;
+use super::word::Share;
+
+/// A share of a present entry's lock: the write lock if `WRITES`, and otherwise a read lock.
+///
+/// It only ever reads the key, so it is covariant in `K`. It is invariant in `V`.
+pub(crate) struct Guard<'m, K, V, const WRITES: bool> {
+    /// A `Lockable<K, V>`, which as a type would be invariant in both.
+    entry: NonNull<()>,
+    queue: &'m Queue,
+    pair: PhantomData<(&'m K, &'m UnsafeCell<V>)>,
 }
 
 /// Shared access to a value.
-pub(crate) struct ReadGuard<'m, K, V>(Holder<'m, K, V>);
+pub(crate) type ReadGuard<'m, K, V> = Guard<'m, K, V, false>;
 
 /// Exclusive access to a value.
-pub(crate) struct WriteGuard<'m, K, V>(Holder<'m, K, V>);
+pub(crate) type WriteGuard<'m, K, V> = Guard<'m, K, V, true>;
 
-/// The lock of an entry that has no value yet. Dropping it leaves the entry removed.
-pub(crate) struct Vacancy<'m, K, V>(Holder<'m, K, V>);
+// SAFETY: it lends `&K`, and `&V` or `&mut V`. Any thread may unlock.
+unsafe impl<K: Sync, V: Send + Sync, const WRITES: bool> Send for Guard<'_, K, V, WRITES> {}
+// SAFETY: shared, it lends only `&K` and `&V`.
+unsafe impl<K: Sync, V: Send + Sync, const WRITES: bool> Sync for Guard<'_, K, V, WRITES> {}
 
-/// An entry whose lock was not granted, and the reason.
-type Refused<'m, K, V> = (Refusal, Held<'m, Lockable<K, V>>);
+impl<'m, K, V, const WRITES: bool> Guard<'m, K, V, WRITES> {
+    pub(super) const SHARE: Share = Share::of(WRITES);
 
-/// A read guard or a write guard.
-pub(crate) trait Guard<'m, K, V>: Sized {
-    /// Locks an entry. To wait, the caller should hold no shard's lock.
-    fn lock(entry: Held<'m, Lockable<K, V>>, wait: Wait) -> Result<Self, Refused<'m, K, V>>;
-}
-
-impl<'m, K, V> Holder<'m, K, V> {
+    /// # Safety
+    ///
+    /// The entry must be present, in the map that has this queue. The caller must hold `SHARE` of
+    /// its lock, and gives that to the guard.
     #[inline(always)]
-    fn lock(
-        entry: Held<'m, Lockable<K, V>>,
-        share: Share,
-        wait: Wait,
-    ) -> Result<Self, Refused<'m, K, V>> {
-        match entry.get().1.word.lock(share, wait) {
-            Ok(()) => Ok(Self { entry, share }),
-            Err(refusal) => Err((refusal, entry)),
-        }
+    pub(super) unsafe fn new(entry: NonNull<Lockable<K, V>>, queue: &'m Queue) -> Self {
+        Self { entry: entry.cast(), queue, pair: PhantomData }
     }
 
     #[inline(always)]
-    fn word(&self) -> &Word {
-        &self.entry.get().1.word
+    pub(super) fn entry(&self) -> &Lockable<K, V> {
+        // SAFETY: a locked entry stays in its slot (invariant 3), and its map is borrowed.
+        unsafe { self.entry.cast().as_ref() }
+    }
+
+    /// Ends the guard, and leaves its share to the caller.
+    #[inline(always)]
+    pub(super) fn into_entry(self) -> NonNull<Lockable<K, V>> {
+        ManuallyDrop::new(self).entry.cast()
     }
 
     #[inline(always)]
-    fn cell(&self) -> *mut V {
-        self.entry.get().1.cell()
+    pub(super) fn belongs_to(&self, queue: &Queue) -> bool {
+        ptr::eq(self.queue, queue)
     }
-}
 
-impl<K, V> Drop for Holder<'_, K, V> {
     #[inline(always)]
-    fn drop(&mut self) {
-        self.word().unlock(self.share);
+    pub(crate) fn key(&self) -> &K {
+        // SAFETY: the lock keeps the key in its cell (invariant 4).
+        unsafe { &*self.entry().key() }
     }
-}
 
-impl<'m, K, V> Guard<'m, K, V> for ReadGuard<'m, K, V> {
-    #[inline(always)]
-    fn lock(entry: Held<'m, Lockable<K, V>>, wait: Wait) -> Result<Self, Refused<'m, K, V>> {
-        Holder::lock(entry, Share::READ, wait).map(Self)
-    }
-}
-
-impl<'m, K, V> Guard<'m, K, V> for WriteGuard<'m, K, V> {
-    #[inline(always)]
-    fn lock(entry: Held<'m, Lockable<K, V>>, wait: Wait) -> Result<Self, Refused<'m, K, V>> {
-        Holder::lock(entry, Share::WRITE, wait).map(Self)
-    }
-}
-
-impl<K, V> ReadGuard<'_, K, V> {
     #[inline(always)]
     pub(crate) fn pair(&self) -> (&K, &V) {
-        // SAFETY: the lock keeps writers out, and was granted with a value (invariant 2).
-        (&self.0.entry.get().0, unsafe { &*self.0.cell() })
+        // SAFETY: the entry is present, and the lock keeps other writers out.
+        (self.key(), unsafe { &*self.entry().value() })
     }
 
-    /// Whether a writer seems to be waiting for this lock.
+    /// Whether someone seems to be waiting for this lock.
     #[cfg(feature = "serde")]
     pub(crate) fn is_wanted(&self) -> bool {
-        self.0.word().has_sleepers()
+        self.entry().word.peek().is_queued()
     }
 }
 
 impl<'m, K, V> WriteGuard<'m, K, V> {
     #[inline(always)]
-    pub(crate) fn entry(&self) -> &Lockable<K, V> {
-        self.0.entry.get()
-    }
-
-    #[inline(always)]
-    pub(crate) fn pair(&self) -> (&K, &V) {
-        // SAFETY: the lock keeps others out, and was granted with a value (invariant 2).
-        (&self.entry().0, unsafe { &*self.0.cell() })
-    }
-
-    #[inline(always)]
     pub(crate) fn pair_mut(&mut self) -> (&K, &mut V) {
-        // SAFETY: as for `pair`, and the guard is borrowed exclusively.
-        (&self.entry().0, unsafe { &mut *self.0.cell() })
+        // SAFETY: the entry is present, the lock keeps others out, and `self` is borrowed exclusively.
+        (self.key(), unsafe { &mut *self.entry().value() })
     }
 
     #[inline]
-    pub(crate) fn downgrade(mut self) -> ReadGuard<'m, K, V> {
-        self.0.word().downgrade();
-        self.0.share = Share::READ;
-        ReadGuard(self.0)
-    }
-
-    /// Takes the value, leaves the entry removed, and unlocks.
-    #[inline]
-    pub(crate) fn remove(mut self) -> V {
-        self.0.share = Share::REMOVE;
-        // SAFETY: the cell is full, and the unlock marks it empty.
-        unsafe { self.0.cell().read() }
-    }
-
-    /// Takes the value, runs `link_successor`, leaves the entry replaced, and unlocks.
-    pub(crate) fn replace(self, link_successor: impl FnOnce()) -> V {
-        // Declared first, so that a panic drops it after the unlock.
-        let value;
-        let mut holder = self.0;
-        holder.share = Share::RETIRE;
-        // SAFETY: the cell is full, and the unlock marks it empty, even in a panic.
-        value = unsafe { holder.cell().read() };
-        link_successor();
-        drop(holder);
-        value
-    }
-
-    /// Passes the value through `change` and unlocks. A panic leaves the entry removed.
-    #[inline]
-    pub(crate) fn alter(mut self, change: impl FnOnce(&K, V) -> V) {
-        self.0.share = Share::REMOVE;
-        // SAFETY: the cell is full. Either it is filled again, or the unlock marks it empty.
-        unsafe { self.0.cell().write(change(&self.entry().0, self.0.cell().read())) };
-        self.0.share = Share::WRITE;
+    pub(crate) fn downgrade(self) -> ReadGuard<'m, K, V> {
+        let (state, queue) = (self.entry().word.downgrade(), self.queue);
+        // SAFETY: the write lock has just become a read lock.
+        let guard = unsafe { ReadGuard::new(self.into_entry(), queue) };
+        if state.is_queued() {
+            queue.serve(NonNull::from(&guard.entry().word), state, true);
+        }
+        guard
     }
 }
 
-impl<'m, K, V> Vacancy<'m, K, V> {
-    /// # Safety
-    ///
-    /// The entry must be vacant, and have no other `Vacancy`.
+impl<K, V, const WRITES: bool> Drop for Guard<'_, K, V, WRITES> {
     #[inline(always)]
-    pub(super) unsafe fn new(entry: Held<'m, Lockable<K, V>>) -> Self {
-        Self(Holder { entry, share: Share::RETIRE })
-    }
-
-    #[inline(always)]
-    pub(crate) fn entry(&self) -> &Lockable<K, V> {
-        self.0.entry.get()
-    }
-
-    #[inline]
-    pub(crate) fn fill(self, value: V) -> WriteGuard<'m, K, V> {
-        let holder = self.store(value, Share::WRITE);
-        holder.word().fill();
-        WriteGuard(holder)
-    }
-
-    #[inline(always)]
-    pub(crate) fn fill_and_unlock(self, value: V) {
-        drop(self.store(value, Share::FILL));
-    }
-
-    #[inline(always)]
-    fn store(mut self, value: V, share: Share) -> Holder<'m, K, V> {
-        // SAFETY: a vacant entry is locked by its one `Vacancy`, and its cell is empty.
-        unsafe { self.0.cell().write(value) };
-        self.0.share = share;
-        self.0
+    fn drop(&mut self) {
+        // SAFETY: the guard holds this share, of an entry in the queue's map.
+        unsafe { self.queue.unlock(NonNull::from(&self.entry().word), Self::SHARE) };
     }
 }

@@ -95,13 +95,13 @@ impl<'m, K, V, T: ?Sized> MappedWriteGuard<'m, K, V, T> {
     #[inline]
     pub(crate) fn pair(&self) -> (&K, &T) {
         // SAFETY: the part lasts as long as the guard, and is reached only through `self`.
-        (&self.guard.entry().0, unsafe { self.part.as_ref() })
+        (self.guard.key(), unsafe { self.part.as_ref() })
     }
 
     #[inline]
     pub(crate) fn pair_mut(&mut self) -> (&K, &mut T) {
         // SAFETY: as for `pair`, and `self` is borrowed exclusively.
-        (&self.guard.entry().0, unsafe { self.part.as_mut() })
+        (self.guard.key(), unsafe { self.part.as_mut() })
     }
 
     #[inline]

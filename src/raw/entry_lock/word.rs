@@ -1,193 +1,339 @@
-//! One word that says who holds an entry's lock, and how far the entry is through its life.
+//! One word that says who holds an entry's lock, who waits for it, and what the entry contains.
 //!
-//! Readers are let in whenever no writer holds the lock, even past one that waits. Every change to
-//! the word is a read-modify-write, so an Acquire of it pairs with each Release before it.
+//! Every change to the word is a read-modify-write, so an Acquire of it pairs with each Release
+//! before it.
 
-#![cfg_attr(all(loom, feature = "loom"), allow(unused_unsafe, reason = "parking is safe there"))]
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 
-use std::ptr;
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use crate::hash::Route;
+use crate::sync::AtomicU64;
+use crate::sync::parking::SpinWait;
 
-use crate::sync::{AtomicU32, parking};
+const WRITER: u64 = 1;
+/// The key has a value. Together with `DEAD`, the pair has moved to another entry.
+const PRESENT: u64 = 1 << 1;
+/// Together with `WRITER`, the key has yet to be taken out.
+const DEAD: u64 = 1 << 2;
+/// No new comparer may read the key.
+const SHUT: u64 = 1 << 3;
+/// Another key with the same fingerprint has been seen, so the lock is not taken on a guess.
+const TWIN: u64 = 1 << 4;
 
-const WRITER: u32 = 1;
-/// A thread may be asleep on this word. It is set only while the lock is held, and whoever clears
-/// it then wakes every sleeper.
-const PARKED: u32 = 1 << 1;
-/// The key has a value. Together with `DEAD`, that value is in the entry that replaced this one.
-const PRESENT: u32 = 1 << 2;
-const DEAD: u32 = 1 << 3;
-/// The remaining bits count the readers.
-const READER: u32 = 1 << 4;
-const HOLDERS: u32 = WRITER | !(READER - 1);
+/// The queue has a line for this entry. This flag and the next two change under the queue's lock.
+const QUEUED: u64 = 1 << 5;
+/// A writer is in the line, so new readers go there too.
+const WRITER_QUEUED: u64 = 1 << 6;
+/// Someone in the line is to be handed the lock, so new writers go there too.
+const PROMISED: u64 = 1 << 7;
 
-/// What to do about a lock that is held.
+/// Eight bits count the threads that are reading the key without the lock.
+const COMPARER: u64 = 1 << 8;
+const COMPARERS: u64 = 0xFF * COMPARER;
+/// Twenty bits of the key's hash, of which a table makes little other use.
+const FINGERPRINT: u64 = 0xF_FFFF << 16;
+/// The top 28 bits count the readers.
+const READER: u64 = 1 << 36;
+const READERS: u64 = !(READER - 1);
+
+/// One of the two ways to hold the lock.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Wait {
-    Yes,
-    No,
+pub(super) enum Share {
+    Read,
+    Write,
 }
 
-/// Why a lock was not granted.
+/// What keeps a caller from the lock, besides its holders.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Refusal {
-    /// It is held, and the caller would not wait.
-    Busy,
-    /// The key was left with no value.
-    Removed,
-    /// Another entry has taken this one's place in the index.
-    Replaced,
+pub(super) enum Manner {
+    /// Nothing: its turn has come, or it will not wait for one.
+    Entitled,
+    /// Those in the line whom it could starve.
+    Polite,
+    /// Those, and any known chance that this is another key's entry. It has not compared the key.
+    Guessing,
 }
 
-/// What a holder subtracts from the word, to unlock and move the entry on in a single step.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) struct Share(u32);
+/// What the word says of an entry's line.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(super) struct Demand {
+    pub(super) has_waiters: bool,
+    pub(super) has_writer: bool,
+    pub(super) has_promise: bool,
+}
+
+/// The word at one moment.
+#[derive(Clone, Copy)]
+pub(super) struct State(u64);
+
+pub(super) struct Word(AtomicU64);
+
+/// A share of an entry's key alone. Only a thread that takes the key out waits for it.
+pub(super) struct Comparer<'w>(&'w Word);
 
 impl Share {
-    pub(super) const READ: Self = Self(READER);
-    pub(super) const WRITE: Self = Self(WRITER);
-    /// Leaves a vacant entry present.
-    pub(super) const FILL: Self = Self(WRITER.wrapping_sub(PRESENT));
-    /// Leaves a vacant entry removed, or a present one replaced.
-    pub(super) const RETIRE: Self = Self(WRITER.wrapping_sub(DEAD));
-    /// Leaves a present entry removed.
-    pub(super) const REMOVE: Self = Self(Self::RETIRE.0.wrapping_add(PRESENT));
+    #[inline(always)]
+    pub(super) const fn of(writes: bool) -> Self {
+        if writes { Self::Write } else { Self::Read }
+    }
+
+    #[inline(always)]
+    fn unit(self) -> u64 {
+        if self == Self::Read { READER } else { WRITER }
+    }
 }
 
-pub(super) struct Word(AtomicU32);
+impl State {
+    /// The first state of a vacant entry.
+    #[inline(always)]
+    pub(super) fn vacant(route: Route, has_twin: bool) -> Self {
+        Self(fingerprint(route) | WRITER | if has_twin { TWIN } else { 0 })
+    }
+
+    /// The first state of an entry with this one's key, a value and no holder.
+    #[inline(always)]
+    pub(super) fn filled(self) -> Self {
+        Self(self.0 & (FINGERPRINT | TWIN) | PRESENT)
+    }
+
+    /// Whether a search by this route has to consider the entry.
+    #[inline(always)]
+    pub(super) fn is_candidate(self, route: Route) -> bool {
+        self.0 & FINGERPRINT == fingerprint(route) && self.0 & (PRESENT | DEAD) != DEAD
+    }
+
+    /// Whether the key has a value, here or where the pair has moved to.
+    #[inline(always)]
+    pub(super) fn is_present(self) -> bool {
+        self.0 & PRESENT != 0
+    }
+
+    #[inline(always)]
+    pub(super) fn is_vacant(self) -> bool {
+        self.0 & (PRESENT | DEAD) == 0
+    }
+
+    #[inline(always)]
+    pub(super) fn is_dead(self) -> bool {
+        self.0 & DEAD != 0
+    }
+
+    /// Whether an entry that is linked contains its key.
+    #[inline(always)]
+    pub(super) fn has_key(self) -> bool {
+        self.0 & (DEAD | WRITER) != DEAD
+    }
+
+    #[inline(always)]
+    pub(super) fn has_value(self) -> bool {
+        self.0 & (PRESENT | DEAD) == PRESENT
+    }
+
+    #[inline(always)]
+    pub(super) fn has_writer(self) -> bool {
+        self.0 & WRITER != 0
+    }
+
+    #[inline(always)]
+    pub(super) fn is_queued(self) -> bool {
+        self.0 & QUEUED != 0
+    }
+
+    /// Whether there is a line, and no holder left to serve it later.
+    #[inline(always)]
+    pub(super) fn is_awaited_and_free(self) -> bool {
+        self.0 & (QUEUED | WRITER | READERS) == QUEUED
+    }
+
+    /// A number that depends on the key alone.
+    #[inline(always)]
+    pub(super) fn spread(self) -> usize {
+        ((self.0 & FINGERPRINT) >> FINGERPRINT.trailing_zeros()) as usize
+    }
+
+    #[inline(always)]
+    pub(super) fn admits(self, share: Share, manner: Manner) -> bool {
+        let (holders, waiters) = match share {
+            Share::Read => (WRITER, WRITER_QUEUED),
+            Share::Write => (WRITER | READERS, PROMISED),
+        };
+        let others = match manner {
+            Manner::Entitled => 0,
+            Manner::Polite => waiters,
+            Manner::Guessing => waiters | TWIN,
+        };
+        self.0 & (DEAD | holders | others) == 0
+    }
+}
 
 impl Word {
-    pub(super) fn present() -> Self {
-        Self(AtomicU32::new(PRESENT))
-    }
-
-    /// Vacant, and so write-locked.
-    pub(super) fn vacant() -> Self {
-        Self(AtomicU32::new(WRITER))
+    #[inline(always)]
+    pub(super) fn new(state: State) -> Self {
+        Self(AtomicU64::new(state.0))
     }
 
     #[inline(always)]
-    pub(super) fn is_present(&self) -> bool {
-        self.life() & PRESENT != 0
+    pub(super) fn state(&self) -> State {
+        // Pairs with `fill` and `empty`: who sees a key come or go sees what its writer did before.
+        State(self.0.load(Acquire))
     }
 
+    /// The state, for a caller that something else has ordered after the changes that matter to it,
+    /// or that needs only a hint.
     #[inline(always)]
-    pub(super) fn is_removed(&self) -> bool {
-        self.life() == DEAD
+    pub(super) fn peek(&self) -> State {
+        State(self.0.load(Relaxed))
     }
 
+    /// Takes a share of the lock, starting from a `state` that was just loaded. The error is the
+    /// state that stood in the way.
     #[inline(always)]
-    pub(super) fn has_value(&mut self) -> bool {
-        // Relaxed: the borrow is exclusive.
-        self.0.load(Relaxed) & (PRESENT | DEAD) == PRESENT
+    pub(super) fn try_lock(
+        &self,
+        mut state: State,
+        share: Share,
+        manner: Manner,
+    ) -> Result<(), State> {
+        while state.admits(share, manner) {
+            let locked = state.0.checked_add(share.unit());
+            let locked = locked.expect("brentmap: too many guards on one key");
+            // Acquire: pairs with `unlock`, `downgrade` and `fill`. A failure is Relaxed because
+            // the state is loaded again.
+            if self.0.compare_exchange(state.0, locked, Acquire, Relaxed).is_ok() {
+                return Ok(());
+            }
+            state = self.state();
+        }
+        Err(state)
     }
 
+    /// Gives a share back, and returns the new state. The entry may be gone by then.
     #[inline(always)]
-    fn life(&self) -> u32 {
-        // Pairs with `fill` and `unlock`: who sees a key come or go sees what its writer did
-        // before.
-        self.0.load(Acquire) & (PRESENT | DEAD)
+    pub(super) fn unlock(&self, share: Share) -> State {
+        // Pairs with `try_lock` and `move_away`.
+        State(self.0.fetch_sub(share.unit(), Release) - share.unit())
     }
 
-    #[cfg(feature = "serde")]
-    pub(super) fn has_sleepers(&self) -> bool {
-        // Relaxed: it is only a hint.
-        self.0.load(Relaxed) & PARKED != 0
+    /// Turns the write lock into a read lock, and returns the old state.
+    #[inline]
+    pub(super) fn downgrade(&self) -> State {
+        // Pairs with `try_lock`.
+        State(self.0.fetch_add(READER - WRITER, Release))
     }
 
-    /// Takes the lock, for `Share::READ` or `Share::WRITE`.
+    /// Makes a vacant entry present, keeps this share of its lock, and returns the old state.
     #[inline(always)]
-    pub(super) fn lock(&self, share: Share, wait: Wait) -> Result<(), Refusal> {
-        if self.try_add(PRESENT, share) { Ok(()) } else { self.lock_contended(share, wait) }
+    pub(super) fn fill(&self, keep: Share) -> State {
+        // Pairs with `state` and `try_lock`.
+        State(self.0.fetch_add(PRESENT + keep.unit() - WRITER, Release))
     }
 
+    /// Makes a write-locked entry's key absent, and returns the old state once no comparer is left.
+    /// The entry dies here unless it has a line, in which case it is left vacant and shut.
     #[inline(always)]
-    fn try_add(&self, state: u32, share: Share) -> bool {
-        let locked = state.checked_add(share.0).expect("brentmap: too many guards on one key");
-        // Pairs with `unlock` and `downgrade`. A failure is Relaxed because its value is not used.
-        self.0.compare_exchange_weak(state, locked, Acquire, Relaxed).is_ok()
+    pub(super) fn empty(&self) -> State {
+        let emptied = |old| Some(old & !PRESENT | SHUT | if old & QUEUED == 0 { DEAD } else { 0 });
+        // Release: pairs with `state`. Acquire: pairs with `Comparer::drop`.
+        let (Ok(old) | Err(old)) = self.0.fetch_update(AcqRel, Relaxed, emptied);
+        self.outwait_comparers(old);
+        State(old)
+    }
+
+    /// Keeps new comparers from a write-locked entry's key, and waits for the others.
+    pub(super) fn shut(&self) {
+        // Pairs with `Comparer::drop`.
+        self.outwait_comparers(self.0.fetch_or(SHUT, Acquire));
+    }
+
+    /// Lets comparers in again, after the key was replaced.
+    pub(super) fn reopen(&self) {
+        // Pairs with `compare`.
+        self.0.fetch_and(!SHUT, Release);
+    }
+
+    /// Ends an entry that `empty` left vacant.
+    pub(super) fn kill(&self) {
+        // Relaxed: `empty` has made the key absent already.
+        self.0.fetch_or(DEAD, Relaxed);
+    }
+
+    /// Says that a dead entry, which could not be unlinked, is about to lose its key.
+    pub(super) fn disown_key(&self) {
+        // Relaxed: the shards' locks, which the caller takes next, carry it.
+        self.0.fetch_and(!WRITER, Relaxed);
+    }
+
+    /// Kills a present entry if nobody is using it or waiting for it, so that its pair can move.
+    /// Returns the first state of its successor.
+    pub(super) fn move_away(&self) -> Option<State> {
+        let idle = self.peek().filled();
+        // Acquire: pairs with `unlock` and `Comparer::drop`. Relaxed: a failure leads to nothing.
+        let moved = self.0.compare_exchange(idle.0, idle.0 | DEAD | SHUT, Acquire, Relaxed);
+        moved.is_ok().then_some(idle)
     }
 
     #[cold]
-    #[inline(never)]
-    fn lock_contended(&self, share: Share, wait: Wait) -> Result<(), Refusal> {
-        let obstacles = if share == Share::READ { WRITER } else { HOLDERS };
-        let mut spinner = parking::SpinWait::new();
-        loop {
-            // Pairs with `unlock`: who is refused sees what the last holder did, the index
-            // included.
-            let state = self.0.load(Acquire);
-            if state & DEAD != 0 {
-                return Err(if state & PRESENT == 0 {
-                    Refusal::Removed
-                } else {
-                    Refusal::Replaced
-                });
-            } else if state & obstacles == 0 {
-                if self.try_add(state, share) {
-                    return Ok(());
-                }
-            } else if wait == Wait::No {
-                return Err(Refusal::Busy);
-            } else if !spinner.spin() {
-                self.sleep(state, obstacles);
+    pub(super) fn note_twin(&self) {
+        // Relaxed, both: the flag only chooses between two sound ways to take the lock.
+        if self.0.load(Relaxed) & TWIN == 0 {
+            self.0.fetch_or(TWIN, Relaxed);
+        }
+    }
+
+    /// Records what the entry's line holds, and returns the old state.
+    pub(super) fn announce(&self, demand: Demand) -> State {
+        let flag = |is_set, flag| if is_set { flag } else { 0 };
+        let flags = flag(demand.has_waiters, QUEUED)
+            | flag(demand.has_writer, WRITER_QUEUED)
+            | flag(demand.has_promise, PROMISED);
+        let announced = |old| Some(old & !(QUEUED | WRITER_QUEUED | PROMISED) | flags);
+        // Relaxed: a holder's release either comes first, and shows in the result, or sees the
+        // flags. It then takes the queue's lock, which the caller holds.
+        let (Ok(old) | Err(old)) = self.0.fetch_update(Relaxed, Relaxed, announced);
+        State(old)
+    }
+
+    /// Takes a share of the key, starting from a `state` that was just loaded. It fails if the key
+    /// is shut, or has as many comparers as can be counted.
+    #[inline(always)]
+    pub(super) fn compare(&self, mut state: State) -> Option<Comparer<'_>> {
+        while state.0 & SHUT == 0 && state.0 & COMPARERS != COMPARERS {
+            // Acquire: pairs with `reopen`. Relaxed: a failure leads to no reading.
+            match self.0.compare_exchange(state.0, state.0 + COMPARER, Acquire, Relaxed) {
+                Ok(_) => return Some(Comparer(self)),
+                Err(now) => state = State(now),
             }
         }
+        None
     }
 
-    /// Sleeps until the lock is next released, unless the word is no longer `state`.
-    fn sleep(&self, state: u32, obstacles: u32) {
-        // Both are Relaxed. The holder's release either sees the flag or makes this exchange fail,
-        // and the parking lot's own lock orders the check against the wake-up.
-        if self.0.compare_exchange(state, state | PARKED, Relaxed, Relaxed).is_ok() {
-            // The flag alone is not enough. After a wake-up that came too early for this reader, a
-            // writer may have set it again, to wait for other readers.
-            let is_blocked = || {
-                let state = self.0.load(Relaxed);
-                state & PARKED != 0 && state & obstacles != 0
-            };
-            let token = parking::DEFAULT_PARK_TOKEN;
-            // SAFETY: the address is this word's own, and the closures neither panic nor park.
-            unsafe { parking::park(self.address(), is_blocked, || (), |_, _| (), token, None) };
-        }
-    }
-
-    /// Gives up the lock that `share` stands for.
     #[inline(always)]
-    pub(super) fn unlock(&self, share: Share) {
-        // Pairs with `try_add`, `lock_contended` and `life`.
-        let left = self.0.fetch_sub(share.0, Release).wrapping_sub(share.0);
-        if left & (PARKED | HOLDERS) == PARKED {
-            self.wake_all();
+    fn outwait_comparers(&self, state: u64) {
+        #[cold]
+        #[inline(never)]
+        fn wait(word: &Word) {
+            // A comparer is under a pin, where it must wake nobody. It stays for one call of `Eq`.
+            let mut spinner = SpinWait::new();
+            // Pairs with `Comparer::drop`.
+            while word.0.load(Acquire) & COMPARERS != 0 {
+                spinner.spin_or_nap();
+            }
+        }
+
+        if state & COMPARERS != 0 {
+            wait(self);
         }
     }
+}
 
-    /// Makes a vacant entry present, and keeps it locked.
-    #[inline]
-    pub(super) fn fill(&self) {
-        // Pairs with `life`.
-        self.0.fetch_add(PRESENT, Release);
+impl Drop for Comparer<'_> {
+    #[inline(always)]
+    fn drop(&mut self) {
+        // Pairs with `empty`, `shut`, `move_away` and `outwait_comparers`.
+        self.0.0.fetch_sub(COMPARER, Release);
     }
+}
 
-    /// Turns the write lock into a read lock.
-    #[inline]
-    pub(super) fn downgrade(&self) {
-        // Pairs with `try_add`.
-        if self.0.fetch_add(READER - WRITER, Release) & PARKED != 0 {
-            self.wake_all();
-        }
-    }
-
-    #[cold]
-    #[inline(never)]
-    fn wake_all(&self) {
-        // Relaxed: see `sleep`.
-        self.0.fetch_and(!PARKED, Relaxed);
-        // SAFETY: the address is this word's own.
-        unsafe { parking::unpark_all(self.address(), parking::DEFAULT_UNPARK_TOKEN) };
-    }
-
-    fn address(&self) -> usize {
-        ptr::from_ref(self).addr()
-    }
+#[inline(always)]
+fn fingerprint(route: Route) -> u64 {
+    route.0 >> 8 & FINGERPRINT
 }

@@ -6,7 +6,8 @@ use std::ptr;
 use super::RawMap;
 use super::iter::{Snapshot, copy_shard};
 use crate::hash::Route;
-use crate::raw::shard::{Locked, Removals};
+use crate::raw::reclaim::{Destroyer, Held};
+use crate::raw::shard::{Locked, Removals, Replica};
 use crate::sync::fence_after_unlock;
 
 impl<T> RawMap<T> {
@@ -65,33 +66,72 @@ impl<T> RawMap<T> {
     /// Replaces each entry that lies high in its slab by a `duplicate`, made under no lock, which
     /// goes to the lowest free slot. An entry that another thread replaces meanwhile is left to it.
     pub(crate) fn pack(&self, route: impl Fn(&T) -> Route, duplicate: impl Fn(&T) -> T) {
+        self.for_each_scattered(|entry| {
+            let (route, copy) = (route(entry), duplicate(entry));
+            if let Some(place) = self.occupied(route, |other| ptr::eq(other, entry)) {
+                drop(place.replace(copy));
+            }
+        });
+    }
+
+    /// Shows `visit` each entry that lies high in its slab, under no lock. It may have died since.
+    pub(in crate::raw) fn for_each_scattered(&self, mut visit: impl FnMut(&T)) {
         for number in 0..self.shard_count() {
             let _pinned = self.pin();
             let scattered = Locked::if_open(&self.shards, number).map(|mut it| it.scattered());
-            for entry in scattered.into_iter().flatten() {
-                // SAFETY: it was live under the hold.
-                let entry = unsafe { entry.as_ref() };
-                let (route, copy) = (route(entry), duplicate(entry));
-                if let Some(place) = self.occupied(route, |other| ptr::eq(other, entry)) {
-                    drop(place.replace(copy));
-                }
+            // SAFETY: it was live under the hold.
+            scattered.into_iter().flatten().for_each(|entry| visit(unsafe { entry.as_ref() }));
+        }
+    }
+
+    /// Copies one shard slot for slot into a map that has as many shards and has not used that one.
+    /// Returns whether it did. If `duplicate` returns `None` or panics, each copy that it has made is
+    /// shown to `discard` and then dropped.
+    pub(in crate::raw) fn replicate<'m>(
+        &'m self,
+        number: usize,
+        target: &Self,
+        duplicate: impl Fn(Held<'m, T>) -> Option<T>,
+        discard: impl Fn(&T, &mut Destroyer),
+    ) -> bool {
+        struct Draft<T, F: Fn(&T, &mut Destroyer)>(Option<Replica<T>>, F);
+
+        impl<T, F: Fn(&T, &mut Destroyer)> Drop for Draft<T, F> {
+            fn drop(&mut self) {
+                let mut destroyer = Destroyer::default();
+                self.0.iter().for_each(|it| it.for_each_copy(|copy| self.1(copy, &mut destroyer)));
+                destroyer.finish();
             }
+        }
+
+        let pinned = self.pin();
+        let replica = Locked::if_open(&self.shards, number).and_then(|shard| shard.replica());
+        let mut draft = Draft(replica, discard);
+        // SAFETY: the map has been held since before the replica was made, which covers each
+        // original. The replica is adopted only if it was filled.
+        unsafe {
+            let duplicate = |original: &T| duplicate(pinned.hold(original.into()));
+            let is_filled = draft.0.as_mut().is_some_and(|replica| replica.fill(duplicate));
+            if is_filled {
+                target.open(number).adopt(draft.0.take().expect("it was filled"));
+            }
+            is_filled
         }
     }
 
     /// A map of `duplicate`s of the entries, which are made under no lock of this one. A shard is
-    /// copied slot for slot if `routes_alike` is set and each entry has a duplicate with its key.
+    /// copied slot for slot if `routes_alike` is set and each duplicate has its original's key.
     /// Otherwise the duplicates are made again, and each is inserted where `route` sends it.
     pub(crate) fn duplicate(
         &self,
         routes_alike: bool,
         route: impl Fn(&T) -> Route,
         is_same_key: impl Fn(&T, &T) -> bool,
-        duplicate: impl Fn(&T) -> Option<T>,
+        duplicate: impl Fn(&T) -> T,
     ) -> Self {
         self.forbid_reentry();
         let (copy, _pinned) = (Self::new(self.shard_count()), self.pin());
-        let faithful = |entry: &T| duplicate(entry).filter(|copy| is_same_key(entry, copy));
+        let faithful = |entry: &T| Some(duplicate(entry)).filter(|copy| is_same_key(entry, copy));
         let is_copied = |&number: &usize| {
             let shard = routes_alike.then(|| Locked::if_open(&self.shards, number)).flatten();
             let Some(mut replica) = shard.and_then(|shard| shard.replica()) else { return false };
@@ -104,10 +144,10 @@ impl<T> RawMap<T> {
             let mut snapshot = Snapshot::new(copy_shard(self, number));
             // SAFETY: the map is held.
             let originals = from_fn(|| Some(unsafe { snapshot.next()?.as_ref() }));
-            let entries = originals.filter_map(|original| {
-                let entry = duplicate(original)?;
+            let entries = originals.map(|original| {
+                let entry = duplicate(original);
                 are_distinct = are_distinct && is_same_key(original, &entry);
-                Some((entry, are_distinct))
+                (entry, are_distinct)
             });
             copy.load(entries, self.shards.len_of(number), &route, &is_same_key);
         }

@@ -53,7 +53,7 @@ impl<T> Snapshot<T> {
     pub(super) unsafe fn prefetch_buckets(&mut self, map: &RawMap<T>, route: impl Fn(&T) -> Route) {
         if !needs_drop::<T>() && !replace(&mut self.is_prefetched, true) {
             let mut run = self.current.copy();
-            // SAFETY: the caller's.
+            // SAFETY: the caller keeps these entries in their slots, and so their chunk allocated.
             unsafe {
                 while let Some((_, entry)) = run.next() {
                     map.prefetch_bucket(route(entry.as_ref()));
@@ -70,7 +70,7 @@ impl<T> Snapshot<T> {
     #[inline(always)]
     pub(super) unsafe fn next_checked<'e>(&mut self) -> Option<(&'e T, bool)> {
         loop {
-            // SAFETY: the caller's. A chunk with an entry in it is allocated.
+            // SAFETY: the caller keeps the entry in its slot for `'e`, and so its chunk allocated.
             unsafe {
                 if let Some((place, entry)) = self.current.next() {
                     return Some((entry.as_ref(), self.current.is_live(place)));
@@ -88,15 +88,22 @@ struct Walk<T> {
     shards: Range<usize>,
     /// Whether the first entry has still to be found, and may come without a snapshot.
     may_defer: bool,
-    /// To the rest of the shard before those.
+    /// Whether each shard's entries must come in the order of their slots, the first included.
+    keeps_order: bool,
+    /// The unread part of the previous shard, whose snapshot was put off.
     claim: Option<Claim>,
 }
 
 impl<T> Walk<T> {
     fn new(map: &RawMap<T>, may_defer: bool) -> Self {
         let first = map.shards.fullest();
-        let shards = first..first + map.shard_count();
-        Self { snapshot: Snapshot::new(Vec::new()), shards, may_defer, claim: None }
+        let (snapshot, shards) = (Snapshot::new(Vec::new()), first..first + map.shard_count());
+        Self { snapshot, shards, may_defer, keeps_order: false, claim: None }
+    }
+
+    fn in_order(shards: Range<usize>) -> Self {
+        let snapshot = Snapshot::new(Vec::new());
+        Self { snapshot, shards, may_defer: true, keeps_order: true, claim: None }
     }
 
     /// The next entry. `take` makes the snapshot of a shard.
@@ -127,7 +134,7 @@ impl<T> Walk<T> {
                 Some(claim) => (redeem(map, wrap(self.shards.start - 1), claim), None),
                 None => {
                     let next = match self.may_defer {
-                        true => first_entry(map, wrap(self.shards.start)),
+                        true => first_entry(map, wrap(self.shards.start), self.keeps_order),
                         false => (Snapshot::new(take(map, wrap(self.shards.start))), None),
                     };
                     self.shards.start += 1;
@@ -141,11 +148,15 @@ impl<T> Walk<T> {
 
 /// The start of a shard: one entry and a claim to the rest, or else all of it.
 #[inline(never)]
-fn first_entry<T>(map: &RawMap<T>, shard: usize) -> (Snapshot<T>, Option<Claim>) {
+fn first_entry<T>(
+    map: &RawMap<T>,
+    shard: usize,
+    keeps_order: bool,
+) -> (Snapshot<T>, Option<Claim>) {
     let Some(mut shard) = Locked::if_open(&map.shards, shard) else {
         return (Snapshot::new(Vec::new()), None);
     };
-    match shard.first_entry() {
+    match shard.first_entry(keeps_order) {
         Some((current, claim)) => (Snapshot { current, ..Snapshot::new(Vec::new()) }, Some(claim)),
         None => (Snapshot::new(shard.snapshot()), None),
     }
@@ -172,7 +183,7 @@ fn empty_shard<T>(map: &RawMap<T>, shard: usize) -> Vec<Run<T>> {
     snapshot
 }
 
-/// References that last as long as a hold of the map.
+/// References that last as long as the map is held, or has no writer.
 pub(crate) struct PinnedIter<'p, T> {
     map: &'p RawMap<T>,
     walk: Walk<T>,
@@ -210,6 +221,18 @@ impl<T> RawMap<T> {
         HeldIter { pinned: Some(self.pin()), walk: Walk::new(self, true) }
     }
 
+    /// Walks these shards, whose numbers wrap round, each in the order of its slots.
+    pub(in crate::raw) fn iter_in_order(&self, shards: Range<usize>) -> HeldIter<'_, T> {
+        HeldIter { pinned: Some(self.pin()), walk: Walk::in_order(shards) }
+    }
+
+    /// # Safety
+    ///
+    /// The map must have no writer for as long as it is borrowed.
+    pub(in crate::raw) unsafe fn iter_unheld(&self) -> PinnedIter<'_, T> {
+        PinnedIter { map: self, walk: Walk::in_order(0..self.shard_count()) }
+    }
+
     pub(crate) fn iter_mut(&mut self) -> IterMut<'_, T> {
         IterMut { remaining: self.len(), walk: Walk::new(self, false), map: self }
     }
@@ -235,7 +258,7 @@ impl<'p, T> Iterator for PinnedIter<'p, T> {
 
     #[inline]
     fn next(&mut self) -> Option<&'p T> {
-        // SAFETY: the hold began before the walk and is borrowed for `'p`.
+        // SAFETY: from before the walk and for all of `'p`, the map is held or has no writer.
         unsafe { self.walk.next(self.map, copy_shard).map(|entry| entry.as_ref()) }
     }
 }
@@ -290,6 +313,22 @@ impl<T> Iterator for IntoIter<T> {
 
     fn size_hint(&self) -> (usize, Option<usize>) {
         (self.remaining, Some(self.remaining))
+    }
+}
+
+impl<T> IntoIter<T> {
+    /// Shows `visit` each entry that has not been yielded. It takes no lock and allocates nothing.
+    pub(in crate::raw) fn for_each_left(&mut self, mut visit: impl FnMut(&T)) {
+        let Snapshot { current, rest, .. } = &self.walk.snapshot;
+        for mut run in [current].into_iter().chain(rest.as_slice()).map(Run::copy) {
+            // SAFETY: the snapshot owns what is left in it, and the map keeps the chunks.
+            unsafe {
+                while let Some((_, entry)) = run.next() {
+                    visit(entry.as_ref());
+                }
+            }
+        }
+        self.map.shards.for_each_live(visit);
     }
 }
 

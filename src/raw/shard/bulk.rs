@@ -42,6 +42,16 @@ impl<T> Drop for Removals<'_, T> {
     }
 }
 
+impl<T> Shards<T> {
+    /// Shows each live entry to `visit`. It takes no lock and allocates nothing.
+    pub(in crate::raw) fn for_each_live(&mut self, mut visit: impl FnMut(&T)) {
+        for state in self.locks.states_mut() {
+            // SAFETY: the entry is live, and the exclusive borrow keeps it so.
+            state.slab.live().for_each(|(_, entry)| visit(unsafe { entry.as_ref() }));
+        }
+    }
+}
+
 impl<T> Locked<'_, T> {
     /// Removes an entry, and leaves its retirement to `removals`.
     ///
@@ -89,13 +99,14 @@ impl<T> Locked<'_, T> {
         if self.state.len() == 0 { Vec::new() } else { self.state.slab.snapshot_before(&[]) }
     }
 
-    /// In a large shard, one entry and a claim to a snapshot of the others.
-    pub(in crate::raw) fn first_entry(&mut self) -> Option<(Run<T>, Claim)> {
+    /// In a large shard, one entry and a claim to a snapshot of the others. If the caller
+    /// `keeps_order`, the entry is the one that a snapshot would begin with.
+    pub(in crate::raw) fn first_entry(&mut self, keeps_order: bool) -> Option<(Run<T>, Claim)> {
         if self.state.len() == 0 || self.state.slab.slots() <= SMALL_SHARD_SLOTS {
             return None;
         }
         let State { slab, last_found, .. } = &mut *self.state;
-        let (id, run) = slab.any_live(last_found)?;
+        let (id, run) = if keeps_order { slab.first_live() } else { slab.any_live(last_found) }?;
         Some((run, self.state.journal.get_or_insert_default().defer_snapshot(id)))
     }
 

@@ -18,6 +18,7 @@ pub(super) use self::bulk::Removals;
 pub(super) use self::journal::Claim;
 pub(super) use self::lock::{Guard, Locks};
 pub(super) use self::locked::{Located, Locked};
+pub(super) use self::replica::Replica;
 pub(super) use self::reserve::{MAX_LEN, reserve_in_each, within_limit};
 use self::state::State;
 use super::index::Tables;

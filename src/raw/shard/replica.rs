@@ -61,6 +61,12 @@ impl<T> Replica<T> {
         }
         true
     }
+
+    /// Shows each copy that has been made so far to `visit`.
+    pub(in crate::raw) fn for_each_copy(&self, mut visit: impl FnMut(&T)) {
+        // SAFETY: a slot is live only once its copy has been written.
+        self.state.slab.live().for_each(|(_, entry)| visit(unsafe { entry.as_ref() }));
+    }
 }
 
 impl<T> Drop for Replica<T> {

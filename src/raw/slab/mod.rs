@@ -276,6 +276,14 @@ impl<T> Slab<T> {
         Some((first.plus(run.truncate()), run))
     }
 
+    /// The first live entry in the order of a snapshot, as a run of its own.
+    pub(super) fn first_live(&self) -> Option<(EntryId, Run<T>)> {
+        let in_use = self.chunks.iter().enumerate().filter(|(_, chunk)| chunk.free() < chunk.len());
+        let mut runs = in_use.flat_map(|(place, chunk)| chunk.runs().map(move |run| (place, run)));
+        let (place, (offset, mut run)) = runs.find(|(_, (_, run))| !run.is_empty())?;
+        Some((EntryId::new::<T>(place, offset).plus(run.truncate()), run))
+    }
+
     /// The live entries above the lowest chunks that have `len` slots between them. Until a slot is
     /// released, new entries take the very lowest.
     pub(super) fn beyond(&mut self, len: usize) -> impl Iterator<Item = NonNull<T>> {

@@ -8,7 +8,7 @@
 
 use std::sync::atomic::Ordering::{self, AcqRel, Relaxed};
 
-use super::execution::{has_failed, may_have_failed};
+use super::failure::{has_failed, may_have_failed};
 
 /// Carries an atomic's orderings. The value is kept apart, so that a map can still be dropped
 /// after its model has failed.

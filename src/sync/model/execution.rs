@@ -4,20 +4,19 @@
 //! a new map asks one of those, to learn whether an execution has begun.
 
 use std::any::Any;
-use std::cell::{Cell, RefCell};
+use std::cell::RefCell;
 use std::rc::{Rc, Weak};
 use std::sync::atomic::Ordering::{Acquire, Release};
 
 use loom::thread::LocalKey;
 
 use super::atomic::Clock;
-use super::parking::Queue;
+use super::failure::{self, Witness, may_have_failed};
 
 #[derive(Default)]
 struct Execution {
     /// Stands for the pins and hazard slots.
     readers: Clock,
-    queue: Queue,
     /// A thread is known by the address of one of its locals. Whether the allocator gave a later
     /// thread the same address would differ between executions, so none is freed.
     locals: RefCell<Vec<Weak<dyn Any>>>,
@@ -25,7 +24,6 @@ struct Execution {
 
 std::thread_local! {
     static CURRENT: RefCell<Option<Rc<Execution>>> = const { RefCell::new(None) };
-    static FAILED: Cell<bool> = const { Cell::new(false) };
 }
 
 fn current() -> Rc<Execution> {
@@ -35,7 +33,7 @@ fn current() -> Rc<Execution> {
 pub(crate) fn before_new_map() {
     loom::lazy_static! {
         static ref BEGUN: () = {
-            FAILED.set(false);
+            failure::forget();
             CURRENT.set(Some(Rc::default()));
         };
     }
@@ -48,34 +46,6 @@ pub(crate) fn before_release() {
 
 pub(crate) fn before_destructors() {
     current().readers.access(Acquire);
-}
-
-pub(super) fn with_queue(work: impl FnOnce(&Queue)) {
-    if !has_failed() {
-        // Loom reports a deadlock by a panic in the last thread to wait.
-        let _witness = Witness;
-        work(&current().queue);
-    }
-}
-
-/// Whether the model has failed. A call to loom could then panic again, which would abort.
-pub(super) fn has_failed() -> bool {
-    FAILED.get()
-}
-
-/// Also true while a panic unwinds, which drops the closures of threads that never started before
-/// any witness. All that a map's drop does must heed this.
-pub(super) fn may_have_failed() -> bool {
-    has_failed() || std::thread::panicking()
-}
-
-/// Notes the failure if a panic drops it.
-struct Witness;
-
-impl Drop for Witness {
-    fn drop(&mut self) {
-        FAILED.set(may_have_failed());
-    }
 }
 
 /// One thread's value of a [`Local`]. The witness is dropped first.

@@ -11,6 +11,7 @@
 
 mod atomic;
 mod execution;
+mod failure;
 mod fixed;
 mod mutex;
 pub(crate) mod parking;
@@ -22,7 +23,6 @@ pub(crate) use loom::sync::atomic::fence;
 pub(crate) use loom::thread::yield_now;
 
 pub(crate) use self::atomic::*;
-use self::execution::with_queue;
 pub(crate) use self::execution::{
     Local, Value, before_destructors, before_new_map, before_release, local as thread_local,
 };

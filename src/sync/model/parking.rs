@@ -1,22 +1,57 @@
-//! The part of parking_lot_core that an entry's lock uses. All addresses share one queue, and
-//! nothing here asks anything of its caller, so the functions are safe.
+//! How a model's thread waits for an entry's lock.
+
+use std::sync::Arc;
+use std::task::Wake;
+use std::time::Duration;
 
 use loom::sync::{Condvar, Mutex};
+use loom::thread::yield_now;
 
-use super::with_queue;
-
-#[derive(Default)]
-pub(super) struct Queue(Mutex<()>, Condvar);
+use super::failure::Witness;
+pub(crate) use super::failure::has_failed;
 
 #[cfg(test)]
 std::thread_local! {
-    /// Rises whenever a thread goes to sleep, which tells a model that one did.
+    /// Rises whenever a thread goes to sleep with no time limit, which tells a model that one did.
     pub(crate) static SLEEPS: std::cell::Cell<usize> = const { std::cell::Cell::new(0) };
+    /// The same for a sleep with a time limit.
+    pub(crate) static NAPS: std::cell::Cell<usize> = const { std::cell::Cell::new(0) };
 }
 
-pub(crate) struct Token;
-pub(crate) const DEFAULT_PARK_TOKEN: Token = Token;
-pub(crate) const DEFAULT_UNPARK_TOKEN: Token = Token;
+/// Wakes one sleeping thread, once.
+#[derive(Default)]
+pub(crate) struct Bell {
+    has_rung: Mutex<bool>,
+    sleeper: Condvar,
+}
+
+impl Bell {
+    /// Sleeps until the bell has rung. A `limit` passes as soon as the other threads have had a turn.
+    pub(crate) fn wait(&self, limit: Option<Duration>) {
+        // Loom reports a deadlock by a panic in the last thread to wait.
+        let _witness = Witness;
+        if limit.is_some() {
+            #[cfg(test)]
+            NAPS.set(NAPS.get() + 1);
+            return yield_now();
+        }
+        let mut has_rung = self.has_rung.lock().unwrap();
+        while !*has_rung {
+            #[cfg(test)]
+            SLEEPS.set(SLEEPS.get() + 1);
+            has_rung = self.sleeper.wait(has_rung).unwrap();
+        }
+    }
+}
+
+impl Wake for Bell {
+    fn wake(self: Arc<Self>) {
+        if !has_failed() {
+            *self.has_rung.lock().unwrap() = true;
+            self.sleeper.notify_one();
+        }
+    }
+}
 
 /// Gives up at once: spinning adds only executions.
 pub(crate) struct SpinWait;
@@ -26,32 +61,17 @@ impl SpinWait {
         Self
     }
 
+    pub(crate) fn spin_without_yielding(&mut self) -> bool {
+        false
+    }
+
     pub(crate) fn spin(&mut self) -> bool {
         false
     }
-}
 
-pub(crate) fn park(
-    _address: usize,
-    validate: impl FnOnce() -> bool,
-    _before_sleep: impl FnOnce(),
-    _timed_out: impl FnOnce(usize, bool),
-    _: Token,
-    _timeout: Option<std::time::Instant>,
-) {
-    with_queue(|Queue(lock, sleepers)| {
-        let locked = lock.lock().unwrap();
-        if validate() {
-            #[cfg(test)]
-            SLEEPS.set(SLEEPS.get() + 1);
-            drop(sleepers.wait(locked));
-        }
-    });
-}
-
-pub(crate) fn unpark_all(_address: usize, _: Token) {
-    with_queue(|Queue(lock, sleepers)| {
-        let _locked = lock.lock().unwrap();
-        sleepers.notify_all();
-    });
+    pub(crate) fn spin_or_nap(&mut self) {
+        #[cfg(test)]
+        NAPS.set(NAPS.get() + 1);
+        yield_now();
+    }
 }

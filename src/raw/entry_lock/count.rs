@@ -1,4 +1,4 @@
-//! The number of values. The inner map cannot tell, since it also counts entries that have none.
+//! The number of values. The shards cannot tell, since they also count entries that have none.
 
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -28,6 +28,10 @@ impl Count {
     #[inline(always)]
     pub(super) fn stripe(&self, route: Route) -> &Stripe {
         &self.0[route.shard_bits() & (self.0.len() - 1)]
+    }
+
+    pub(super) fn heap_bytes(&self) -> usize {
+        size_of_val(&*self.0)
     }
 
     pub(super) fn sum(&self) -> usize {

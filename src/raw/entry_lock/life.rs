@@ -1,0 +1,288 @@
+//! The changes that begin or end an entry's life, which keep the index and the count in step.
+
+use std::cell::Cell;
+use std::mem::{self, ManuallyDrop};
+use std::ptr::NonNull;
+
+use super::guards::{Guard, WriteGuard};
+use super::lockable::Lockable;
+use super::map::{RawRwMap, reroute};
+use super::search::Found;
+use super::word::{Share, State};
+use crate::hash::Route;
+use crate::raw::shard::Locked;
+
+/// The lock of an entry that has a key and no value. Dropping it gives the entry up.
+pub(crate) struct Vacancy<'m, K, V> {
+    entry: NonNull<Lockable<K, V>>,
+    map: &'m RawRwMap<K, V>,
+    route: Route,
+}
+
+/// The write lock of a present entry, and what it takes to remove that entry.
+pub(crate) struct Occupied<'m, K, V> {
+    pub(crate) guard: WriteGuard<'m, K, V>,
+    map: &'m RawRwMap<K, V>,
+    route: Route,
+}
+
+// SAFETY: it stands for a shared reference to the map, and a lock that any thread may give back.
+unsafe impl<K: Send + Sync, V: Send + Sync> Send for Vacancy<'_, K, V> {}
+// SAFETY: shared, it lends only `&K`.
+unsafe impl<K: Send + Sync, V: Send + Sync> Sync for Vacancy<'_, K, V> {}
+
+impl<K: Eq, V> RawRwMap<K, V> {
+    /// Adds a vacant entry. If the key has an entry already, this returns that and the key.
+    #[inline(always)]
+    pub(crate) fn reserve(
+        &self,
+        route: Route,
+        key: K,
+        route_of: impl Fn(&K) -> Route,
+    ) -> Result<Vacancy<'_, K, V>, (Found<'_, K, V>, K)> {
+        let entry =
+            self.link(route, key, None, route_of).map_err(|(rival, key, _)| (rival, key))?;
+        // SAFETY: the entry is new, vacant and write-locked.
+        Ok(unsafe { Vacancy::new(entry, self, route) })
+    }
+
+    /// Adds a pair. If the key has an entry already, this returns that and the pair.
+    #[inline(always)]
+    pub(crate) fn add(
+        &self,
+        route: Route,
+        key: K,
+        value: V,
+        route_of: impl Fn(&K) -> Route,
+    ) -> Option<(Found<'_, K, V>, K, V)> {
+        let (rival, key, value) = self.link(route, key, Some(value), route_of).err()?;
+        Some((rival, key, value?))
+    }
+
+    /// Locals are dropped before parameters, so a panic drops the pair outside the shard's lock.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[expect(clippy::type_complexity, reason = "each of its two callers names a part")]
+    fn link(
+        &self,
+        route: Route,
+        key: K,
+        value: Option<V>,
+        route_of: impl Fn(&K) -> Route,
+    ) -> Result<NonNull<Lockable<K, V>>, (Found<'_, K, V>, K, Option<V>)> {
+        let shards = &self.entries().shards;
+        let shard = Locked::open(shards, shards.tables.shard_of(route));
+        let mut shard = shard.unwrap_or_else(|error| error.raise());
+        let has_twin = Cell::new(false);
+        let rival = shard.find(route, |entry| {
+            if !entry.word.state().is_candidate(route) {
+                return false;
+            }
+            // SAFETY: the shard's lock keeps the key of an entry that has not been removed.
+            let is_equal = key == *unsafe { &*entry.key() };
+            if !is_equal {
+                entry.word.note_twin();
+                has_twin.set(true);
+            }
+            is_equal
+        });
+        if let Some(rival) = rival {
+            // SAFETY: the entry is live in the locked shard.
+            let entry = unsafe { shard.hold(rival.entry) };
+            shard.finish();
+            return Err((Found { entry, map: self }, key, value));
+        }
+        // SAFETY: an index is rebuilt from its shard's live entries, under this lock.
+        shard.prepare_insert(unsafe { reroute(route_of) });
+        if value.is_some() {
+            self.count.stripe(route).increment();
+        }
+        let entry =
+            shard.insert(route, Lockable::new(State::vacant(route, has_twin.get()), key, value));
+        shard.finish();
+        Ok(entry)
+    }
+}
+
+impl<K, V> RawRwMap<K, V> {
+    /// Makes a guard able to remove its entry. `route` should be its key's.
+    #[inline(always)]
+    pub(crate) fn occupied<'m>(
+        &'m self,
+        guard: WriteGuard<'m, K, V>,
+        route: Route,
+    ) -> Occupied<'m, K, V> {
+        assert!(guard.belongs_to(&self.queue));
+        Occupied { guard, map: self, route }
+    }
+
+    /// Makes a key absent and takes it out of its entry. The entry is unlinked, unless a waiter
+    /// inherits it.
+    ///
+    /// # Safety
+    ///
+    /// The caller must hold the write lock of the entry, which must be this map's, and gives that up.
+    /// It must have taken any value out.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    unsafe fn vacate(&self, entry: NonNull<Lockable<K, V>>, route: Route) -> K {
+        // SAFETY: the lock keeps the entry until it is unlinked or passed on, after its last use.
+        let entry = unsafe { entry.as_ref() };
+        let is_awaited = entry.word.empty().is_queued();
+        let Some(place) = self.entries().occupied(route, entry.identity()) else {
+            // SAFETY: the entry has just been emptied.
+            return unsafe { self.vacate_in_place(entry, is_awaited) };
+        };
+        // SAFETY: the entry is write-locked and shut, and its shard is locked (invariant 4). The cell
+        // is filled again or unlinked before that changes.
+        let key = unsafe { entry.key().read() };
+        if !is_awaited {
+            place.discard();
+            return key;
+        }
+        let (has_heir, wakeups) = self.queue.bequeath(&entry.word, |offer| {
+            // SAFETY: as above. A waiter in this map's queue offers an `Option<K>`, which the queue's
+            // lock guards.
+            unsafe { offer.cast::<Option<K>>().as_mut().take().map(|key| entry.key().write(key)) }
+                .is_some()
+        });
+        if has_heir {
+            place.leave()
+        } else {
+            place.discard()
+        }
+        drop(wakeups);
+        key
+    }
+
+    /// Takes the key of an entry that an erratic `Hash` hides from the search. The entry stays
+    /// linked, and dead.
+    ///
+    /// # Safety
+    ///
+    /// The caller must have emptied the entry, and seen then whether it `is_awaited`.
+    #[cold]
+    #[inline(never)]
+    unsafe fn vacate_in_place(&self, entry: &Lockable<K, V>, is_awaited: bool) -> K {
+        let wakeups = is_awaited.then(|| self.queue.bequeath(&entry.word, |_| false));
+        entry.word.disown_key();
+        // Whichever shard has the entry, its next holder will see that the key is gone.
+        self.entries().shards.each().for_each(drop);
+        // SAFETY: so nobody reads the key again, and `empty` has waited for the comparers.
+        let key = unsafe { entry.key().read() };
+        drop(wakeups);
+        key
+    }
+}
+
+impl<'m, K, V> Vacancy<'m, K, V> {
+    /// # Safety
+    ///
+    /// The entry must be this map's and vacant. The caller must hold its lock, and gives that up.
+    #[inline(always)]
+    pub(super) unsafe fn new(
+        entry: NonNull<Lockable<K, V>>,
+        map: &'m RawRwMap<K, V>,
+        route: Route,
+    ) -> Self {
+        Self { entry, map, route }
+    }
+
+    #[inline(always)]
+    pub(crate) fn key(&self) -> &K {
+        // SAFETY: the lock keeps the entry in its slot and the key in its cell (invariants 3 and 4).
+        unsafe { &*self.entry.as_ref().key() }
+    }
+
+    /// Gives the entry up, and returns its key.
+    #[inline]
+    pub(crate) fn into_key(self) -> K {
+        let this = ManuallyDrop::new(self);
+        // SAFETY: it holds the lock, there is no value, and it is not used again.
+        unsafe { this.map.vacate(this.entry, this.route) }
+    }
+
+    /// Stores a value, and keeps the write lock or a read lock.
+    #[inline(always)]
+    pub(crate) fn fill<const WRITES: bool>(self, value: V) -> Guard<'m, K, V, WRITES> {
+        let Self { entry, map, route } = *ManuallyDrop::new(self);
+        map.count.stripe(route).increment();
+        // SAFETY: the write lock keeps the entry, whose cell is empty. It is then present, and the
+        // guard takes the share that is kept.
+        let (state, guard) = unsafe {
+            entry.as_ref().value().write(value);
+            (entry.as_ref().word.fill(Share::of(WRITES)), Guard::new(entry, &map.queue))
+        };
+        if state.is_queued() {
+            map.queue.serve(NonNull::from(&guard.entry().word), state, true);
+        }
+        guard
+    }
+
+    /// As `fill`, but the entry can be removed again.
+    #[inline]
+    pub(crate) fn occupy(self, value: V) -> Occupied<'m, K, V> {
+        Occupied { map: self.map, route: self.route, guard: self.fill(value) }
+    }
+}
+
+impl<K, V> Drop for Vacancy<'_, K, V> {
+    fn drop(&mut self) {
+        // SAFETY: it holds the lock, there is no value, and it is not used again.
+        drop(unsafe { self.map.vacate(self.entry, self.route) });
+    }
+}
+
+impl<K, V> Occupied<'_, K, V> {
+    /// Takes the pair out of the map.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn remove(self) -> (K, V) {
+        let Self { guard, map, route } = self;
+        map.count.stripe(route).decrement();
+        // SAFETY: the guard is this map's. The value is taken once, and `vacate` marks it gone.
+        unsafe {
+            let value = guard.entry().value().read();
+            (map.vacate(guard.into_entry(), route), value)
+        }
+    }
+
+    /// Passes the value through `change` and unlocks. If that panics the value is gone, and so the
+    /// key goes.
+    #[inline]
+    pub(crate) fn alter(self, change: impl FnOnce(&K, V) -> V) {
+        /// A present entry whose value has been taken out.
+        struct Hollow<'m, K, V>(Vacancy<'m, K, V>);
+
+        impl<K, V> Drop for Hollow<'_, K, V> {
+            fn drop(&mut self) {
+                self.0.map.count.stripe(self.0.route).decrement();
+            }
+        }
+
+        let Self { guard, map, route } = self;
+        let (cell, entry) = (guard.entry().value(), guard.into_entry());
+        let hollow = Hollow(Vacancy { entry, map, route });
+        // SAFETY: the write lock is held throughout. Either the cell is filled again and a guard
+        // takes the lock back, or the vacancy's drop marks the cell empty.
+        unsafe {
+            cell.write(change(hollow.0.key(), cell.read()));
+            mem::forget(hollow);
+            drop(WriteGuard::new(entry, &map.queue));
+        }
+    }
+
+    /// Stores an equal key with a new value in the same entry, unlocks, and returns the old pair.
+    pub(crate) fn replace(mut self, mut key: K, value: V) -> (K, V) {
+        let entry = self.guard.entry();
+        self.map.forbid_reentry();
+        entry.word.shut();
+        // Only an erratic `Hash` can hide the entry from this search. The stored key then stays.
+        if let Some(place) = self.map.entries().occupied(self.route, entry.identity()) {
+            // SAFETY: the entry is write-locked and shut, and its shard is locked (invariant 4).
+            key = unsafe { entry.key().replace(key) };
+            place.leave();
+        }
+        entry.word.reopen();
+        let value = mem::replace(self.guard.pair_mut().1, value);
+        drop(self);
+        (key, value)
+    }
+}

@@ -1,0 +1,130 @@
+//! From a key to its entry.
+//!
+//! Most calls lock the first entry that has their key's fingerprint, and compare the key under that
+//! lock. If the lock is busy, or the key is another, they search again and compare each key under a
+//! comparer's share, so that they wait for no other key's guard. A key that is shut is being moved
+//! or replaced, and is compared under its shard's lock.
+//!
+//! A removed entry can still be in the index, even beside a new one for its key, so every search
+//! passes over it.
+
+use std::cell::Cell;
+use std::ptr::NonNull;
+
+use super::guards::Guard;
+use super::lockable::Lockable;
+use super::map::RawRwMap;
+use super::word::{Manner, State};
+use crate::hash::Route;
+use crate::raw::Held;
+
+/// What the quick search came to.
+pub(crate) enum Glance<G> {
+    Locked(G),
+    Absent,
+    /// It takes [`RawRwMap::find`] to tell.
+    Unsure,
+}
+
+/// An entry that is not locked. It may die, but its slot is not used again while this lives.
+pub(crate) struct Found<'m, K, V> {
+    pub(super) entry: Held<'m, Lockable<K, V>>,
+    pub(super) map: &'m RawRwMap<K, V>,
+}
+
+impl<K, V> RawRwMap<K, V> {
+    /// Locks the entry whose key `is_key` accepts, if that takes no waiting and no second try.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn glance<const WRITES: bool>(
+        &self,
+        route: Route,
+        is_key: impl FnOnce(&K) -> bool,
+    ) -> Glance<Guard<'_, K, V, WRITES>> {
+        // The previous call's lock waits for its entry to arrive from memory. Loads queue behind
+        // that and a prefetch does not, so in a large map the two cache misses overlap.
+        self.entries().prefetch_bucket(route);
+        let locked = self.entries().peek(
+            route,
+            move |entry| entry.word.state().is_candidate(route),
+            |entry| {
+                let (word, share) = (&entry.word, Guard::<K, V, WRITES>::SHARE);
+                word.try_lock(word.peek(), share, Manner::Guessing)
+                    .ok()
+                    .map(|()| NonNull::from(entry))
+            },
+        );
+        let guard = match locked {
+            // SAFETY: the share has just been granted, so the entry is present (invariant 1).
+            Some(Some(entry)) => unsafe { Guard::new(entry, &self.queue) },
+            Some(None) => return Glance::Unsure,
+            None => return Glance::Absent,
+        };
+        if is_key(guard.key()) {
+            return Glance::Locked(guard);
+        }
+        guard.entry().word.note_twin();
+        Glance::Unsure
+    }
+
+    /// The entry, vacant or present, whose key `is_key` accepts. It waits for no guard.
+    pub(crate) fn find(
+        &self,
+        route: Route,
+        is_key: impl Fn(&K) -> bool,
+    ) -> Option<Found<'_, K, V>> {
+        let is_unsure = Cell::new(false);
+        let is_match = |entry: &_| has_key(entry, route, |_| true, &is_key, &is_unsure);
+        match self.entries().get(route, is_match) {
+            Some(entry) => Some(Found { entry, map: self }),
+            None if is_unsure.get() => self.find_under_lock(route, is_key),
+            None => None,
+        }
+    }
+
+    /// Whether a key that `is_key` accepts has a value. It waits for no guard.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn contains(&self, route: Route, is_key: impl Fn(&K) -> bool) -> bool {
+        self.entries().prefetch_bucket(route);
+        let is_unsure = Cell::new(false);
+        let is_match = |entry: &_| has_key(entry, route, State::is_present, &is_key, &is_unsure);
+        self.entries().peek(route, is_match, |_| ()).is_some()
+            || is_unsure.get()
+                && self
+                    .find_under_lock(route, is_key)
+                    .is_some_and(|found| found.entry.get().word.state().is_present())
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn find_under_lock(
+        &self,
+        route: Route,
+        is_key: impl Fn(&K) -> bool,
+    ) -> Option<Found<'_, K, V>> {
+        let is_match = |entry: &Lockable<K, V>| {
+            // SAFETY: `occupied` shows linked entries under their shard's lock, which keeps the key
+            // of any that has not been removed (invariant 4).
+            entry.word.state().is_candidate(route) && is_key(unsafe { &*entry.key() })
+        };
+        Some(Found { entry: self.entries().occupied(route, is_match)?.keep(), map: self })
+    }
+}
+
+/// Whether an entry's state and key are the wanted ones. It sets `is_unsure` if the key is shut.
+#[inline(always)]
+fn has_key<K, V>(
+    entry: &Lockable<K, V>,
+    route: Route,
+    is_wanted: impl Fn(State) -> bool,
+    is_key: impl Fn(&K) -> bool,
+    is_unsure: &Cell<bool>,
+) -> bool {
+    let state = entry.word.state();
+    state.is_candidate(route)
+        && is_wanted(state)
+        && entry.view_key(state, is_key).unwrap_or_else(|| {
+            // A key that has been removed meanwhile was absent for a moment during this search.
+            is_unsure.set(is_unsure.get() || entry.word.state().is_candidate(route));
+            false
+        })
+}

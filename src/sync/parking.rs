@@ -1,0 +1,81 @@
+//! How a thread waits for an entry's lock: it spins for a moment, and then sleeps on a bell of its
+//! own. Nothing here is shared by the process.
+
+use std::sync::{Arc, Condvar, Mutex, PoisonError};
+use std::task::Wake;
+use std::time::Duration;
+use std::{hint, thread};
+
+use super::native::now;
+
+/// Wakes one sleeping thread, once.
+#[derive(Default)]
+pub(crate) struct Bell {
+    has_rung: Mutex<bool>,
+    sleeper: Condvar,
+}
+
+impl Bell {
+    /// Sleeps until the bell has rung or the `limit` has passed. With no clock, it has passed at once.
+    pub(crate) fn wait(&self, limit: Option<Duration>) {
+        let has_rung = self.has_rung.lock().unwrap_or_else(PoisonError::into_inner);
+        match limit {
+            None => drop(self.sleeper.wait_while(has_rung, |has_rung| !*has_rung)),
+            Some(_) if now().is_none() => {}
+            Some(limit) => drop(self.sleeper.wait_timeout_while(has_rung, limit, |it| !*it)),
+        }
+    }
+}
+
+impl Wake for Bell {
+    fn wake(self: Arc<Self>) {
+        *self.has_rung.lock().unwrap_or_else(PoisonError::into_inner) = true;
+        self.sleeper.notify_one();
+    }
+}
+
+/// A wait for something that usually takes less time than a sleep would.
+pub(crate) struct SpinWait {
+    rounds: u32,
+}
+
+impl SpinWait {
+    /// Rounds of busy waiting, each twice as long as the last.
+    const BUSY_ROUNDS: u32 = 5;
+    /// Rounds after those in which the thread offers its core to others.
+    const YIELDING_ROUNDS: u32 = 5;
+
+    pub(crate) fn new() -> Self {
+        Self { rounds: 0 }
+    }
+
+    /// Waits for one busy round. Returns false, without waiting, once those are over.
+    pub(crate) fn spin_without_yielding(&mut self) -> bool {
+        self.rounds < Self::BUSY_ROUNDS && self.spin()
+    }
+
+    /// Waits for one round. Returns false, without waiting, once it is time to sleep.
+    pub(crate) fn spin(&mut self) -> bool {
+        match self.rounds.checked_sub(Self::BUSY_ROUNDS) {
+            None => (0..2 << self.rounds).for_each(|_| hint::spin_loop()),
+            Some(..Self::YIELDING_ROUNDS) => thread::yield_now(),
+            Some(_) => return false,
+        }
+        self.rounds += 1;
+        true
+    }
+
+    /// Waits for one round, or sleeps briefly once those are over. It is for a wait that nobody ends
+    /// with a wake-up.
+    pub(crate) fn spin_or_nap(&mut self) {
+        if !self.spin() {
+            thread::sleep(Duration::from_micros(100));
+        }
+    }
+}
+
+/// Whether a user's loom model has failed, after which nobody may be woken.
+#[inline(always)]
+pub(crate) fn has_failed() -> bool {
+    false
+}
