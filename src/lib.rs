@@ -11,6 +11,7 @@ pub mod map;
 #[allow(unsafe_code)]
 mod raw;
 pub mod rw_map;
+pub mod rw_set;
 pub mod set;
 mod sizes;
 mod stats;
@@ -27,6 +28,8 @@ pub use self::inline_map::InlineMap;
 pub use self::map::{BrentMap, MappedRef, OccupiedError, Op, Outcome, Pinned, Ref};
 #[doc(inline)]
 pub use self::rw_map::RwMap;
+#[doc(inline)]
+pub use self::rw_set::RwSet;
 #[doc(inline)]
 pub use self::set::BrentSet;
 pub use self::stats::Stats;

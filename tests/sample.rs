@@ -7,7 +7,7 @@ use std::hash::BuildHasher;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::thread;
 
-use brentmap::{BrentMap, BrentSet, InlineMap};
+use brentmap::{BrentMap, BrentSet, InlineMap, RwMap, RwSet};
 use common::{Census, Colliding, panic_message, sharded};
 
 /// A collection of numbers.
@@ -139,6 +139,8 @@ over_each! {
     brent_map: BrentMap<u64, u8>, add(0), |entry| *entry.key();
     brent_set: BrentSet<u64>, add(), |item| *item;
     inline_map: InlineMap<u64, u8>, add(0), |(key, _)| key;
+    rw_map: RwMap<u64, u8>, add(0), |entry| *entry.key();
+    rw_set: RwSet<u64>, add(), |item| *item;
 }
 
 #[test]
@@ -163,4 +165,13 @@ fn a_sample_keeps_its_entry_and_no_other() {
 fn inside_a_closure_it_panics_even_if_the_map_is_empty() {
     let map = BrentMap::<u64, bool>::new();
     assert!(panic_message(|| map.upsert(1, |_| map.sample().is_some())).contains("same map"));
+}
+
+#[test]
+fn keys_that_are_being_loaded_are_passed_over_without_waiting() {
+    let map = RwMap::<u64, u8>::new();
+    let _loading = Vec::from_iter((100..200).map(|key| map.entry(key)));
+    assert!(map.sample().is_none());
+    (0..20).for_each(|key| map.add(key));
+    assert_even(&map, 0..20);
 }

@@ -28,6 +28,8 @@ mod map;
 mod raw;
 #[path = "../../src/rw_map/mod.rs"]
 mod rw_map;
+#[path = "../../src/rw_set/mod.rs"]
+mod rw_set;
 #[path = "../../src/stats.rs"]
 mod stats;
 

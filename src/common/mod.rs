@@ -12,4 +12,4 @@ pub(crate) use self::collect::impl_collect;
 pub(crate) use self::debug::opaque_debug;
 pub(crate) use self::engine::impl_over_engine;
 #[cfg(feature = "serde")]
-pub(crate) use self::serde::read_entries;
+pub(crate) use self::serde::{read_entries, read_items};

@@ -14,7 +14,8 @@ impl<K: Hash + Eq, V, S: BuildHasher> RwMap<K, V, S> {
     ///
     /// A key that is present throughout is yielded exactly once, and no key twice. The iterator
     /// itself locks nothing, so the loop may write any key whose item it has dropped. Iterators
-    /// that run at the same time go in one order, so they may keep any number of items.
+    /// that run at the same time go in one order, so they may keep any number of items. To pick
+    /// entries at random, as for eviction, use [`sample`](Self::sample).
     ///
     /// ```
     /// # use brentmap::RwMap;

@@ -11,6 +11,7 @@ mod operations;
 #[cfg(feature = "rayon")]
 mod rayon;
 mod read_only;
+mod sample;
 #[cfg(feature = "serde")]
 mod serde;
 mod tasks;

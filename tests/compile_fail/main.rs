@@ -8,11 +8,15 @@ use std::collections::BTreeSet;
 use std::fs;
 use std::path::Path;
 use std::process::Command;
+use std::sync::{Mutex, PoisonError};
 
 const MARK: &str = "// ERROR ";
 
 /// Checks `source` as a program that depends on this crate, and returns its error codes and text.
 fn compile(source: &str) -> (BTreeSet<String>, String) {
+    // The tests share one project, so that the crate is checked once.
+    static TURN: Mutex<()> = Mutex::new(());
+    let _turn = TURN.lock().unwrap_or_else(PoisonError::into_inner);
     let project = Path::new(env!("CARGO_TARGET_TMPDIR")).join("compile_fail");
     let root = Path::new(env!("CARGO_MANIFEST_DIR"));
     fs::create_dir_all(project.join("src")).unwrap();
@@ -59,4 +63,17 @@ fn each_marked_line_is_refused_and_the_rest_compiles() {
         }
     }
     assert!(cases >= 30, "only {cases} cases were found");
+}
+
+#[test]
+fn the_compilers_messages_use_this_crates_names_and_not_dashmaps() {
+    let (_, text) = compile(
+        "fn main() {
+            let _: () = brentmap::RwMap::<u8, u8>::new();
+            let _: () = brentmap::RwSet::<u8>::new();
+            let _: () = brentmap::RwMap::<u8, u8>::new().into_iter();
+        }",
+    );
+    assert!(["RwMap<", "RwSet<", "IntoIter<"].iter().all(|name| text.contains(name)), "{text}");
+    assert!(!text.contains("Dash") && !text.contains("OwningIter"), "{text}");
 }

@@ -5,6 +5,7 @@ use std::mem::needs_drop;
 use super::count::Count;
 use super::lockable::Lockable;
 use super::queue::Queue;
+use super::search::Found;
 use super::walk::Walks;
 use crate::error::TryReserveError;
 use crate::hash::Route;
@@ -56,6 +57,11 @@ impl<K, V> RawRwMap<K, V> {
     /// Panics if this thread holds the lock of one of this map's shards.
     pub(crate) fn forbid_reentry(&self) {
         self.entries().forbid_reentry();
+    }
+
+    /// Any entry, each as likely as another. It may have no value.
+    pub(crate) fn sample(&self) -> Option<Found<'_, K, V>> {
+        Some(Found { entry: self.entries().sample()?, map: self })
     }
 
     pub(crate) fn reclaim(&self) -> bool {

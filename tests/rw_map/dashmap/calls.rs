@@ -8,7 +8,7 @@ use dashmap::mapref::entry::{Entry, OccupiedEntry, VacantEntry};
 use dashmap::mapref::multiple::{RefMulti, RefMutMulti};
 use dashmap::mapref::one::{MappedRef, MappedRefMut, Ref, RefMut};
 use dashmap::try_result::TryResult;
-use dashmap::{DashMap, TryReserveError};
+use dashmap::{DashMap, ReadOnlyView, TryReserveError};
 
 use super::dashmap;
 use crate::dashmap::SINGLE;
@@ -16,9 +16,8 @@ use crate::dashmap::SINGLE;
 /// Keys that are equal can still be told apart, which shows which copy a map keeps and returns.
 #[derive(Clone, Debug)]
 pub struct Key {
-    id: u8,
-    #[allow(dead_code, reason = "read through `Debug`")]
-    copy: u32,
+    pub id: u8,
+    pub copy: u32,
 }
 
 impl Hash for Key {
@@ -44,11 +43,11 @@ impl std::borrow::Borrow<u8> for Key {
 type Value = (u32, String);
 type Map = DashMap<Key, Value, RandomState>;
 
-fn show(answer: impl Debug) -> String {
+pub fn show(answer: impl Debug) -> String {
     format!("{answer:?}")
 }
 
-fn sorted(items: impl Iterator<Item = String>) -> String {
+pub fn sorted(items: impl Iterator<Item = String>) -> String {
     let mut items: Vec<_> = items.collect();
     items.sort_unstable();
     show(items)
@@ -225,6 +224,13 @@ fn on_item_mut(mut item: RefMutMulti<'_, Key, Value>) -> String {
     show((item.key(), item.value(), item.pair()))
 }
 
+fn on_view(view: &ReadOnlyView<Key, Value, RandomState>, id: u8) -> String {
+    let sizes = (view.len(), view.is_empty(), view.capacity() >= view.len());
+    let one = (view.contains_key(&id), view.get(&id), view.get_key_value(&id));
+    let parts = (sorted(view.keys().map(show)), sorted(view.values().map(show)));
+    show((sizes, one, sorted(view.iter().map(show)), parts))
+}
+
 fn on_map(map: &mut Map, call: u8, key: Key, value: Value) -> String {
     let n = value.0;
     let several = (0..5).map(|step| (Key { id: key.id + step, copy: n }, value.clone()));
@@ -260,6 +266,12 @@ fn on_map(map: &mut Map, call: u8, key: Key, value: Value) -> String {
         }
         #[cfg(feature = "rayon")]
         12 => return in_parallel(map, several.collect()),
+        13 => {
+            let view = std::mem::take(map).into_read_only();
+            let seen = on_view(&view, key.id) + &on_view(&view.clone(), key.id + 1);
+            *map = view.into_inner();
+            return seen;
+        }
         _ => {}
     }
     sorted((&*map).into_iter().map(on_item))
