@@ -14,30 +14,48 @@ pub(crate) const CHUNK_ENTRIES: usize = 1024;
 /// Spare directory places in a new table, for the chunks that dead entries occupy.
 pub(crate) const DIRECTORY_SLACK: usize = 4;
 
-/// The most writes of one thread between two of its sweeps.
+/// The most dead entries that wait in one place before a write sweeps, whatever its credit. It is a
+/// power of two.
 pub(crate) const BATCH: usize = 256;
 
-/// Quick writes in a row after which a thread begins to batch.
-pub(crate) const STREAM_START: u32 = 16;
+/// The retirements over which a map measures their rate, to see whether a writer needs a buffer.
+pub(crate) const STREAM_WRITES: u32 = 32;
 
-/// How often a dense stream looks at the clock, to see whether it has ended.
+/// The most credit that a thread saves up, in nanoseconds. It pays for some hundreds of sweeps.
+pub(crate) const SAVINGS: i64 = 500_000;
+
+/// How often a stream of writes looks at the clock, to see whether it can afford a sweep.
 pub(crate) const WRITES_PER_CLOCK_READ: u32 = 16;
 
 /// Replaced tables wait for the next sweep until they add up to more than this. A grace period of
 /// their own would cost more than filling them did.
 pub(crate) const SMALL_ALLOCATION_BYTES: usize = 16 * 1024;
 
-/// Steps of the epoch, some tens of microseconds in all, after which a write takes a lookup to
-/// have stopped.
+/// Steps of the epoch, a few microseconds in all, after which a write takes a lookup to have
+/// stopped.
 #[cfg_attr(all(loom, feature = "loom"), allow(dead_code))]
-pub(crate) const GRACE_STEPS: u32 = 48;
+pub(crate) const GRACE_STEPS: u32 = 16;
 
-/// Pairs of hazard slots that share a cache line, and such lines in any block but a thread's first.
+/// Pairs of hazard slots that share a cache line, and such lines in any block but a first.
 pub(crate) const LINE_PAIRS: usize = 4;
 pub(crate) const BLOCK_LINES: usize = 8;
 
-/// Threads that can be in their last destructors at once before each lookup has to register.
-pub(crate) const SPARE_PARTICIPANTS: usize = 16;
+/// The calls for which a thread borrows a participant before it asks to own one.
+#[inline(always)]
+pub(crate) fn calls_before_owning() -> u32 {
+    1024
+}
+
+/// The seats that threads may own: enough for two thread pools and a main thread. An idle
+/// owner adds to every sweep.
+pub(crate) fn owned_seats(cores: usize) -> usize {
+    2 * cores + 1
+}
+
+/// The participants that are never retired: the owners', and enough for all who can borrow at once.
+pub(crate) fn kept_seats(cores: usize) -> usize {
+    4 * cores
+}
 
 /// How deep sweeps nest when one map's destructors write to the next. It is a function so that a
 /// model can turn sweeps off.

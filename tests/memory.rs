@@ -126,7 +126,8 @@ fn shrinking_gives_nearly_everything_back() {
         map.clear();
         map.shrink_to_fit();
         assert_eq!(map.capacity(), 0);
-        assert_eq!(map.stats().heap_bytes, sharded::<u64, u64>(8).stats().heap_bytes);
+        // A shard that has been written keeps its lock.
+        assert_eq!(map.stats().heap_bytes, sharded::<u64, u64>(8).stats().heap_bytes + 8 * 128);
     });
 }
 

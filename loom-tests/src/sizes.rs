@@ -1,12 +1,15 @@
 //! Stands in for `src/sizes.rs`, so that a handful of writes move keys, grow tables and reuse
 //! slots.
 
+use std::cell::Cell;
+
 pub(crate) const LANES: usize = 2;
 pub(crate) const INLINE_LANES: usize = 2;
 pub(crate) const CHUNK_ENTRIES: usize = 2;
 pub(crate) const DIRECTORY_SLACK: usize = 0;
 pub(crate) const BATCH: usize = 4;
-pub(crate) const STREAM_START: u32 = 0;
+pub(crate) const STREAM_WRITES: u32 = 1;
+pub(crate) const SAVINGS: i64 = 0;
 pub(crate) const WRITES_PER_CLOCK_READ: u32 = 16;
 pub(crate) const SMALL_ALLOCATION_BYTES: usize = 0;
 pub(crate) const GRACE_STEPS: u32 = 2;
@@ -15,12 +18,37 @@ pub(crate) const BLOCK_LINES: usize = 1;
 pub(crate) const SMALL_SHARD_SLOTS: usize = 0;
 pub(crate) const JOURNAL_LEN: usize = 3;
 pub(crate) const CACHE_BYTES: usize = 0;
-pub(crate) const SPARE_PARTICIPANTS: usize = 1;
 
 std::thread_local! {
-    pub(crate) static SWEEPS: std::cell::Cell<bool> = const { std::cell::Cell::new(true) };
+    pub(crate) static SWEEPS: Cell<bool> = const { Cell::new(true) };
+    pub(crate) static SEATS: Cell<Seats> = const { Cell::new(Seats::OWNED_AT_ONCE) };
+}
+
+/// How the pool of participants is run.
+#[derive(Clone, Copy)]
+pub(crate) struct Seats {
+    pub(crate) calls_before_owning: u32,
+    pub(crate) owned: usize,
+    pub(crate) kept: usize,
+}
+
+impl Seats {
+    /// For the models that are not about the pool. Each borrowing multiplies the executions.
+    const OWNED_AT_ONCE: Self = Self { calls_before_owning: 0, owned: 4, kept: 4 };
 }
 
 pub(crate) fn sweep_nesting() -> usize {
     if SWEEPS.get() { 16 } else { 0 }
+}
+
+pub(crate) fn calls_before_owning() -> u32 {
+    SEATS.get().calls_before_owning
+}
+
+pub(crate) fn owned_seats(_cores: usize) -> usize {
+    SEATS.get().owned
+}
+
+pub(crate) fn kept_seats(_cores: usize) -> usize {
+    SEATS.get().kept
 }

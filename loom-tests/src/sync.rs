@@ -14,6 +14,7 @@ use std::cell::Cell;
 use std::ops::Deref;
 use std::time::Instant;
 
+pub(crate) use loom::cell::UnsafeCell;
 pub(crate) use loom::sync::Arc;
 pub(crate) use loom::sync::atomic::{AtomicBool, fence};
 use loom::sync::{RwLockReadGuard, RwLockWriteGuard};
@@ -83,12 +84,8 @@ impl<T> RwLock<T> {
         Self(loom::sync::RwLock::new(value))
     }
 
-    pub(crate) fn read(&self) -> RwLockReadGuard<'_, T> {
-        self.0.read().unwrap()
-    }
-
-    pub(crate) fn write(&self) -> RwLockWriteGuard<'_, T> {
-        self.0.write().unwrap()
+    pub(crate) fn try_read(&self) -> Option<RwLockReadGuard<'_, T>> {
+        self.0.try_read().ok()
     }
 
     pub(crate) fn try_write(&self) -> Option<RwLockWriteGuard<'_, T>> {
@@ -96,7 +93,17 @@ impl<T> RwLock<T> {
     }
 }
 
-/// With no clock every write is occasional. With one that stands still, writes are a dense stream.
+/// One attempt shows all that more would.
+pub(crate) fn briefly<R>(mut attempt: impl FnMut() -> Option<R>) -> Option<R> {
+    attempt()
+}
+
+/// The sizes ignore it.
+pub(crate) fn cores() -> usize {
+    1
+}
+
+/// With no clock a thread always has credit. With one that stands still it earns none.
 pub(crate) fn now() -> Option<Instant> {
     STOPPED_CLOCK.get()
 }
@@ -120,15 +127,6 @@ macro_rules! local {
     };
 }
 pub(crate) use local as thread_local;
-
-macro_rules! global {
-    ($(#[$doc:meta])* $(pub($module:ident))? static $name:ident: $type:ty = $init:expr;) => {
-        loom::lazy_static! {
-            $(pub($module))? static ref $name: $type = $init;
-        }
-    };
-}
-pub(crate) use global;
 
 pub(crate) fn fence_after_unlock() {
     fence(std::sync::atomic::Ordering::SeqCst);

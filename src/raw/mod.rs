@@ -34,6 +34,7 @@ pub(crate) mod entry_lock;
 pub(crate) mod index;
 mod inline;
 mod map;
+mod process;
 mod reclaim;
 mod sample;
 mod shard;

@@ -1,7 +1,7 @@
 //! The real primitives.
 
-use std::sync::LazyLock;
-use std::sync::atomic::{Ordering::SeqCst, compiler_fence};
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+use std::sync::atomic::compiler_fence;
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -12,7 +12,6 @@ pub(crate) use parking_lot::{Mutex, RwLock};
 #[cfg(test)]
 pub(crate) use super::probe::{Mutex, RwLock};
 
-pub(crate) use std::sync::Arc;
 pub(crate) use std::sync::atomic::{
     AtomicBool, AtomicPtr, AtomicU32, AtomicU64, AtomicUsize, fence,
 };
@@ -22,7 +21,11 @@ pub(crate) use std::thread_local;
 /// The primitives for what all maps share. A user's loom model does not see these, so no other
 /// primitive may be used under one of these locks, unless that lock is only ever tried.
 pub(crate) mod domain {
-    pub(crate) use super::{Arc, AtomicBool, AtomicPtr, AtomicU64, AtomicUsize, Mutex, RwLock};
+    pub(crate) use std::sync::Arc;
+
+    pub(crate) use super::{
+        AtomicBool, AtomicPtr, AtomicU64, AtomicUsize, Mutex, RwLock, UnsafeCell, cores,
+    };
 }
 
 /// Tells a user's loom model that a map is about to be made.
@@ -37,14 +40,18 @@ pub(crate) fn before_release() {}
 #[inline(always)]
 pub(crate) fn before_destructors() {}
 
-/// Declares a static that is built on first use.
-macro_rules! global {
-    ($(#[$doc:meta])* $visibility:vis static $name:ident: $type:ty = $init:expr;) => {
-        $(#[$doc])*
-        $visibility static $name: std::sync::LazyLock<$type> = std::sync::LazyLock::new(|| $init);
-    };
+/// Repeats `attempt` for a few microseconds, until it succeeds.
+#[inline]
+pub(crate) fn briefly<R>(mut attempt: impl FnMut() -> Option<R>) -> Option<R> {
+    // A user's loom model must not depend on what other models are doing at the time.
+    const ATTEMPTS: u64 = if cfg!(all(loom, feature = "loom")) { u64::MAX } else { 100 };
+    (0..ATTEMPTS).find_map(|_| {
+        attempt().or_else(|| {
+            std::hint::spin_loop();
+            None
+        })
+    })
 }
-pub(crate) use global;
 
 /// Keeps a write that has just been unlocked ahead of this thread's next lookup, which has no fence
 /// of its own if it goes through a `Pinned`. It pairs with the same call after other writes.
@@ -108,8 +115,34 @@ pub(crate) fn default_shards() -> usize {
     /// Even 64 threads that only write then find a lock taken less than a quarter of the time, and
     /// every further shard makes `len` slower and a small map larger.
     const MAX: usize = 256;
-    /// Asking reads files on some systems, so it is done once.
-    static CORES: LazyLock<usize> =
-        LazyLock::new(|| thread::available_parallelism().map_or(1, usize::from));
-    CORES.saturating_mul(4).min(MAX)
+    cores().saturating_mul(4).min(MAX)
+}
+
+/// The threads that can run at once.
+pub(crate) fn cores() -> usize {
+    /// Asking reads files on some systems, so the answer is kept. Always Relaxed: any will do.
+    static CORES: AtomicUsize = AtomicUsize::new(0);
+    if CORES.load(Relaxed) == 0 {
+        CORES.store(thread::available_parallelism().map_or(1, usize::from), Relaxed);
+    }
+    CORES.load(Relaxed)
+}
+
+/// A cell with the methods of loom's, which checks each access.
+pub(crate) struct UnsafeCell<T>(std::cell::UnsafeCell<T>);
+
+impl<T> UnsafeCell<T> {
+    pub(crate) fn new(value: T) -> Self {
+        Self(value.into())
+    }
+
+    #[inline(always)]
+    pub(crate) fn with<R>(&self, read: impl FnOnce(*const T) -> R) -> R {
+        read(self.0.get())
+    }
+
+    #[inline(always)]
+    pub(crate) fn with_mut<R>(&self, write: impl FnOnce(*mut T) -> R) -> R {
+        write(self.0.get())
+    }
 }

@@ -50,7 +50,7 @@ impl<T> Mutex<T> {
     }
 
     pub(crate) fn try_lock(&self) -> Option<MutexGuard<'_, T>> {
-        count(self).0.try_lock()
+        self.0.try_lock().inspect(|_| _ = count(self))
     }
 
     pub(crate) fn get_mut(&mut self) -> &mut T {
@@ -65,12 +65,8 @@ impl<T> RwLock<T> {
         Self(parking_lot::RwLock::new(value))
     }
 
-    pub(crate) fn read(&self) -> RwLockReadGuard<'_, T> {
-        count(self).0.read()
-    }
-
-    pub(crate) fn write(&self) -> RwLockWriteGuard<'_, T> {
-        count(self).0.write()
+    pub(crate) fn try_read(&self) -> Option<RwLockReadGuard<'_, T>> {
+        count(self).0.try_read()
     }
 
     pub(crate) fn try_write(&self) -> Option<RwLockWriteGuard<'_, T>> {

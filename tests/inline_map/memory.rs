@@ -79,7 +79,8 @@ fn shrinking_gives_back_all_that_scattered_survivors_do_not_need() {
     assert!(settled_bytes(&map) < 2000 * 23, "{}", map.stats());
     map.clear();
     map.shrink_to_fit();
-    assert!(settled_bytes(&map) < sharded::<u64, u64>(8).stats().heap_bytes + 300);
+    // A shard that has been written keeps its lock.
+    assert_eq!(settled_bytes(&map), sharded::<u64, u64>(8).stats().heap_bytes + 8 * 128);
 }
 
 #[test]

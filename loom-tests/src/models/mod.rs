@@ -4,6 +4,7 @@ mod holds;
 mod index;
 mod inline;
 mod lookups;
+mod pool;
 mod reclamation;
 mod rw_map;
 mod shards;
@@ -108,7 +109,7 @@ fn beside<S: 'static, A, B: 'static>(
     let theirs = Rc::clone(&signals);
     let thread = spawn(shared, move |shared| {
         let [joined, started, finished, ended] = &*theirs;
-        assert!(BrentMap::<u8, u8>::builder().shards(1).build().is_empty());
+        assert!(!BrentMap::<u8, u8>::builder().shards(1).build().contains_key(&0));
         joined.give();
         started.wait();
         let result = other(shared);

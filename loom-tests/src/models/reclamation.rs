@@ -17,7 +17,7 @@ fn remove_and_reclaim(map: &Map) -> bool {
     map.discard_if(&1, |_, _| true) && map.reclaim()
 }
 
-/// The new thread registers the sentinel anew, and steps it on the way out.
+/// The new thread adds a seat and a participant, and registers the sentinel anew.
 #[test]
 fn a_ref_outlasts_removal_and_reclaim() {
     check(BOUND, ALL_FOUR, |lead| {

@@ -1,4 +1,4 @@
-//! Shards that open and close under other threads.
+//! Shards that open and empty under other threads.
 
 use super::{Lead, Map, check, get, insert, map_of};
 
@@ -11,9 +11,8 @@ fn two_first_writes_open_one_shard() {
     });
 }
 
-/// The main thread is the map's only user until the insertion comes.
 #[test]
-fn a_write_is_not_lost_to_a_shard_that_closes() {
+fn a_write_is_not_lost_to_a_shard_that_gives_up_its_table() {
     check(BOUND, [false, true], |_| {
         let map = map_of(2, &[]);
         let shrink = |map: &Map| {
@@ -23,17 +22,6 @@ fn a_write_is_not_lost_to_a_shard_that_closes() {
         let (emptied, _) = Lead::First.race(&map, shrink, |map| insert(map, 1, 1));
         assert_eq!((get(&map, 1), map.len()), (Some(1), 1));
         emptied
-    });
-}
-
-#[test]
-fn len_reads_no_shard_that_has_been_freed() {
-    check(BOUND, [0], |_| {
-        let (map, unopened) = (map_of(2, &[]), map_of(0, &[]));
-        let ((), len) = Lead::First.race(&map, Map::shrink_to_fit, Map::len);
-        map.shrink_to_fit();
-        assert_eq!(map.raw.footprint().heap_bytes, unopened.raw.footprint().heap_bytes);
-        len
     });
 }
 

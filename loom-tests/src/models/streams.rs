@@ -3,12 +3,14 @@
 use std::rc::Rc;
 use std::time::Instant;
 
-use super::{Map, check, get, insert, map_of, spawn};
+use super::{Map, check, get, insert, map_of};
+use crate::map::BrentMap;
+use crate::sizes::{SEATS, Seats};
 use crate::sync::STOPPED_CLOCK;
 
 /// Takes this thread far enough into a stream for its next write to go to its buffer.
 fn start_stream(map: &Map) {
-    (0..2).for_each(|_| assert!(insert(map, 1, 0).is_some()));
+    (0..4).for_each(|_| assert!(insert(map, 1, 0).is_some()));
 }
 
 /// The writer reads the entry before it retires it, and only the buffer orders that before its
@@ -28,23 +30,34 @@ fn another_thread_takes_what_is_in_a_buffer() {
     });
 }
 
+/// Two threads borrow the seat that has the buffer, unless one finds it taken. The entries have no
+/// destructor, so neither sweeps.
 #[test]
-fn a_buffer_outlives_its_thread() {
+fn a_buffer_goes_with_its_seat() {
     STOPPED_CLOCK.set(Some(Instant::now()));
-    check(Some(2), [0, 1], |_| {
-        let map: Rc<Map> = map_of(4, &[1]);
-        let writer = spawn(&map, |map| {
-            start_stream(map);
-            assert!(map.reclaim());
-            loom::thread::yield_now();
-            assert!(map.discard_if(&1, |_, _| true));
-        });
-        loom::thread::yield_now();
-        loom::explore();
-        map.reclaim();
-        writer.join().unwrap();
-        loom::stop_exploring();
-        // Loom reports the entry as leaked if the map has lost it.
+    SEATS.set(Seats { calls_before_owning: u32::MAX - 1, owned: 0, kept: 4 });
+    check(Some(2), [2], |lead| {
+        let map = Rc::new(BrentMap::builder().shards(1).capacity(8).build());
+        [1, 1, 1, 2].into_iter().for_each(|key: u8| drop(map.insert(key, ())));
+        assert!(map.reclaim());
+        let remove = |key| move |map: &BrentMap<_, _>| assert!(map.discard_if(&key, |_, _| true));
+        lead.race(&map, remove(1), remove(2));
         map.raw.footprint().retired
+    });
+}
+
+/// The buffer has gone round, so the writer fills a cell that the sweep has just read.
+#[test]
+fn a_writer_fills_again_the_cells_that_a_sweep_has_taken() {
+    STOPPED_CLOCK.set(Some(Instant::now()));
+    check(Some(1), [true], |_| {
+        let map = map_of(16, &[1]);
+        start_stream(&map);
+        assert!(map.reclaim());
+        (0..3).for_each(|_| assert!(insert(&map, 1, 0).is_some()));
+        let write = |map: &Map| (0..2).for_each(|_| assert!(insert(map, 1, 0).is_some()));
+        super::Lead::First.race(&map, write, Map::reclaim);
+        // Loom reports an entry that is lost or dropped twice.
+        map.reclaim()
     });
 }

@@ -79,8 +79,12 @@ impl<K: NoUninit, V: NoUninit> State<K, V> {
 
 impl<K, V> RawInlineMap<K, V> {
     pub(crate) fn new(shards: usize) -> Self {
-        let reclaimer = Reclaimer::new::<()>();
-        Self { tables: Tables::new(shards), locks: Locks::new(shards, reclaimer.id()), reclaimer }
+        let reclaimer = Reclaimer::new(1, false);
+        Self {
+            tables: Tables::new(shards),
+            locks: Locks::new(shards, reclaimer.locking()),
+            reclaimer,
+        }
     }
 
     /// Panics if this thread holds a lock of this map, whichever shard's it is.
@@ -131,6 +135,7 @@ impl<K: NoUninit, V: NoUninit> RawInlineMap<K, V> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn get(&self, route: Route, is_match: impl Fn(&K) -> bool) -> Option<V> {
         pinned(
+            self.reclaimer.id(),
             #[inline(always)]
             move |pin| self.view(route, pin)?.get(route, is_match),
         )

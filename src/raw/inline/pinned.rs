@@ -23,7 +23,7 @@ impl<K, V> RawInlineMap<K, V> {
 impl<K, V> PinnedInlineMap<'_, K, V> {
     /// Lets go of the tables that have been replaced so far.
     pub(crate) fn renew(&mut self) {
-        self.hold.renew();
+        self.hold.renew(self.map.reclaimer.id());
     }
 
     #[inline(always)]

@@ -143,7 +143,6 @@ impl<K: NoUninit, V: NoUninit> RawInlineMap<K, V> {
             // One old table at a time, so that shrinking does not first double the memory.
             self.after_write();
         }
-        self.locks.close(|shard| shard.table.is_none(), &self.reclaimer);
         self.reclaim();
         self.reclaimer.shrink();
     }

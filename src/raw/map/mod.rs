@@ -91,6 +91,7 @@ impl<T> RawMap<T> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn get(&self, route: Route, is_match: impl Fn(&T) -> bool) -> Option<Held<'_, T>> {
         pinned(
+            self.shards.id(),
             #[inline(always)]
             move |pin| {
                 let entry = self.view(route, pin)?.find(route, is_match)?;
@@ -109,6 +110,7 @@ impl<T> RawMap<T> {
         look: impl FnOnce(&T) -> R,
     ) -> Option<R> {
         pinned(
+            self.shards.id(),
             #[inline(always)]
             move |pin| {
                 let entry = self.view(route, pin)?.find(route, is_match)?;

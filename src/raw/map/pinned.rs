@@ -28,7 +28,7 @@ impl<'m, T> PinnedMap<'m, T> {
 
     /// Lets go of all that has been found.
     pub(crate) fn renew(&mut self) {
-        self.hold.renew();
+        self.hold.renew(self.map.shards.id());
     }
 
     /// Finds the entry that `is_match` accepts.

@@ -1,110 +1,91 @@
-//! Where a thread in a dense stream of writes leaves one map's dead entries, with no lock and no
-//! read-modify-write. Any sweep of that map can take them.
+//! Where a stream of writes leaves one map's dead entries, with no lock and no read-modify-write.
+//!
+//! A map has at most one ring buffer for each of the pool's kept seats. Whichever thread has that
+//! seat adds to it. All else is done under the lock of the map's backlog.
 
+use std::ops::Range;
 use std::ptr::{self, NonNull};
+use std::sync::OnceLock;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
+use super::pool::Seat;
 use super::retired::Dead;
-use crate::sync::{Arc, AtomicBool, AtomicPtr, AtomicU64, AtomicUsize};
+use crate::sizes::BATCH;
+use crate::sync::{AtomicPtr, AtomicU64, AtomicUsize};
 
 /// Aligned so that no two writers share a cache line.
-#[repr(align(128))]
+#[repr(C, align(128))]
 struct Buffer {
-    /// Always Relaxed: `len` publishes a cell, and the map's lock comes before its reuse.
-    cells: Box<[(AtomicPtr<()>, AtomicU64)]>,
-    len: AtomicUsize,
-    closed: AtomicBool,
+    /// The entries ever added and ever taken. Both wrap round.
+    added: AtomicUsize,
+    taken: AtomicUsize,
+    /// What `added` was at the last sweep. Always Relaxed: it is used under the lock.
+    seen: AtomicUsize,
+    /// Always Relaxed: `added` and `taken` hand each cell back and forth.
+    cells: [(AtomicPtr<()>, AtomicU64); BATCH],
 }
 
-/// The writing thread's end.
-pub(super) struct Producer(Arc<Buffer>);
+/// A map's buffers, by the number of their seats.
+#[derive(Default)]
+pub(super) struct Buffers(OnceLock<Box<[OnceLock<Box<Buffer>>]>>);
 
-/// The map's end, which is used under the map's lock.
-pub(super) struct Consumer {
-    buffer: Arc<Buffer>,
-    taken: usize,
-    /// The buffer's length at the last sweep.
-    seen: usize,
-}
+impl Buffers {
+    fn iter(&self) -> impl Iterator<Item = &Buffer> {
+        self.0.get().into_iter().flatten().filter_map(|place| Some(&**place.get()?))
+    }
 
-pub(super) fn open(capacity: usize) -> (Producer, Consumer) {
-    let cell = |_| (AtomicPtr::new(ptr::null_mut()), AtomicU64::new(0));
-    let cells = (0..capacity).map(cell).collect();
-    let buffer =
-        Arc::new(Buffer { cells, len: AtomicUsize::new(0), closed: AtomicBool::new(false) });
-    (Producer(Arc::clone(&buffer)), Consumer { buffer, taken: 0, seen: 0 })
-}
-
-impl Producer {
-    /// Returns whether there was room.
+    /// Adds an entry to the buffer of a seat that this thread has, if there is such a buffer and
+    /// its new length is within `lengths`. Returns that length.
     #[inline(always)]
-    pub(super) fn push(&mut self, dead: Dead) -> bool {
-        let len = self.len();
-        let Some((entry, slot)) = self.0.cells.get(len) else { return false };
+    pub(super) fn push(&self, seat: &Seat, dead: Dead, lengths: Range<usize>) -> Option<usize> {
+        let buffer = self.0.get()?.get(seat.number)?.get()?;
+        // Relaxed: only the seat's taker stores it. Acquire: pairs with `take`.
+        let (added, taken) = (buffer.added.load(Relaxed), buffer.taken.load(Acquire));
+        let len = Some(added.wrapping_sub(taken) + 1).filter(|len| lengths.contains(len))?;
+        let (entry, slot) = &buffer.cells[added % BATCH];
         entry.store(dead.entry.as_ptr(), Relaxed);
         slot.store(dead.slot, Relaxed);
-        // Release: pairs with `Consumer::take`, and puts the unlinking before the entry's ticket.
-        self.0.len.store(len + 1, Release);
-        true
+        // Release: pairs with `take`, and puts the unlinking before the entry's ticket.
+        buffer.added.store(added.wrapping_add(1), Release);
+        Some(len)
     }
 
-    #[inline(always)]
-    pub(super) fn len(&self) -> usize {
-        // Relaxed: only the producer stores.
-        self.0.len.load(Relaxed)
-    }
-
-    /// Whether the map has gone.
-    pub(super) fn is_orphaned(&self) -> bool {
-        Arc::strong_count(&self.0) == 1
-    }
-}
-
-impl Drop for Producer {
-    fn drop(&mut self) {
-        // Release: pairs with `Consumer::take`, which then sees the final length.
-        self.0.closed.store(true, Release);
-    }
-}
-
-impl Consumer {
-    /// Moves out what waits, unless `spare_active` is set and the producer has written since the
-    /// last sweep. Returns whether more may come.
-    pub(super) fn take(&mut self, out: &mut Vec<Dead>, spare_active: bool) -> bool {
-        // Acquire: pairs with `Producer::drop`.
-        let closed = self.buffer.closed.load(Acquire);
-        // Acquire: pairs with `Producer::push`.
-        let len = self.buffer.len.load(Acquire);
-        if closed || !spare_active || len == self.seen {
-            out.extend(self.buffer.cells[self.taken..len].iter().map(|(entry, slot)| Dead {
-                entry: NonNull::new(entry.load(Relaxed)).expect("the cell was filled"),
-                slot: slot.load(Relaxed),
-            }));
-            self.taken = len;
+    /// Gives a buffer to a seat that this thread has, if it is one of the `kept`.
+    pub(super) fn open(&self, seat: &Seat, kept: usize) {
+        let places = self.0.get_or_init(|| (0..kept).map(|_| OnceLock::new()).collect());
+        if let Some(place) = places.get(seat.number).filter(|place| place.get().is_none()) {
+            let [added, taken, seen] = [0; 3].map(AtomicUsize::new);
+            let cells = [(); BATCH].map(|()| (AtomicPtr::new(ptr::null_mut()), AtomicU64::new(0)));
+            place.get_or_init(|| Box::new(Buffer { added, taken, seen, cells }));
         }
-        self.seen = len;
-        !closed
     }
 
-    /// If this is the other end of `producer`, moves out what waits and starts the buffer again.
-    pub(super) fn rewind(&mut self, producer: &mut Producer, out: &mut Vec<Dead>) -> bool {
-        let is_pair = Arc::ptr_eq(&self.buffer, &producer.0);
-        if is_pair {
-            self.take(out, false);
-            // Relaxed: consumers come after this through the map's lock.
-            self.buffer.len.store(0, Relaxed);
-            (self.taken, self.seen) = (0, 0);
-        }
-        is_pair
+    /// Moves the entries out, and returns whether any buffer had some. One with fewer than
+    /// `spare_below` that is still being added to is left alone: entries are dropped fastest by the
+    /// thread that last touched them.
+    pub(super) fn take(&self, out: &mut Vec<Dead>, spare_below: usize) -> bool {
+        self.iter().fold(false, |has_found, buffer| {
+            // Acquire: pairs with `push`. Relaxed: it is stored only under the lock.
+            let (added, taken) = (buffer.added.load(Acquire), buffer.taken.load(Relaxed));
+            let len = added.wrapping_sub(taken);
+            if len > 0 && (buffer.seen.swap(added, Relaxed) == added || len >= spare_below) {
+                let cells = (0..len).map(|at| &buffer.cells[taken.wrapping_add(at) % BATCH]);
+                out.extend(cells.map(|(entry, slot)| Dead {
+                    entry: NonNull::new(entry.load(Relaxed)).expect("the cell was filled"),
+                    slot: slot.load(Relaxed),
+                }));
+                // Release: pairs with `push`, which may then fill these cells again.
+                buffer.taken.store(added, Release);
+            }
+            has_found || len > 0
+        })
     }
 
-    pub(super) fn waiting(&self) -> usize {
+    /// The entries in the buffers, and the bytes that those take.
+    pub(super) fn footprint(&self) -> (usize, usize) {
         // Relaxed: it is only a count.
-        self.buffer.len.load(Relaxed) - self.taken
-    }
-
-    pub(super) fn heap_bytes(&self) -> usize {
-        // The `Arc`'s counts take a line of their own.
-        2 * size_of::<Buffer>() + size_of_val(&*self.buffer.cells)
+        let len = |it: &Buffer| it.added.load(Relaxed).wrapping_sub(it.taken.load(Relaxed));
+        let table = self.0.get().map_or(0, |places| size_of_val(&**places));
+        (self.iter().map(len).sum(), table + self.iter().count() * size_of::<Buffer>())
     }
 }

@@ -1,14 +1,15 @@
 //! Grace periods, on a crossbeam-epoch collector that only this crate uses.
 //!
-//! All that the collector defers is a signal that a [`Ticket`] has passed, so whichever thread runs
-//! one, a reader included, runs no user code.
+//! All that the collector defers are signals, such as that a [`Ticket`] has passed, so whichever
+//! thread runs one, a reader included, runs no user code.
 //!
-//! Every 128th pin of a thread walks the collector's participants, newest first, until it meets one
+//! Every 128th pin of a handle walks the collector's participants, newest first, until it meets one
 //! that is pinned in an older epoch. One participant, the *sentinel*, is kept newest and pinned an
 //! epoch behind. The walk then ends at once however many threads there are, and readers never write
 //! the epoch. Writers step the sentinel when they want a grace period. Its place in the list
 //! affects speed only: to the collector it is one more pinned participant.
 
+use std::mem::replace;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
@@ -17,6 +18,7 @@ pub(super) use crossbeam_epoch::{Guard, LocalHandle};
 
 pub(super) use super::ticket::Ticket;
 use crate::sizes::GRACE_STEPS;
+use crate::sync::briefly;
 use crate::sync::domain::{AtomicBool, AtomicU64, Mutex};
 
 /// Steps that see a ticket through when nothing is pinned: two, and one to spare.
@@ -26,12 +28,19 @@ pub(super) struct Epochs {
     collector: Collector,
     /// The latest ticket taken.
     taken: AtomicU64,
-    /// The latest ticket to have passed.
-    passed: Arc<AtomicU64>,
-    /// A lookup only ever tries this lock. No user code runs under it.
+    signals: Arc<Signals>,
+    /// This lock is only ever tried. No user code runs under it.
     sentinel: Mutex<Sentinel>,
     /// Whether a participant is newer than the sentinel. Always Relaxed: it affects only speed.
     overtaken: AtomicBool,
+}
+
+/// What the collector's deferred calls write.
+struct Signals {
+    /// The latest ticket to have passed.
+    passed: AtomicU64,
+    /// Collected bags of participants that have left. Always Relaxed: it affects only speed.
+    departures: AtomicU64,
 }
 
 struct Sentinel {
@@ -56,7 +65,7 @@ impl Epochs {
         Self {
             collector,
             taken: AtomicU64::new(0),
-            passed: Arc::new(AtomicU64::new(0)),
+            signals: Arc::new(Signals { passed: AtomicU64::new(0), departures: AtomicU64::new(0) }),
             sentinel: Mutex::new(Sentinel { pin, signalled: [Ticket(0); 3], stalled_at: None }),
             overtaken: AtomicBool::new(false),
         }
@@ -77,30 +86,23 @@ impl Epochs {
     pub(super) fn passed(&self) -> Ticket {
         // Acquire: pairs with the signal in `step`, which the collector runs after the end of every
         // pin in question.
-        Ticket(self.passed.load(Acquire))
+        Ticket(self.signals.passed.load(Acquire))
     }
 
-    /// Waits for lookups in flight until `ticket` passes, but not for one that has stopped.
-    pub(super) fn advance_to(&self, ticket: Ticket) {
-        if self.passed() >= ticket {
-            return;
-        }
-        let mut sentinel = self.sentinel.lock();
-        for steps in 0.. {
-            let passed = self.passed();
-            if passed >= ticket {
-                return;
-            }
+    /// Tries for a few microseconds to see `ticket` pass. That is long enough for lookups in
+    /// flight, and for another writer's steps, but not for a thread that has stopped in either.
+    /// Returns whether it has passed.
+    pub(super) fn advance_to(&self, ticket: Ticket) -> bool {
+        let is_pending = || self.passed() < ticket;
+        let turn = || if is_pending() { self.sentinel.try_lock().map(Some) } else { Some(None) };
+        if let Some(mut sentinel) = briefly(turn).flatten() {
             // One full wait for each stopped lookup is enough.
-            let is_stalled = sentinel.stalled_at == Some(passed);
-            if steps >= if is_stalled { UNOPPOSED_STEPS } else { GRACE_STEPS } {
-                sentinel.stalled_at = Some(passed);
-                return;
-            }
-            // Each look at a reader's epoch takes a cache line from it.
-            (UNOPPOSED_STEPS..steps).for_each(|_| std::hint::spin_loop());
-            self.step(&mut sentinel);
+            let is_stalled = sentinel.stalled_at == Some(self.passed());
+            let steps = 0..if is_stalled { UNOPPOSED_STEPS } else { GRACE_STEPS };
+            steps.take_while(|_| is_pending()).for_each(|_| self.step(&mut sentinel));
+            sentinel.stalled_at = is_pending().then(|| self.passed());
         }
+        !is_pending()
     }
 
     /// Adds a participant, without waiting.
@@ -109,23 +111,15 @@ impl Epochs {
         self.overtaken.store(true, Relaxed);
         if let Some(mut sentinel) = self.sentinel.try_lock() {
             self.regain_the_lead(&mut sentinel);
-            // Threads that came meanwhile found the lock taken.
-            self.regain_the_lead(&mut sentinel);
         }
         handle
     }
 
-    /// Removes a participant.
-    pub(super) fn unregister(&self, handle: LocalHandle, may_wait: bool) {
-        // A participant pins itself to leave. Under the lock, writers wait for that and do not take
-        // it for a stopped lookup.
-        let sentinel = if may_wait { Some(self.sentinel.lock()) } else { self.sentinel.try_lock() };
-        drop(handle);
-        // Only a walk past the sentinel unlinks a participant, and a process that only reads would
-        // otherwise never make one.
-        if let Some(mut sentinel) = sentinel {
-            self.step(&mut sentinel);
-        }
+    /// Takes the last pin of a participant that is leaving. Its bag then joins the collector's queue, ahead of every
+    /// later signal, and says when it has been collected.
+    pub(super) fn depart(&self, pin: Guard) {
+        let signals = Arc::clone(&self.signals);
+        pin.defer(move || signals.departures.fetch_add(1, Relaxed));
     }
 
     /// Asks for a signal for the tickets taken so far, and advances the epoch if no pin is behind.
@@ -137,20 +131,24 @@ impl Epochs {
         let latest = self.latest();
         let [oldest, middle, newest] = sentinel.signalled;
         if latest > newest && self.passed() >= oldest {
-            let passed = Arc::clone(&self.passed);
+            let signals = Arc::clone(&self.signals);
             sentinel.pin.defer(move || {
                 // Release: pairs with `passed`. ThreadSanitizer would not see a `fetch_max`.
-                passed.fetch_update(Release, Relaxed, |old| Some(old.max(latest.0)))
+                signals.passed.fetch_update(Release, Relaxed, |old| Some(old.max(latest.0)))
             });
             sentinel.signalled = [middle, newest, latest];
         }
-        sentinel.pin.flush();
+        // A flush collects only a few bags, and any number of departures may be ahead in the queue.
+        let (departures, mut seen) = (|| Some(self.signals.departures.load(Relaxed)), None);
+        while replace(&mut seen, departures()) != seen {
+            sentinel.pin.flush();
+        }
     }
 
     fn regain_the_lead(&self, sentinel: &mut Sentinel) {
         if self.overtaken.load(Relaxed) {
             self.overtaken.store(false, Relaxed);
-            sentinel.pin = self.collector.register().pin();
+            self.depart(replace(&mut sentinel.pin, self.collector.register().pin()));
         }
     }
 }

@@ -4,6 +4,7 @@
 //! passed as soon as none of that thread's pins is older, whatever other models are doing.
 
 use std::cell::RefCell;
+use std::sync::Weak;
 use std::sync::atomic::Ordering::Relaxed;
 
 pub(super) use super::ticket::Ticket;
@@ -14,8 +15,21 @@ use crate::sync::domain::{Arc, AtomicU64};
 static TAKEN: AtomicU64 = AtomicU64::new(0);
 
 std::thread_local! {
-    /// For each pin, its handle and the latest ticket when it began.
-    static PINS: RefCell<Vec<(std::sync::Weak<()>, Ticket)>> = const { RefCell::new(Vec::new()) };
+    /// For each pin, its handle, its model thread and the latest ticket when it began.
+    static PINS: RefCell<Vec<(*const (), Weak<()>, Ticket)>> = const { RefCell::new(Vec::new()) };
+}
+
+crate::sync::thread_local! {
+    /// A model that fails leaves its other threads where they were, and drops only their locals.
+    static ALIVE: Arc<()> = Arc::new(());
+}
+
+/// The ticket of the oldest pin that `is_wanted` accepts by its handle.
+fn oldest_pin(is_wanted: impl Fn(*const ()) -> bool) -> Option<Ticket> {
+    PINS.with_borrow_mut(|pins| {
+        pins.retain(|(_, thread, _)| thread.strong_count() > 0);
+        pins.iter().find(|pin| is_wanted(pin.0)).map(|pin| pin.2)
+    })
 }
 
 pub(super) struct Epochs;
@@ -34,33 +48,32 @@ impl Epochs {
     }
 
     pub(super) fn passed(&self) -> Ticket {
-        PINS.with_borrow_mut(|pins| {
-            // A model that fails leaves its other threads where they were, and drops their handles.
-            pins.retain(|(handle, _)| handle.strong_count() > 0);
-            pins.first().map_or(self.latest(), |&(_, since)| since)
-        })
+        oldest_pin(|_| true).unwrap_or(self.latest())
     }
 
-    pub(super) fn advance_to(&self, _: Ticket) {}
+    pub(super) fn advance_to(&self, ticket: Ticket) -> bool {
+        self.passed() >= ticket
+    }
 
     pub(super) fn register(&self) -> LocalHandle {
         LocalHandle(Arc::new(()))
     }
 
-    pub(super) fn unregister(&self, _: LocalHandle, _may_wait: bool) {}
+    pub(super) fn depart(&self, _: Guard) {}
 }
 
-/// It has a weak reference for each of its pins.
+/// It is known by its address.
 pub(super) struct LocalHandle(Arc<()>);
 
 impl LocalHandle {
     pub(super) fn pin(&self) -> Guard {
-        PINS.with_borrow_mut(|pins| pins.push((Arc::downgrade(&self.0), Epochs.latest())));
+        let thread = ALIVE.try_with(Arc::downgrade).unwrap_or_else(|_| Arc::downgrade(&self.0));
+        PINS.with_borrow_mut(|pins| pins.push((Arc::as_ptr(&self.0), thread, Epochs.latest())));
         Guard(Arc::as_ptr(&self.0))
     }
 
     pub(super) fn is_pinned(&self) -> bool {
-        Arc::weak_count(&self.0) > 0
+        oldest_pin(|handle| handle == Arc::as_ptr(&self.0)).is_some()
     }
 }
 
@@ -71,8 +84,7 @@ impl Drop for Guard {
     fn drop(&mut self) {
         before_release();
         PINS.with_borrow_mut(|pins| {
-            let newest = pins.iter().rposition(|(handle, _)| handle.as_ptr() == self.0);
-            newest.map(|at| pins.remove(at));
+            pins.iter().rposition(|pin| pin.0 == self.0).map(|newest| pins.remove(newest));
         });
     }
 }

@@ -1,8 +1,8 @@
 //! Hazard slots: where references say what they hold, and how a sweep reads that.
 //!
-//! Slots come in blocks, on one list for the process, so a slot outlives both its thread and its
-//! map. A thread fills one block at a time. It *abandons* the block when that is full or when the
-//! thread ends, and an abandoned block is freed once its last slot has been emptied.
+//! Slots come in blocks, on one list for the domain, so a slot outlives both its thread and its
+//! map. A participant fills one block at a time. It *abandons* the block when that is full or when
+//! it is retired, and an abandoned block is freed once its last slot has been emptied.
 
 use std::iter::successors;
 use std::ptr::{self, NonNull};
@@ -12,13 +12,19 @@ use crossbeam_utils::CachePadded;
 
 use super::epoch::Ticket;
 use crate::sizes::{BLOCK_LINES, LINE_PAIRS};
-use crate::sync::before_release;
 use crate::sync::domain::{AtomicBool, AtomicPtr, AtomicU64, AtomicUsize, RwLock};
+use crate::sync::{before_release, briefly};
 
 /// A map's name in the slots. It is even, never zero, and never used again, so a reference that is
 /// leaked or that outlasts its map holds nothing in a later map at the same address.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(in crate::raw) struct MapId(pub(super) u64);
+#[derive(Clone, Copy)]
+pub(super) struct MapNumber(u64);
+
+impl MapNumber {
+    pub(super) fn nth(n: u64) -> Self {
+        Self(2 * n + 2)
+    }
+}
 
 /// What a slot holds: nothing, an address in some map, or all of some map.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -28,12 +34,12 @@ impl Scope {
     const EMPTY: Self = Self(0);
 
     #[inline(always)]
-    pub(super) fn address_in(map: MapId) -> Self {
+    pub(super) fn address_in(map: MapNumber) -> Self {
         Self(map.0)
     }
 
     #[inline(always)]
-    pub(super) fn all_of(map: MapId) -> Self {
+    pub(super) fn all_of(map: MapNumber) -> Self {
         Self(map.0 | 1)
     }
 }
@@ -138,13 +144,18 @@ impl Block {
         self.slots().any(|slot| slot.scope() == scope)
     }
 
-    fn targets_in(&self, scope: Scope, found: impl FnMut(u64)) {
-        self.slots().filter_map(|slot| slot.target_in(scope)).for_each(found);
+    /// # Safety
+    ///
+    /// The block must be the caller's, from `add_block`, and the caller must not use it again.
+    pub(super) unsafe fn abandon(block: NonNull<Self>) {
+        // SAFETY: it is allocated up to this store.
+        // Release: pairs with `is_spent`.
+        unsafe { block.as_ref() }.abandoned.store(true, Release);
     }
 
     /// Whether nobody will use the block again.
     fn is_spent(&self) -> bool {
-        // Acquire: pairs with `Registry::abandon`, and shows every slot that the owner filled.
+        // Acquire: pairs with `abandon`, and shows every slot that the owner filled.
         self.abandoned.load(Acquire) && self.slots().all(Slot::is_empty)
     }
 }
@@ -158,22 +169,19 @@ pub(super) struct Holds {
 }
 
 impl Holds {
-    /// An answer that needs no scan, for a sweep that has nothing to ask about.
-    pub(super) const UNREAD: Self = Self { free_until: Ticket(0), addresses: Vec::new() };
-
     #[inline]
     pub(super) fn has(&self, address: NonNull<()>) -> bool {
         self.addresses.binary_search(&(address.addr().get() as u64)).is_ok()
     }
 }
 
-/// The process's blocks.
+/// A domain's blocks.
 pub(super) struct Registry {
     /// Blocks are pushed with no lock.
     head: AtomicPtr<Block>,
-    /// Shared to walk the list, and exclusive to take blocks off it. A lookup only ever tries it.
+    /// Shared to walk the list, and exclusive to take blocks off it. It is only ever tried.
     walk: RwLock<()>,
-    /// Blocks that may yet be abandoned before the list is pruned. Always Relaxed: it decides only
+    /// Blocks that may yet be added before the list is pruned. Always Relaxed: it decides only
     /// when.
     allowance: AtomicUsize,
 }
@@ -184,9 +192,13 @@ impl Registry {
         Self { head, walk: RwLock::new(()), allowance: AtomicUsize::new(0) }
     }
 
-    /// A block for the caller to fill. It stays allocated until the caller abandons it. A thread's
-    /// first is small, since every sweep reads it.
+    /// A block for the caller to fill. It stays allocated until the caller abandons it. A
+    /// participant's first is small, since every sweep reads it.
     pub(super) fn add_block(&self, is_first: bool) -> NonNull<Block> {
+        // Sweeps prune too, but a process may only read.
+        if self.allowance.fetch_update(Relaxed, Relaxed, |left| left.checked_sub(1)).is_err() {
+            self.prune();
+        }
         let line = |_| CachePadded::new(std::array::from_fn(|_| [Slot::new(), Slot::new()]));
         let block = Box::new(Block {
             lines: (0..if is_first { 1 } else { BLOCK_LINES }).map(line).collect(),
@@ -199,44 +211,25 @@ impl Registry {
         block
     }
 
-    /// # Safety
-    ///
-    /// The block must be the caller's, from `add_block`, and the caller must not use it again.
-    pub(super) unsafe fn abandon(&self, block: NonNull<Block>) {
-        // SAFETY: it is allocated up to this store.
-        // Release: pairs with `Block::is_spent`.
-        unsafe { block.as_ref() }.abandoned.store(true, Release);
-        // Sweeps prune too, but a process may only read.
-        if self.allowance.fetch_update(Relaxed, Relaxed, |left| left.checked_sub(1)).is_err() {
-            if let Some(_exclusive) = self.walk.try_write() {
-                // SAFETY: the write lock is held.
-                unsafe { self.prune() };
-            }
-        }
-    }
-
-    pub(super) fn scan(&self, map: MapId) -> Holds {
-        let shared = self.walk.read();
+    /// Reads every slot. It gives up if another thread is pruning the list and is slow about it.
+    pub(super) fn scan(&self, map: MapNumber) -> Option<Holds> {
+        let shared = briefly(|| self.walk.try_read())?;
         // SAFETY: the read lock is held.
         let blocks = || unsafe { self.blocks() };
-        let (mut free_until, mut addresses, mut has_spent_blocks) = (u64::MAX, Vec::new(), false);
+        let targets =
+            |scope| blocks().flat_map(Block::slots).filter_map(move |it| it.target_in(scope));
         // In this order: an iterator fills its item's slot before it empties its own (invariant 3).
-        for block in blocks() {
-            block.targets_in(Scope::all_of(map), |since| free_until = free_until.min(since));
-        }
-        for block in blocks() {
-            block.targets_in(Scope::address_in(map), |address| addresses.push(address));
-            has_spent_blocks |= block.is_spent();
-        }
+        let free_until = Ticket(targets(Scope::all_of(map)).min().unwrap_or(u64::MAX));
+        let mut addresses = Vec::new();
+        targets(Scope::address_in(map)).for_each(|address| addresses.push(address));
+        let has_spent_blocks = blocks().any(Block::is_spent);
         drop(shared);
 
         if has_spent_blocks {
-            let _exclusive = self.walk.write();
-            // SAFETY: the write lock is held.
-            unsafe { self.prune() };
+            self.prune();
         }
         addresses.sort_unstable();
-        Holds { free_until: Ticket(free_until), addresses }
+        Some(Holds { free_until, addresses })
     }
 
     /// # Safety
@@ -245,7 +238,7 @@ impl Registry {
     unsafe fn push(&self, block: NonNull<Block>) {
         // Release: pairs with `blocks` and `prune`. Relaxed: nothing is read through the old head.
         let _ = self.head.fetch_update(Release, Relaxed, |head| {
-            // SAFETY: the caller's.
+            // SAFETY: the caller promises that it is allocated.
             unsafe { block.as_ref() }.next.store(head, Relaxed);
             Some(block.as_ptr())
         });
@@ -263,12 +256,9 @@ impl Registry {
         }
     }
 
-    /// Frees the spent blocks.
-    ///
-    /// # Safety
-    ///
-    /// The write lock must be held.
-    unsafe fn prune(&self) {
+    /// Frees the spent blocks, unless another thread is walking the list.
+    fn prune(&self) {
+        let Some(_exclusive) = self.walk.try_write() else { return };
         // Acquire: as in `blocks`.
         let (mut rest, mut kept) = (self.head.swap(ptr::null_mut(), Acquire), 0);
         while let Some(block) = NonNull::new(rest) {
@@ -290,9 +280,7 @@ impl Registry {
 }
 
 impl Drop for Registry {
-    /// Only a model's registry is ever dropped.
     fn drop(&mut self) {
-        // SAFETY: nobody else has the registry.
-        unsafe { self.prune() };
+        self.prune();
     }
 }

@@ -1,10 +1,48 @@
-//! The holds that outlast a lookup: of one entry, and of a whole map.
+//! The three ways to protect what is read: a pin, a hold of one entry, and a hold of a whole map.
 
 use std::marker::PhantomData;
 use std::ptr::NonNull;
 
-use super::hazard::{Hazard, MapId, Scope};
-use super::participant::{DOMAIN, pinned};
+use super::domain::MapId;
+use super::epoch::Guard;
+use super::hazard::{Hazard, Scope};
+use super::lease::Lease;
+use super::participant::Participant;
+
+/// While this lives, no ticket that is taken in its domain after it was made passes.
+pub(in crate::raw) struct Pin<'p> {
+    _guard: Guard,
+    participant: &'p Participant,
+}
+
+impl Pin<'_> {
+    /// Keeps an entry that was found under this pin beyond it. `map` is the one that was pinned.
+    #[inline(always)]
+    pub(in crate::raw) fn hold<T>(&self, map: &MapId, entry: NonNull<T>) -> Hazard {
+        self.participant.fill(Scope::address_in(map.number), entry.addr().get() as u64)
+    }
+}
+
+/// Runs `work` under an epoch pin that protects `map`. It should be as short as a lookup: until it
+/// ends, no map in the domain can drop anything.
+#[inline(always)]
+pub(in crate::raw) fn pinned<R>(map: &MapId, work: impl FnOnce(&Pin<'_>) -> R) -> R {
+    let lease = Lease::new(map.domain);
+    // Declared second, so that it ends before the lease does, in a panic too.
+    let pin = Pin { _guard: lease.handle.pin(), participant: &lease };
+    work(&pin)
+}
+
+/// Keeps an entry beyond the lock or the map hold that protects it now (invariant 2).
+#[inline(always)]
+pub(in crate::raw) fn hold_entry<T>(map: &MapId, entry: NonNull<T>) -> Hazard {
+    Lease::new(map.domain).fill(Scope::address_in(map.number), entry.addr().get() as u64)
+}
+
+/// Whether one of the references that this thread took most recently seems to be into this map.
+pub(in crate::raw) fn thread_holds_entry_of(map: &MapId) -> bool {
+    Lease::new(map.domain).has_lately_filled(Scope::address_in(map.number))
+}
 
 /// An entry, or a part of one, in a map that is borrowed for `'m`. It is a pointer because the
 /// entry may be dropped as soon as the hazard is, which a reference in a field would not allow.
@@ -53,14 +91,16 @@ pub(in crate::raw) struct MapHold(Hazard);
 
 impl MapHold {
     #[inline]
-    pub(in crate::raw) fn new(map: MapId) -> Self {
+    pub(in crate::raw) fn new(map: &MapId) -> Self {
         // A sweep that misses the slot has seen its ticket pass without waiting for this pin. The
         // pin then began too late to find what that ticket covers.
-        Self(pinned(|pin| pin.participant.fill(Scope::all_of(map), DOMAIN.epochs.latest().0)))
+        let (scope, epochs) = (Scope::all_of(map.number), &map.domain.epochs);
+        Self(pinned(map, |pin| pin.participant.fill(scope, epochs.latest().0)))
     }
 
-    /// Lets go of what was found so far. The slot stays filled, so no pin is needed.
-    pub(in crate::raw) fn renew(&mut self) {
-        self.0.retarget(DOMAIN.epochs.latest().0);
+    /// Lets go of what was found so far in `map`, which must be the one held. The slot stays
+    /// filled, so no pin is needed.
+    pub(in crate::raw) fn renew(&mut self, map: &MapId) {
+        self.0.retarget(map.domain.epochs.latest().0);
     }
 }

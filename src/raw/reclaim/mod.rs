@@ -6,6 +6,10 @@
 //! - by a [`Hazard`](hazard::Hazard) slot that names one entry, while a reference to it lives;
 //! - by a [`MapHold`], a slot that names a whole map from some moment on.
 //!
+//! Pins and slots come from a [participant](participant::Participant), which a thread leases from
+//! the [domain](domain::Domain) that the map names. There are about as many as there are calls in
+//! flight, however many threads exist.
+//!
 //! A writer *retires* what it unlinks to the map's [`Reclaimer`]. A *sweep* gives all that a
 //! ticket, waits one grace period, reads the slots, and drops what none of them names.
 //!
@@ -17,30 +21,34 @@
 //!    that unlinking needs, or by a map hold. The end of that protection publishes the slot.
 //! 3. **A sweep reads the passed ticket, then the map holds, then the entry holds.** By 2 it then
 //!    sees every slot that names something with that ticket.
-//! 4. **Only a block's owner fills its slots.** Any thread may empty one.
+//! 4. **Only the thread that has taken a seat uses its participant**, fills that one's slots or
+//!    adds to the seat's buffers. Any thread may empty a slot.
 //! 5. **Destructors run under no pin and no lock of their map**, and the collector is given none.
+//! 6. **A lock of the domain is only ever tried**, so no map waits for another.
 
 mod backlog;
 mod buffer;
 mod destroy;
+mod domain;
 // The models of the protocol, which are tests, keep the real collector.
 #[cfg_attr(all(loom, feature = "loom", not(test)), path = "epoch_model.rs")]
 mod epoch;
 mod hazard;
 mod hold;
+mod lease;
 mod pace;
 mod participant;
+mod pool;
+mod reclaimer;
 mod reentry;
 mod retired;
-mod stream;
 mod sweep;
 mod ticket;
 
 pub(super) use self::destroy::Destroyer;
-pub(super) use self::hazard::MapId;
+pub(super) use self::domain::MapId;
 pub(crate) use self::hold::Held;
-pub(super) use self::hold::MapHold;
-pub(super) use self::participant::{Pin, hold_entry, pinned, thread_holds_entry_of};
-pub(super) use self::reentry::{Activity, UnderWay, thread_token};
+pub(super) use self::hold::{MapHold, Pin, hold_entry, pinned, thread_holds_entry_of};
+pub(super) use self::reclaimer::{Busy, Owner, Reclaimer, batch_limit};
+pub(super) use self::reentry::{Activity, UnderWay};
 pub(super) use self::retired::{Allocation, Dead};
-pub(super) use self::sweep::{Busy, Owner, Reclaimer, batch_limit};

@@ -1,259 +1,114 @@
-//! When one thread sweeps one map. It is arithmetic on times that it is given.
+//! When a thread sweeps before its batch is full.
 //!
-//! A write is *occasional*, and sweeps at once, unless it is part of a *dense stream*: one that has
-//! gone on for a while, with so little time between writes that a sweep for each would be most of
-//! their cost. A stream's batch starts at one write and doubles for as long as it fills, and its
-//! values are dropped, within a time budget. The sweep's own time is left out, or beside many
-//! threads every write would look occasional.
+//! A thread earns *credit* as time passes, and spends it on the time that its sweeps take, less
+//! their destructors. While it is not in debt, each of its writes sweeps. The credit is the
+//! thread's, whichever maps it writes and whichever participant it has.
 
+use std::cell::RefCell;
 use std::time::{Duration, Instant};
 
-use crate::sizes::{STREAM_START, WRITES_PER_CLOCK_READ};
+use crate::sizes::{SAVINGS, WRITES_PER_CLOCK_READ};
+use crate::sync::thread_local;
 
-/// A longer pause before a write makes it occasional.
-const PAUSE: Duration = Duration::from_micros(50);
+/// The nanoseconds that earn one of credit. With the savings, that keeps sweeps under a twentieth.
+const PRICE: i64 = 22;
+
+/// The least that a sweep is charged. A coarse clock would make most of them look free.
+const LEAST: i64 = 250;
+
+/// While a map's backlog is held up, one write in this many sweeps, on debt too. It is prime, so
+/// that each of several maps that are written in turn is served.
+const RETRY: u32 = 61;
 
 /// A value that takes longer than this to drop, and than `SLOW_MAKE` to make, probably holds
-/// something of the system's, such as a file. Such values are never batched.
-const SLOW_DROP: Duration = Duration::from_nanos(200);
-const SLOW_MAKE: Duration = Duration::from_nanos(500);
+/// something of the system's, such as a file. It is swept on debt too, unless sweeps are `DEAR`.
+const SLOW_DROP: i64 = 200;
+const SLOW_MAKE: i64 = 500;
+const DEAR: i64 = 30_000;
 
-/// A cache miss or an interrupt can make any drop look slow, so it takes this many in a row.
+/// A cache miss or an interrupt can make any drop look slow, so it takes this many sweeps in a row.
 const SLOW_SWEEPS: u32 = 64;
 
-/// The budget of values that are slow to drop, or that take `HEAVY_MAKE` to make and may be large.
-const HEAVY_BUDGET: Duration = Duration::from_micros(100);
-const HEAVY_MAKE: Duration = Duration::from_micros(10);
-
-/// The longest batch while a hold keeps a backlog, so that its end is soon noticed.
-const BLOCKED_BATCH: u32 = 64;
-
-/// What one map's entries allow.
-#[derive(Clone, Copy)]
-pub(super) struct Limits {
-    pub(super) batch: u32,
-    pub(super) has_destructor: bool,
+thread_local! {
+    static PACE: RefCell<Pace> = const {
+        let (charged, peak, skips, writes, held_up) = (0, 0, 0, 0, 0);
+        RefCell::new(Pace { swept_at: None, credit: SAVINGS, charged, peak, skips, writes, held_up })
+    };
 }
 
-impl Limits {
-    pub(super) const fn new(batch: usize, has_destructor: bool) -> Self {
-        Self { batch: batch as u32, has_destructor }
-    }
-
-    /// Entries with no destructor hold nothing but their slots, so they may wait longer.
-    fn budget(self) -> Duration {
-        Duration::from_micros(if self.has_destructor { 400 } else { 1000 })
-    }
+/// Runs `work`, which must not re-enter, on this thread's pace.
+#[inline(always)]
+pub(super) fn with_pace<R>(work: impl FnOnce(&mut Pace) -> R) -> R {
+    PACE.with(|pace| work(&mut pace.borrow_mut()))
 }
 
-/// What a sweep did.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Report {
-    pub(super) dropped: usize,
-    /// How many of those were dropped after the first round, as when destructors remove entries.
-    pub(super) follow_on: usize,
-    pub(super) dropping: Duration,
-    pub(super) is_blocked: bool,
+/// How many more slow sweeps would show a map's values to be slow to drop, after one that took
+/// `time` over so many.
+pub(super) fn slow_sweeps_to_confirm(before: u32, time: Duration, values: usize) -> u32 {
+    if nanos(time) > SLOW_DROP * values as i64 { before.saturating_sub(1) } else { SLOW_SWEEPS }
 }
 
+/// Times here and above are in nanoseconds.
 pub(super) struct Pace {
+    /// The end of the last sweep, and the credit that it left.
+    swept_at: Option<Instant>,
+    credit: i64,
+    /// What that sweep was charged, and the cost of the dearest of late.
+    charged: i64,
+    peak: i64,
     /// Writes that may pass before the next look at the clock.
-    credit: u32,
-    /// Writes since the last sweep, with the credit counted as spent.
+    skips: u32,
+    /// Writes since the last sweep, with those counted already.
     writes: u32,
-    batch: u32,
-    /// Quick writes in a row, up to `STREAM_START`.
-    streak: u32,
-    /// The end of the last sweep.
-    since: Option<Instant>,
-    /// The time that each write of the last batch took, and that each of its values took to drop.
-    make: Duration,
-    drop: Duration,
-    /// Sweeps with slow drops that may yet pass before the values count as slow to drop.
-    doubt: u32,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Sweep {
-    Occasional,
-    Dense,
+    /// Writes to maps that were held up, since the last retry.
+    held_up: u32,
 }
 
 impl Pace {
-    pub(super) fn new() -> Self {
-        let zero = Duration::ZERO;
-        Self {
-            credit: 0,
-            writes: 0,
-            batch: 1,
-            streak: 0,
-            since: None,
-            make: zero,
-            drop: zero,
-            doubt: 0,
-        }
+    /// Counts a write to a map whose backlog is held up, and says whether it should try again.
+    pub(super) fn retries(&mut self) -> bool {
+        self.held_up = (self.held_up + 1) % RETRY;
+        self.held_up == 0
     }
 
-    /// Counts a write, unless it has to call `decide`.
+    /// Counts a write that will not sweep, unless it has to ask `allows_sweep`.
     #[inline(always)]
     pub(super) fn skip(&mut self) -> bool {
-        self.credit.checked_sub(1).map(|credit| self.credit = credit).is_some()
+        self.skips.checked_sub(1).map(|skips| self.skips = skips).is_some()
     }
 
-    /// Counts a write, and says which sweep it makes, if any. After a sweep, call `restart`:
-    /// until then no write is skipped, so those that destructors make are noticed.
-    pub(super) fn decide(
-        &mut self,
-        now: Option<Instant>,
-        limits: Limits,
-        must_sweep: bool,
-    ) -> Option<Sweep> {
-        self.writes = self.writes + 1 - std::mem::take(&mut self.credit);
-        let elapsed = now.zip(self.since).map_or(Duration::MAX, |(now, since)| now - since);
-        if !must_sweep && self.writes < self.batch && elapsed < limits.budget() {
-            self.grant();
-            return None;
+    /// Counts a write, and says whether it may sweep. With no clock it always may.
+    pub(super) fn allows_sweep(&mut self, now: Option<Instant>, drops_slowly: bool) -> bool {
+        let Some(elapsed) = self.since_sweep(now) else { return true };
+        self.writes = (self.writes - std::mem::take(&mut self.skips)).saturating_add(1);
+        let (wait, each) = (-self.credit * PRICE - elapsed, elapsed / i64::from(self.writes));
+        if wait <= 0 || drops_slowly && each >= SLOW_MAKE && self.charged < DEAR {
+            return true;
         }
-        self.make = elapsed / self.writes;
-        let is_quick = self.make < if self.drops_slowly() { SLOW_MAKE } else { PAUSE }
-            && elapsed < 2 * limits.budget();
-        // One hitch, such as a preemption, does not end a stream that was well under way.
-        if is_quick {
-            self.streak = (self.streak + 1).min(STREAM_START);
-        } else if self.batch < STREAM_START {
-            self.streak = 0;
-        }
-        let is_dense = is_quick && self.streak == STREAM_START && limits.batch > 1;
-        Some(if is_dense { Sweep::Dense } else { Sweep::Occasional })
+        // No more are skipped than fit in the wait, or than have shown the rate.
+        let most = self.writes.min(WRITES_PER_CLOCK_READ) - 1;
+        self.skips = (wait / each.max(1)).min(most.into()) as u32;
+        self.writes = self.writes.saturating_add(self.skips);
+        false
     }
 
-    /// Sizes the next batch.
-    pub(super) fn restart(
-        &mut self,
-        now: Option<Instant>,
-        limits: Limits,
-        sweep: Sweep,
-        report: Report,
-    ) {
-        if report.dropped > 0 {
-            self.drop = report.dropping / report.dropped as u32;
-            self.doubt =
-                if self.drop > SLOW_DROP { self.doubt.saturating_sub(1) } else { SLOW_SWEEPS };
-        }
-        (self.credit, self.writes, self.since) = (0, 0, now);
-        if sweep == Sweep::Occasional {
-            self.batch = 1;
-            return;
-        }
-        let each = self.make.saturating_add(self.drop).as_nanos().clamp(1, u64::MAX.into()) as u64;
-        let is_heavy = limits.has_destructor && (self.drops_slowly() || self.make >= HEAVY_MAKE);
-        let budget = if is_heavy { HEAVY_BUDGET } else { limits.budget() };
-        let in_budget = (budget.as_nanos() as u64 / each) as u32;
-        // What destructors remove counts toward the limit too.
-        let first_round = (report.dropped - report.follow_on).max(1);
-        let limit = (limits.batch as usize * first_round / report.dropped.max(1)) as u32;
-        let limit = if report.is_blocked { limit.min(BLOCKED_BATCH) } else { limit };
-        self.batch = (2 * self.batch).min(in_budget).min(limit).max(1);
-        self.grant();
+    /// Pays for a sweep that has just ended. Earlier debts are forgiven: a full batch has to be
+    /// swept, and a stream of those must not keep later writes from being prompt.
+    pub(super) fn pay(&mut self, now: Instant, cost: Duration) {
+        let (cost, earned) = (nanos(cost), self.since_sweep(Some(now)).unwrap_or(0) / PRICE);
+        // A sweep that took far longer than any of late was probably descheduled.
+        self.charged = cost.min(2 * self.peak).max(LEAST);
+        self.peak = cost.max(self.peak - self.peak / 8);
+        self.credit = (self.credit + earned).clamp(0, SAVINGS) - self.charged;
+        (self.swept_at, self.skips, self.writes) = (Some(now), 0, 0);
     }
 
-    fn drops_slowly(&self) -> bool {
-        self.drop > SLOW_DROP && self.doubt == 0
-    }
-
-    fn grant(&mut self) {
-        self.credit = (self.batch - self.writes).min(WRITES_PER_CLOCK_READ) - 1;
-        self.writes += self.credit;
+    fn since_sweep(&self, now: Option<Instant>) -> Option<i64> {
+        Some(nanos(now? - self.swept_at?))
     }
 }
 
-#[cfg(all(test, not(all(loom, feature = "loom"))))]
-mod tests {
-    use super::*;
-
-    /// A writer under a clock of its own.
-    struct Writer(Pace, Instant, usize);
-
-    impl Writer {
-        fn new() -> Self {
-            Self(Pace::new(), Instant::now(), 0)
-        }
-
-        /// The size of each batch, for values that take these nanoseconds to make and to drop.
-        fn batches(&mut self, writes: usize, make: u64, drop: u64) -> Vec<usize> {
-            let (Self(pace, now, dead), limits) = (self, Limits::new(256, true));
-            let write = |_| {
-                *now += Duration::from_nanos(make);
-                *dead += 1;
-                let sweep = (!pace.skip()).then(|| pace.decide(Some(*now), limits, false))??;
-                let dropped = std::mem::take(dead);
-                let dropping = Duration::from_nanos(drop * dropped as u64);
-                // The sweep itself is slow, as it is beside many threads.
-                *now += dropping + Duration::from_millis(1);
-                let report = Report { dropped, dropping, ..Report::default() };
-                pace.restart(Some(*now), limits, sweep, report);
-                Some(dropped)
-            };
-            (0..writes).filter_map(write).collect()
-        }
-    }
-
-    #[test]
-    fn a_batch_is_as_long_as_its_budget_allows() {
-        let longest = |make, drop| Writer::new().batches(5000, make, drop).into_iter().max();
-        assert_eq!(longest(50, 20), Some(256));
-        assert_eq!(longest(10_000, 0), Some(10));
-        assert_eq!(longest(50, 9_950), Some(10));
-        assert_eq!(longest(60_000, 0), Some(1));
-        assert_eq!(longest(1500, 400), Some(1), "a file");
-    }
-
-    #[test]
-    fn values_count_as_slow_to_drop_only_if_they_always_are() {
-        let mut writer = Writer::new();
-        writer.batches(1, 1500, 20);
-        assert!(writer.batches(1000, 1500, 400).into_iter().max() > Some(100));
-        writer.batches(20_000, 1500, 400);
-        assert_eq!(writer.batches(10, 1500, 400), [1; 10]);
-    }
-
-    #[test]
-    fn short_bursts_never_batch() {
-        let mut writer = Writer::new();
-        for _ in 0..10 {
-            assert_eq!(writer.batches(1, 1_000_000, 20), [1]);
-            assert_eq!(writer.batches(15, 50, 20), [1; 15]);
-        }
-    }
-
-    #[test]
-    fn short_bursts_stop_batching_after_a_stream() {
-        for burst in 1..=14 {
-            let mut writer = Writer::new();
-            writer.batches(1000, 50, 20);
-            let mut visit = || [writer.batches(1, 1_000_000, 20), writer.batches(burst, 50, 20)];
-            (0..20).for_each(|_| drop(visit()));
-            assert_eq!(visit().concat(), vec![1; burst + 1]);
-        }
-    }
-
-    #[test]
-    fn sixteen_occasional_writes_end_a_stream_wherever_it_stopped() {
-        for writes in 1000..1300 {
-            let mut writer = Writer::new();
-            writer.batches(writes, 50, 20);
-            assert!(!writer.batches(16, 1_000_000, 20).is_empty());
-            assert_eq!(writer.batches(3, 1_000_000, 20), [1; 3]);
-        }
-    }
-
-    #[test]
-    fn with_no_clock_every_write_is_occasional() {
-        let (mut pace, limits) = (Pace::new(), Limits::new(256, false));
-        for _ in 0..100 {
-            assert!(!pace.skip());
-            assert_eq!(pace.decide(None, limits, false), Some(Sweep::Occasional));
-            pace.restart(None, limits, Sweep::Occasional, Report::default());
-        }
-    }
+/// Capped at some hours, so that no product of these overflows.
+fn nanos(time: Duration) -> i64 {
+    time.as_nanos().min(1 << 44) as i64
 }

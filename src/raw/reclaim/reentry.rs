@@ -7,14 +7,15 @@
 use std::cell::{Cell, RefCell};
 use std::marker::PhantomData;
 use std::mem::ManuallyDrop;
-use std::num::NonZeroU64;
+use std::num::NonZeroUsize;
+use std::ptr::NonNull;
 
-use super::hazard::MapId;
 use crate::sync::thread_local;
 
-/// One thing that a thread can be doing in one map.
+/// One thing that a thread can be doing in one map. The map is known by an even address that it
+/// owns, since maps of different domains can have the same number.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(in crate::raw) struct Activity(NonZeroU64);
+pub(in crate::raw) struct Activity(NonZeroUsize);
 
 struct Stack {
     top: Cell<Option<Activity>>,
@@ -29,22 +30,15 @@ thread_local! {
     };
 }
 
-/// A number above 2 that no other running thread has.
-#[inline(always)]
-pub(in crate::raw) fn thread_token() -> usize {
-    STACK.with(|stack| std::ptr::from_ref(stack).addr())
-}
-
 impl Activity {
     /// Holding one of the map's shard locks.
-    #[inline]
-    pub(in crate::raw) fn locking(map: MapId) -> Self {
-        Self(NonZeroU64::MIN | map.0)
+    pub(super) fn locking<T>(map: &T) -> Self {
+        Self(NonNull::from(map).addr() | 1)
     }
 
     /// Running the map's destructors.
-    pub(super) fn sweeping(map: MapId) -> Self {
-        Self(NonZeroU64::new(map.0).expect("no map has that name"))
+    pub(super) fn sweeping<T>(map: &T) -> Self {
+        Self(NonNull::from(map).addr())
     }
 
     /// How many activities enclose the innermost.

@@ -1,7 +1,6 @@
 //! The locks of a map's shards, each with the state `S` that it protects.
 //!
-//! A shard is *opened*, which allocates it, by its first write. It can be *closed* again only by a
-//! map's [sole user](super::users).
+//! A shard is *opened*, which allocates it, by its first write, and lasts as long as its map.
 
 use std::alloc::{self, Layout};
 use std::marker::PhantomData;
@@ -10,11 +9,10 @@ use std::ops::{Deref, DerefMut};
 use std::ptr::{self, NonNull};
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use super::users::Users;
 use crate::error::TryReserveError;
 use crate::raw::index::Pointers;
-use crate::raw::reclaim::{Activity, Allocation, MapId, Pin, Reclaimer, UnderWay, pinned};
-use crate::sync::{AtomicPtr, AtomicUsize, Mutex, MutexGuard};
+use crate::raw::reclaim::{Activity, UnderWay};
+use crate::sync::{AtomicUsize, Mutex, MutexGuard};
 
 /// Aligned so that no two locks share a cache line, or a pair of lines that load together.
 #[repr(C, align(128))]
@@ -28,8 +26,8 @@ struct Shard<S> {
 pub(in crate::raw) struct Locks<S> {
     /// Null until the shard is opened.
     shards: Pointers<Shard<S>>,
-    users: Box<Users>,
-    map: MapId,
+    /// What a thread is doing while it holds one of these locks.
+    locking: Activity,
     states: PhantomData<Mutex<S>>,
 }
 
@@ -68,7 +66,7 @@ impl<S: Default> Locks<S> {
             let shard = shard.ok_or(TryReserveError::refused(layout))?.as_ptr();
             shard.write(Shard { len: AtomicUsize::new(0), state: Mutex::new(S::default()) });
             let place = self.shards.get(number);
-            // Release: pairs with `acquire` and `len_at`.
+            // Release: pairs with `get`.
             if place.compare_exchange(ptr::null_mut(), shard, Release, Relaxed).is_err() {
                 drop(Box::from_raw(shard));
             }
@@ -78,13 +76,15 @@ impl<S: Default> Locks<S> {
 }
 
 impl<S> Locks<S> {
-    pub(in crate::raw) fn new(shards: usize, map: MapId) -> Self {
-        Self {
-            shards: Pointers::new(shards),
-            users: Box::new(Users::new()),
-            map,
-            states: PhantomData,
-        }
+    pub(in crate::raw) fn new(shards: usize, locking: Activity) -> Self {
+        Self { shards: Pointers::new(shards), locking, states: PhantomData }
+    }
+
+    #[inline(always)]
+    fn get(&self, number: usize) -> Option<&Shard<S>> {
+        // SAFETY: an open shard is freed only with the map.
+        // Acquire: pairs with `allocate`.
+        unsafe { self.shards.get(number).load(Acquire).as_ref() }
     }
 
     pub(in crate::raw) fn count(&self) -> usize {
@@ -101,7 +101,7 @@ impl<S> Locks<S> {
 
     #[inline(always)]
     pub(in crate::raw) fn is_held(&self) -> bool {
-        Activity::locking(self.map).is_under_way()
+        self.locking.is_under_way()
     }
 
     /// Locks a shard, unless it is not open. Panics if this thread holds any of these locks.
@@ -123,63 +123,29 @@ impl<S> Locks<S> {
         number: usize,
         lock: impl FnOnce(&'m Mutex<S>) -> Option<MutexGuard<'m, S>>,
     ) -> Option<Guard<'m, S>> {
-        self.users.enter();
-        // SAFETY: only this thread could close the shard now, and it does not while it has a guard.
-        // Acquire: pairs with `allocate`.
-        let shard = unsafe { self.shards.get(number).load(Acquire).as_ref() }?;
+        let shard = self.get(number)?;
         let state = lock(&shard.state)?;
-        let _locking = Activity::locking(self.map).begin();
+        let _locking = self.locking.begin();
         Some(Guard(ManuallyDrop::new(Parts { state, _locking, len: &shard.len })))
-    }
-
-    /// Retires each shard that `is_idle` accepts, unless another thread has ever locked one. Such a
-    /// shard must own nothing whose drop runs user code.
-    pub(in crate::raw) fn close(&self, is_idle: fn(&S) -> bool, to: &Reclaimer) {
-        self.forbid_reentry();
-        assert!(to.id() == self.map);
-        // Relaxed, all of it: no other thread has these locks, and the ticket orders the unlinking.
-        self.users.if_alone(|| {
-            for place in self.shards.iter() {
-                let Some(shard) = NonNull::new(place.load(Relaxed)) else { continue };
-                // SAFETY: it is open.
-                if is_idle(&unsafe { shard.as_ref() }.state.lock()) {
-                    // With no memory for that, the shard stays.
-                    let _ = to.retire_allocation(|| {
-                        place.store(ptr::null_mut(), Relaxed);
-                        // SAFETY: it is unlinked here, once. Only `len_at` may still be reading it.
-                        unsafe {
-                            Allocation::new(shard.cast(), 0, size_of::<Shard<S>>(), free::<S>)
-                        }
-                    });
-                }
-            }
-        });
     }
 
     /// The entries in a shard, with no lock.
     #[inline]
-    fn len_at(place: &AtomicPtr<Shard<S>>, _: &Pin<'_>) -> usize {
-        // SAFETY: a closed shard is freed only after a grace period.
-        // Acquire: pairs with `allocate`.
-        unsafe { place.load(Acquire).as_ref() }.map_or(0, |shard| shard.len.load(Relaxed))
+    pub(in crate::raw) fn len_of(&self, number: usize) -> usize {
+        self.get(number).map_or(0, |shard| shard.len.load(Relaxed))
     }
 
     pub(in crate::raw) fn len(&self) -> usize {
-        pinned(|pin| self.shards.iter().map(|place| Self::len_at(place, pin)).sum())
-    }
-
-    pub(in crate::raw) fn len_of(&self, number: usize) -> usize {
-        pinned(|pin| Self::len_at(self.shards.get(number), pin))
+        (0..self.count()).map(|number| self.len_of(number)).sum()
     }
 
     /// Where an iteration begins. A cache that evicts its first item thus keeps the shards level.
     pub(in crate::raw) fn fullest(&self) -> usize {
-        let len = |pin: &Pin<'_>, number| Self::len_at(self.shards.get(number), pin);
-        pinned(|pin| (0..self.count()).max_by_key(|&number| len(pin, number)).unwrap_or(0))
+        (0..self.count()).max_by_key(|&number| self.len_of(number)).unwrap_or(0)
     }
 
     pub(in crate::raw) fn is_empty(&self) -> bool {
-        pinned(|pin| self.shards.iter().all(|place| Self::len_at(place, pin) == 0))
+        (0..self.count()).all(|number| self.len_of(number) == 0)
     }
 
     /// The state of each open shard.
@@ -193,7 +159,7 @@ impl<S> Locks<S> {
     pub(in crate::raw) fn heap_bytes(&self) -> usize {
         // Relaxed: it is only a count.
         let open = self.shards.iter().filter(|place| !place.load(Relaxed).is_null());
-        self.shards.heap_bytes() + size_of::<Users>() + open.count() * size_of::<Shard<S>>()
+        self.shards.heap_bytes() + open.count() * size_of::<Shard<S>>()
     }
 }
 
@@ -201,8 +167,8 @@ impl<S> Drop for Locks<S> {
     fn drop(&mut self) {
         // Relaxed: nobody else has the map.
         let open = self.shards.iter().filter_map(|place| NonNull::new(place.load(Relaxed)));
-        // SAFETY: every guard and pin on a shard borrows the map.
-        open.for_each(|shard| unsafe { free::<S>(shard.cast(), 0) });
+        // SAFETY: `allocate` made it with a box's layout, and every guard on it borrows the map.
+        open.for_each(|shard| drop(unsafe { Box::from_raw(shard.as_ptr()) }));
     }
 }
 
@@ -253,14 +219,6 @@ impl<S> DerefMut for Guard<'_, S> {
     fn deref_mut(&mut self) -> &mut S {
         &mut self.0.state
     }
-}
-
-/// # Safety
-///
-/// The shard must be from `allocate`, with no pin or guard left on it.
-unsafe fn free<S>(shard: NonNull<()>, _: usize) {
-    // SAFETY: the caller's.
-    drop(unsafe { Box::from_raw(shard.cast::<Shard<S>>().as_ptr()) });
 }
 
 #[cold]

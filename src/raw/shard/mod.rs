@@ -10,7 +10,6 @@ mod reserve;
 mod resize;
 mod sample;
 mod state;
-mod users;
 
 use std::mem::needs_drop;
 
@@ -22,7 +21,7 @@ pub(super) use self::replica::Replica;
 pub(super) use self::reserve::{MAX_LEN, reserve_in_each, within_limit};
 use self::state::State;
 use super::index::Tables;
-use super::reclaim::{Busy, Dead, Destroyer, MapId, Owner, Reclaimer};
+use super::reclaim::{Busy, Dead, Destroyer, MapId, Owner, Reclaimer, batch_limit};
 use crate::hash::Route;
 use crate::stats::Footprint;
 
@@ -36,13 +35,13 @@ pub(super) struct Shards<T> {
 impl<T> Shards<T> {
     pub(super) fn new(shards: usize) -> Self {
         assert!(shards.is_power_of_two() && shards <= Route::MAX_SHARDS);
-        let reclaimer = Reclaimer::new::<T>();
-        let locks = Locks::new(shards, reclaimer.id());
+        let reclaimer = Reclaimer::new(batch_limit::<T>(), needs_drop::<T>());
+        let locks = Locks::new(shards, reclaimer.locking());
         Self { tables: Tables::new(shards), locks, reclaimer }
     }
 
     #[inline(always)]
-    pub(super) fn id(&self) -> MapId {
+    pub(super) fn id(&self) -> &MapId {
         self.reclaimer.id()
     }
 
@@ -89,7 +88,7 @@ impl<T> Shards<T> {
     /// A `dead` entry must have been unlinked from this map by the caller.
     #[inline(always)]
     unsafe fn after_write(&self, dead: Option<Dead>) {
-        // SAFETY: the caller's, and the reclaimer is this map's.
+        // SAFETY: the caller has unlinked the entry, and the reclaimer is this map's.
         unsafe { self.reclaimer.after_write(self, dead) };
     }
 
@@ -114,7 +113,6 @@ impl<T> Shards<T> {
         // Dead entries hold on to their chunks, and then the replaced tables have to wait.
         self.reclaim(Busy::Wait);
         self.each().for_each(|mut shard| shard.resizer().shrink(&reroute));
-        self.locks.close(|state| state.table.is_none(), &self.reclaimer);
         self.reclaim(Busy::Wait);
         self.reclaimer.shrink();
     }

@@ -39,7 +39,7 @@ impl<T> Resizer<'_, T> {
         // A shard that is never found unlocked gets its slots back only here. That takes a lock of
         // the whole map, so it is not done for a few.
         if self.state.slab.slots() - self.len > batch_limit::<T>() {
-            let vacated = self.map.reclaimer.take_vacated(|slot| shard_of(slot) == self.number);
+            let vacated = self.map.reclaimer.take_vacated(&|slot| shard_of(slot) == self.number);
             // SAFETY: they are this shard's, and have left the reclaimer.
             unsafe { self.state.release(&vacated) };
         }

@@ -28,7 +28,7 @@ pub(crate) use self::execution::{
 };
 pub(crate) use self::fixed::*;
 pub(crate) use self::mutex::{Mutex, MutexGuard};
-pub(crate) use super::native::{Arc, domain, global};
+pub(crate) use super::native::{briefly, domain};
 
 /// No load is stale, so there is nothing to order. Loom would take a `SeqCst` fence to order all
 /// that came before any other, and miss the user's races.

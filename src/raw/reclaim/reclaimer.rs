@@ -1,0 +1,285 @@
+//! A map's reclaimer: it takes what writers retire, and decides which write sweeps.
+
+use std::ops::Range;
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::backlog::Backlog;
+use super::buffer::Buffers;
+use super::destroy::Destroyer;
+use super::domain::MapId;
+use super::lease::{Lease, is_in_lookup};
+use super::pace::{Pace, with_pace};
+use super::reentry::Activity;
+use super::retired::{Allocation, Dead};
+use super::sweep::{Cause, Sweep};
+use crate::error::TryReserveError;
+use crate::sizes::{BATCH, sweep_nesting};
+use crate::sync::{AtomicU32, AtomicUsize, Mutex, Patience, domain, now};
+
+/// A write that retires nothing has nothing to do.
+const IDLE: u32 = 0;
+/// Entries with destructors may be waiting, so a write sweeps if its thread has credit.
+const WAITING: u32 = 1;
+/// A lookup or a hold keeps a backlog, so some writes sweep with no credit too.
+const BLOCKED: u32 = 2;
+/// The next write sweeps.
+const DUE: u32 = 3;
+
+/// The most entries of type `T` that make a batch. Large ones are limited by their bytes.
+pub(in crate::raw) const fn batch_limit<T>() -> usize {
+    match (256 * 1024_usize).checked_div(size_of::<T>()) {
+        Some(0) => 1,
+        Some(fit) if fit < BATCH => fit,
+        _ => BATCH,
+    }
+}
+
+/// What to do about a lock that another thread holds.
+#[derive(Clone, Copy, PartialEq)]
+pub(in crate::raw) enum Busy {
+    Wait,
+    Skip,
+}
+
+/// The map that a reclaimer serves.
+pub(in crate::raw) trait Owner {
+    /// Live entries.
+    fn len(&self) -> usize;
+
+    /// How many vacated slots are worth a call of `recycle` in a stream of writes.
+    fn recycling_batch(&self) -> usize;
+
+    /// # Safety
+    ///
+    /// Each must be an entry that this owner retired, which nothing may use now or later.
+    unsafe fn destroy(&self, entries: &[Dead], destroyer: &mut Destroyer);
+
+    /// Takes slots back, and leaves in the list those that it skips.
+    ///
+    /// # Safety
+    ///
+    /// Each must be a slot that this owner retired, whose entry has been dropped.
+    unsafe fn recycle(&self, slots: &mut Vec<Dead>, busy: Busy);
+}
+
+/// Holds one map's dead entries and unlinked allocations.
+pub(in crate::raw) struct Reclaimer {
+    pub(super) id: MapId,
+    pub(super) shared: Box<Shared>,
+}
+
+/// Every write reads the first cache line, which seldom changes. Its atomics but for `buffers` are
+/// always Relaxed: they decide only who sweeps and when.
+#[repr(C, align(64))]
+pub(super) struct Shared {
+    /// A summary of the backlog, stored under its lock.
+    status: AtomicU32,
+    pub(super) has_destructor: bool,
+    /// At zero, the entries count as slow to drop.
+    pub(super) slow_sweeps_to_confirm: AtomicU32,
+    /// The entries that make a batch. It is below its limit while destructors remove others.
+    pub(super) batch: AtomicUsize,
+    pub(super) batch_limit: usize,
+    pub(super) buffers: Buffers,
+    _gap: u64,
+    /// Held by this map's writer that is advancing the epoch, so that the others can wait for it.
+    pub(super) advancing: domain::Mutex<()>,
+    /// Taken under a shard's lock or under none. No user code and no grace period runs under it.
+    pub(super) backlog: Mutex<Backlog>,
+}
+
+impl Reclaimer {
+    /// For entries of which `batch_limit` make a batch.
+    pub(in crate::raw) fn new(batch_limit: usize, has_destructor: bool) -> Self {
+        let id = MapId::new();
+        let shared = Box::new(Shared {
+            status: AtomicU32::new(IDLE),
+            has_destructor,
+            slow_sweeps_to_confirm: AtomicU32::new(1),
+            batch: AtomicUsize::new(batch_limit),
+            batch_limit,
+            buffers: Buffers::default(),
+            _gap: 0,
+            advancing: domain::Mutex::new(()),
+            backlog: Mutex::new(Backlog::default()),
+        });
+        Self { id, shared }
+    }
+
+    #[inline(always)]
+    pub(in crate::raw) fn id(&self) -> &MapId {
+        &self.id
+    }
+
+    /// What a thread is doing while it holds one of this map's shard locks.
+    pub(in crate::raw) fn locking(&self) -> Activity {
+        Activity::locking(&*self.shared)
+    }
+
+    /// Ends a write, with no lock of this map held. It may run destructors.
+    ///
+    /// # Safety
+    ///
+    /// `owner` must be this reclaimer's. A `dead` entry must be its own, unlinked, and given up.
+    #[inline(always)]
+    pub(in crate::raw) unsafe fn after_write(&self, owner: &dyn Owner, dead: Option<Dead>) {
+        let status = self.shared.status.load(Relaxed);
+        if (dead.is_some() || status != IDLE) && !self.joins_batch(status, dead) {
+            self.after_unbatched_write(owner, status, dead);
+        }
+    }
+
+    /// Takes charge of entries, and leaves them to the next sweep.
+    ///
+    /// # Safety
+    ///
+    /// Each must be the owner's, unlinked, and given up.
+    pub(in crate::raw) unsafe fn retire_all(&self, entries: Vec<Dead>) {
+        self.with_backlog(|backlog| backlog.add_list(entries));
+    }
+
+    /// Takes charge of what `unlink` returns. If this fails, `unlink` has not been called.
+    pub(in crate::raw) fn retire_allocation(
+        &self,
+        unlink: impl FnOnce() -> Allocation,
+    ) -> Result<(), TryReserveError> {
+        self.with_backlog(|backlog| backlog.add_allocation(unlink))
+    }
+
+    /// Takes out the vacated slots that are `wanted`.
+    pub(in crate::raw) fn take_vacated(&self, wanted: &dyn Fn(&Dead) -> bool) -> Vec<Dead> {
+        self.with_backlog(|backlog| {
+            let taken;
+            (taken, backlog.vacated) = backlog.vacated.drain(..).partition(wanted);
+            taken
+        })
+    }
+
+    /// Has the next write sweep.
+    pub(in crate::raw) fn sweep_soon(&self) {
+        self.with_backlog(|backlog| backlog.is_due = true);
+    }
+
+    /// Ends a call on the whole map, which drops all that it can and waits for no lookup.
+    ///
+    /// # Safety
+    ///
+    /// `owner` must be this reclaimer's.
+    pub(in crate::raw) unsafe fn after_bulk_write(&self, owner: &dyn Owner) {
+        if self.shared.status.load(Relaxed) != IDLE && self.may_sweep() {
+            Sweep::new(self, owner, Cause::Credit, Busy::Skip).until_done(None);
+        }
+    }
+
+    /// Drops all that no reference holds. Returns whether nothing is left waiting.
+    ///
+    /// # Safety
+    ///
+    /// `owner` must be this reclaimer's.
+    pub(in crate::raw) unsafe fn reclaim(&self, owner: &dyn Owner, shards: Busy) -> bool {
+        if !self.may_sweep() {
+            self.sweep_soon();
+            return self.footprint().0 == 0 && !self.shared.backlog.lock().has_leftovers();
+        }
+        Sweep::new(self, owner, Cause::Credit, shards).until_done(Some(Patience::default()))
+    }
+
+    /// Hands over every dead entry, when the map has no other user.
+    pub(in crate::raw) fn take_all(&mut self) -> Vec<Dead> {
+        let Shared { buffers, backlog, .. } = &mut *self.shared;
+        buffers.take(&mut backlog.get_mut().unsealed, 0);
+        backlog.get_mut().take_all().collect()
+    }
+
+    /// Gives back the spare room of the lists.
+    pub(in crate::raw) fn shrink(&self) {
+        self.shared.backlog.lock().shrink();
+    }
+
+    /// Entries that wait to be dropped, and the bytes that this has allocated or taken over.
+    pub(in crate::raw) fn footprint(&self) -> (usize, usize) {
+        let backlog = self.shared.backlog.lock();
+        let (entries, bytes) = self.shared.buffers.footprint();
+        (entries + backlog.entries(), bytes + size_of::<Shared>() + backlog.heap_bytes())
+    }
+
+    /// Ends a write in the midst of a batch, with no clock and no lock. Returns whether it could.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn joins_batch(&self, status: u32, dead: Option<Dead>) -> bool {
+        let Shared { has_destructor, ref batch, .. } = *self.shared;
+        // An entry that would be the first in its buffer may be a rare one, so it gets the clock.
+        status == if has_destructor { WAITING } else { IDLE }
+            && (!has_destructor || with_pace(Pace::skip))
+            && dead.is_none_or(|dead| self.buffer(dead, 2..batch.load(Relaxed)).is_some())
+    }
+
+    #[inline(always)]
+    fn buffer(&self, dead: Dead, lengths: Range<usize>) -> Option<usize> {
+        self.shared.buffers.push(Lease::new(self.id.domain).0, dead, lengths)
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn after_unbatched_write(&self, owner: &dyn Owner, status: u32, mut dead: Option<Dead>) {
+        if !self.may_sweep() {
+            // The sweep that is running this destructor, or else the next write, sees to it.
+            return dead.into_iter().for_each(|it| self.with_backlog(|b| b.add_list(vec![it])));
+        }
+        let Shared { has_destructor, ref slow_sweeps_to_confirm, .. } = *self.shared;
+        let (start, is_slow) =
+            (has_destructor.then(now).flatten(), slow_sweeps_to_confirm.load(Relaxed) == 0);
+        if has_destructor && with_pace(|pace| pace.allows_sweep(start, is_slow)) {
+            Sweep::new(self, owner, Cause::Credit, Busy::Skip).for_write(start, dead);
+        } else if status == DUE
+            || status == BLOCKED && with_pace(Pace::retries)
+            || dead.take().is_some_and(|dead| self.put_off(dead, status))
+        {
+            Sweep::new(self, owner, Cause::Count, Busy::Skip).for_write(start, dead);
+        }
+    }
+
+    /// Leaves an entry to a later sweep. Returns whether it has completed a batch.
+    fn put_off(&self, dead: Dead, status: u32) -> bool {
+        let Shared { has_destructor, ref buffers, ref batch, .. } = *self.shared;
+        // Under an idle status, a destructor in a buffer would be overlooked.
+        let may_buffer = !has_destructor || status != IDLE;
+        if let Some(len) = may_buffer.then(|| self.buffer(dead, 1..BATCH + 1)).flatten() {
+            return len >= batch.load(Relaxed);
+        }
+        self.with_backlog(|backlog| {
+            if backlog.add_entry(dead) {
+                buffers.open(Lease::new(self.id.domain).0, self.id.domain.pool.kept);
+            }
+            backlog.unsealed.len() >= batch.load(Relaxed)
+        })
+    }
+
+    /// Whether this thread may run this map's destructors now. It may not from within one of them,
+    /// nor from a key's `Eq` during a lookup.
+    fn may_sweep(&self) -> bool {
+        !Activity::sweeping(&*self.shared).is_under_way()
+            && Activity::depth() < sweep_nesting()
+            && !is_in_lookup()
+    }
+
+    pub(super) fn with_backlog<R>(&self, change: impl FnOnce(&mut Backlog) -> R) -> R {
+        let mut backlog = self.shared.backlog.lock();
+        let result = change(&mut backlog);
+        self.publish_status(&backlog);
+        result
+    }
+
+    pub(super) fn publish_status(&self, backlog: &Backlog) {
+        let lists = [&backlog.unsealed, &backlog.held, &backlog.vacated];
+        let has_work = backlog.are_buffers_in_use || lists.iter().any(|list| !list.is_empty());
+        let status = match backlog {
+            _ if backlog.is_due => DUE,
+            _ if backlog.oldest().is_some() => BLOCKED,
+            _ if self.shared.has_destructor && has_work => WAITING,
+            _ => IDLE,
+        };
+        if self.shared.status.load(Relaxed) != status {
+            self.shared.status.store(status, Relaxed);
+        }
+    }
+}
