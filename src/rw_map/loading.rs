@@ -5,7 +5,7 @@ use std::hash::{BuildHasher, Hash};
 
 use super::locking::Claimed;
 use super::{Ref, RwMap};
-use crate::raw::entry_lock::Vacancy;
+use crate::raw::entry_lock::{ReadGuard, Vacancy};
 
 impl<K: Hash + Eq, V, S: BuildHasher> RwMap<K, V, S> {
     /// Locks a key's value for reading, after inserting `load()` if there is none.
@@ -23,7 +23,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> RwMap<K, V, S> {
     /// let second = lengths.get_or_insert_with("oak", || unreachable!());
     /// assert_eq!((*first, *second), (3, 3));
     /// ```
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn get_or_insert_with(&self, key: K, load: impl FnOnce() -> V) -> Ref<'_, K, V> {
         let Ok(guard) = self.get_or_try_insert_with(key, || Ok::<V, Infallible>(load()));
         guard
@@ -43,18 +43,14 @@ impl<K: Hash + Eq, V, S: BuildHasher> RwMap<K, V, S> {
     /// assert_eq!(*ports.get_or_try_insert_with("ssh", || "22".parse())?, 22);
     /// # Ok::<(), std::num::ParseIntError>(())
     /// ```
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn get_or_try_insert_with<E>(
         &self,
         key: K,
         load: impl FnOnce() -> Result<V, E>,
     ) -> Result<Ref<'_, K, V>, E> {
         match self.claim(self.route(&key), key) {
-            Claimed::Occupied(guard, key) => {
-                // Rust would leak the result if a destructor panicked after it was built.
-                drop((key, load));
-                Ok(Ref(guard))
-            }
+            Claimed::Occupied(guard, key) => Ok(skip_load(guard, (key, load))),
             Claimed::Vacant(vacancy) => {
                 let loaded = load();
                 finish_load(vacancy, loaded)
@@ -91,6 +87,14 @@ impl<K, V, S> RwMap<K, V, S> {
     pub fn wait_for_loaders(&self) {
         self.raw.wait_for_loaders();
     }
+}
+
+/// Ends a hit, which leaves the caller's key and loader `unused`.
+#[inline(always)]
+pub(super) fn skip_load<K, V, U>(guard: ReadGuard<'_, K, V>, unused: U) -> Ref<'_, K, V> {
+    // Rust would leak the result if a destructor panicked after it was built.
+    drop(unused);
+    Ref(guard)
 }
 
 /// Stores what a loader has made, or gives its entry up.

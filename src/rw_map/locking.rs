@@ -90,35 +90,6 @@ impl<K, V, S: BuildHasher> RwMap<K, V, S> {
 }
 
 impl<K: Hash + Eq, V, S: BuildHasher> RwMap<K, V, S> {
-    /// Locks a key's entry, or adds a vacant one, if that takes no waiting.
-    #[inline(always)]
-    pub(super) fn claim_at_once<const WRITES: bool>(
-        &self,
-        route: Route,
-        key: K,
-    ) -> Result<Claimed<'_, K, V, WRITES>, Contested<'_, K, V>> {
-        let found = match self.glance(route, &key) {
-            Glance::Locked(guard) => return Ok(Claimed::Occupied(guard, key)),
-            Glance::Absent => None,
-            Glance::Unsure => self.find(route, &key),
-        };
-        match found {
-            Some(found) => Err((found, key)),
-            None => self.raw.reserve(route, key, |key| self.route(key)).map(Claimed::Vacant),
-        }
-    }
-
-    /// As `claim_at_once`, for a caller whose last entry has died.
-    #[cold]
-    #[inline(never)]
-    pub(super) fn claim_again<const WRITES: bool>(
-        &self,
-        route: Route,
-        key: K,
-    ) -> Result<Claimed<'_, K, V, WRITES>, Contested<'_, K, V>> {
-        self.claim_at_once(route, key)
-    }
-
     /// Locks a key's entry, or adds a vacant one.
     #[inline(always)]
     pub(super) fn claim<const WRITES: bool>(
@@ -126,10 +97,46 @@ impl<K: Hash + Eq, V, S: BuildHasher> RwMap<K, V, S> {
         route: Route,
         key: K,
     ) -> Claimed<'_, K, V, WRITES> {
-        self.claim_at_once(route, key).unwrap_or_else(|contested| self.contest(route, contested))
+        let may_be_there = match self.glance(route, &key) {
+            Glance::Locked(guard) => return Claimed::Occupied(guard, key),
+            Glance::Absent => false,
+            Glance::Unsure => true,
+        };
+        match self.find_or_reserve(route, key, may_be_there) {
+            Ok(vacancy) => Claimed::Vacant(vacancy),
+            Err(contested) => self.contest(route, contested),
+        }
     }
 
-    /// Waits for an entry that `claim_at_once` could not have.
+    /// Adds a vacant entry, unless the key has an entry. If one `may_be_there`, it looks first.
+    #[inline(never)]
+    pub(super) fn find_or_reserve(
+        &self,
+        route: Route,
+        key: K,
+        may_be_there: bool,
+    ) -> Result<Vacancy<'_, K, V>, Contested<'_, K, V>> {
+        match may_be_there.then(|| self.find(route, &key)).flatten() {
+            Some(found) => Err((found, key)),
+            None => self.raw.reserve(route, key, |key| self.route(key)),
+        }
+    }
+
+    /// The same for an entry that has its value from the start.
+    #[inline(never)]
+    pub(super) fn find_or_add(
+        &self,
+        route: Route,
+        (key, value): (K, V),
+        may_be_there: bool,
+    ) -> Option<(Found<'_, K, V>, K, V)> {
+        match may_be_there.then(|| self.find(route, &key)).flatten() {
+            Some(found) => Some((found, key, value)),
+            None => self.raw.add(route, key, value, |key| self.route(key)),
+        }
+    }
+
+    /// Waits for an entry that could not be locked at a glance.
     #[cold]
     #[inline(never)]
     pub(super) fn contest<'a, const WRITES: bool>(
@@ -154,28 +161,8 @@ impl<K: Hash + Eq, V, S: BuildHasher> RwMap<K, V, S> {
         match claim {
             Claim::Occupied(guard, key) => Ok(Claimed::Occupied(guard, key)),
             Claim::Vacant(vacancy) => Ok(Claimed::Vacant(vacancy)),
-            Claim::Gone(key) => self.claim_again(route, key),
+            Claim::Gone(key) => self.find_or_reserve(route, key, true).map(Claimed::Vacant),
         }
-    }
-
-    /// Sets a key's value and returns the old one, if that takes no waiting.
-    #[inline(always)]
-    pub(super) fn insert_at_once(
-        &self,
-        route: Route,
-        key: K,
-        value: V,
-    ) -> Result<Option<V>, (Contested<'_, K, V>, V)> {
-        let found = match self.glance(route, &key) {
-            Glance::Locked(guard) => return Ok(Claimed::Occupied(guard, key).set(value)),
-            Glance::Absent => None,
-            Glance::Unsure => self.find(route, &key),
-        };
-        let rival = match found {
-            Some(found) => Some((found, key, value)),
-            None => self.raw.add(route, key, value, |key| self.route(key)),
-        };
-        rival.map_or(Ok(None), |(found, key, value)| Err(((found, key), value)))
     }
 }
 

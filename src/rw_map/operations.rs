@@ -7,7 +7,7 @@ use equivalent::Equivalent;
 use super::locking::Claimed;
 use super::{Entry, OccupiedEntry, Ref, RefMut, RwMap, TryResult, VacantEntry};
 use crate::hash::Route;
-use crate::raw::entry_lock::{Occupied, Refusal, WriteGuard};
+use crate::raw::entry_lock::{Glance, Occupied, Refusal, WriteGuard};
 
 impl<K, V, S: BuildHasher> RwMap<K, V, S> {
     /// Locks a key's value for reading. It waits while a [`RefMut`] or an [`Entry`] holds the key,
@@ -274,11 +274,16 @@ impl<K: Hash + Eq, V, S: BuildHasher> RwMap<K, V, S> {
     /// assert_eq!(lights.insert("hall", "on"), None);
     /// assert_eq!(lights.insert("hall", "off"), Some("on"));
     /// ```
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn insert(&self, key: K, value: V) -> Option<V> {
         let route = self.route(&key);
-        self.insert_at_once(route, key, value)
-            .unwrap_or_else(|(contested, value)| self.contest(route, contested).set(value))
+        let may_be_there = match self.glance(route, &key) {
+            Glance::Locked(guard) => return Claimed::Occupied(guard, key).set(value),
+            Glance::Absent => false,
+            Glance::Unsure => true,
+        };
+        let (found, key, value) = self.find_or_add(route, (key, value), may_be_there)?;
+        self.contest(route, (found, key)).set(value)
     }
 
     /// Locks a key for writing, whether or not it has a value.
@@ -293,7 +298,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> RwMap<K, V, S> {
     /// }
     /// assert_eq!(fibonacci(&RwMap::new(), 80), 23_416_728_348_467_685);
     /// ```
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn entry(&self, key: K) -> Entry<'_, K, V> {
         let route = self.route(&key);
         self.entry_of(route, self.claim(route, key))
@@ -309,18 +314,26 @@ impl<K: Hash + Eq, V, S: BuildHasher> RwMap<K, V, S> {
     /// mine.or_insert_with(|| String::from("all quiet"));
     /// ```
     #[inline]
-    pub fn try_entry(&self, key: K) -> Option<Entry<'_, K, V>> {
+    pub fn try_entry(&self, mut key: K) -> Option<Entry<'_, K, V>> {
         let route = self.route(&key);
-        let mut attempt = self.claim_at_once(route, key);
+        let mut may_be_there = match self.glance(route, &key) {
+            Glance::Locked(guard) => {
+                return Some(self.entry_of(route, Claimed::Occupied(guard, key)));
+            }
+            Glance::Absent => false,
+            Glance::Unsure => true,
+        };
         loop {
-            attempt = match attempt {
-                Ok(claimed) => return Some(self.entry_of(route, claimed)),
-                Err((found, key)) => match found.try_lock() {
-                    Ok(guard) => Ok(Claimed::Occupied(guard, key)),
-                    Err(Refusal::Busy) => return None,
-                    Err(Refusal::Absent | Refusal::Moved) => self.claim_again(route, key),
-                },
+            let found;
+            (found, key) = match self.find_or_reserve(route, key, may_be_there) {
+                Ok(vacancy) => return Some(Entry::Vacant(VacantEntry(vacancy))),
+                Err(contested) => contested,
             };
+            match found.try_lock() {
+                Ok(guard) => return Some(self.entry_of(route, Claimed::Occupied(guard, key))),
+                Err(Refusal::Busy) => return None,
+                Err(Refusal::Absent | Refusal::Moved) => may_be_there = true,
+            }
         }
     }
 

@@ -3,16 +3,30 @@
 //! Each takes the steps of its blocking twin, and awaits only where that would sleep. So a future
 //! that is dropped has either changed nothing or is past its last `.await`.
 
-use std::convert::Infallible;
 use std::hash::{BuildHasher, Hash};
+use std::pin::Pin;
+use std::task::{Context, Poll};
 
 use equivalent::Equivalent;
 
-use super::loading::finish_load;
+use super::loading::{finish_load, skip_load};
 use super::locking::{Claimed, Contested};
-use super::{Entry, Ref, RefMut, RwMap};
+use super::{Entry, Ref, RefMut, RwMap, VacantEntry};
 use crate::hash::Route;
 use crate::raw::entry_lock::{Glance, Guard, Refusal};
+
+/// The body of an `async fn`, compiled into the task that awaits it. An attribute on an `async fn`
+/// reaches only the making of its future, and a call to poll that costs a third of a lookup.
+macro_rules! in_line {
+    ($body:block) => {
+        std::convert::identity(
+            #[cfg_attr(not(debug_assertions), inline(always))]
+            async move {
+                $body
+            },
+        )
+    };
+}
 
 /// What `RwMap::lock` does. A function would put one more future in the way of every call.
 macro_rules! lock {
@@ -21,23 +35,51 @@ macro_rules! lock {
         match $map.glance(route, $key) {
             Glance::Locked(guard) => Some(guard),
             Glance::Absent => None,
-            Glance::Unsure => $map.lock_async(route, $key).await,
+            Glance::Unsure => out_of_line($map.lock_async(route, $key)).await,
         }
     }};
 }
 
-/// The same for `RwMap::claim`.
+/// What `RwMap::claim` does. A present key ends the future with `$hit`, and an absent one gives its
+/// vacancy. The glance has its own copy of `$hit`, which then takes nothing from memory.
 macro_rules! claim {
-    ($map:ident, $route:expr, $key:ident) => {
+    ($map:ident, $route:ident, $key:ident, |$guard:ident| $hit:expr) => {
         'claim: {
-            let route = $route;
-            let contested = match $map.claim_at_once(route, $key) {
-                Ok(claimed) => break 'claim claimed,
+            let may_be_there = match $map.glance($route, &$key) {
+                Glance::Locked($guard) => return $hit,
+                Glance::Absent => false,
+                Glance::Unsure => true,
+            };
+            let contested = match $map.find_or_reserve($route, $key, may_be_there) {
+                Ok(vacancy) => break 'claim vacancy,
                 Err(contested) => contested,
             };
-            $map.contest_async(route, contested).await
+            match out_of_line($map.contest_async($route, contested)).await {
+                Claimed::Occupied($guard, $key) => return $hit,
+                Claimed::Vacant(vacancy) => vacancy,
+            }
         }
     };
+}
+
+/// A wait whose state is on the heap and whose code is out of line, so that the future of a call that
+/// does not wait stays small and quick.
+struct OutOfLine<F>(Pin<Box<F>>);
+
+#[cold]
+#[inline(never)]
+fn out_of_line<F>(wait: F) -> OutOfLine<F> {
+    OutOfLine(Box::pin(wait))
+}
+
+impl<F: Future> Future for OutOfLine<F> {
+    type Output = F::Output;
+
+    #[cold]
+    #[inline(never)]
+    fn poll(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<F::Output> {
+        self.0.as_mut().poll(context)
+    }
 }
 
 impl<K, V, S: BuildHasher> RwMap<K, V, S> {
@@ -56,11 +98,11 @@ impl<K, V, S: BuildHasher> RwMap<K, V, S> {
     /// # });
     /// ```
     #[inline]
-    pub async fn get_async<Q>(&self, key: &Q) -> Option<Ref<'_, K, V>>
+    pub fn get_async<Q>(&self, key: &Q) -> impl Future<Output = Option<Ref<'_, K, V>>>
     where
         Q: Hash + Equivalent<K> + ?Sized,
     {
-        lock!(self, self.route(key), key).map(Ref)
+        in_line!({ lock!(self, self.route(key), key).map(Ref) })
     }
 
     /// As [`get_mut`](Self::get_mut), but a wait yields the task.
@@ -81,11 +123,11 @@ impl<K, V, S: BuildHasher> RwMap<K, V, S> {
     /// # }
     /// ```
     #[inline]
-    pub async fn get_mut_async<Q>(&self, key: &Q) -> Option<RefMut<'_, K, V>>
+    pub fn get_mut_async<Q>(&self, key: &Q) -> impl Future<Output = Option<RefMut<'_, K, V>>>
     where
         Q: Hash + Equivalent<K> + ?Sized,
     {
-        lock!(self, self.route(key), key).map(RefMut)
+        in_line!({ lock!(self, self.route(key), key).map(RefMut) })
     }
 
     /// As [`remove`](Self::remove), but a wait yields the task.
@@ -104,12 +146,14 @@ impl<K, V, S: BuildHasher> RwMap<K, V, S> {
     /// # }
     /// ```
     #[inline]
-    pub async fn remove_async<Q>(&self, key: &Q) -> Option<(K, V)>
+    pub fn remove_async<Q>(&self, key: &Q) -> impl Future<Output = Option<(K, V)>>
     where
         Q: Hash + Equivalent<K> + ?Sized,
     {
-        let route = self.route(key);
-        Some(self.raw.occupied(lock!(self, route, key)?, route).remove())
+        in_line!({
+            let route = self.route(key);
+            Some(self.raw.occupied(lock!(self, route, key)?, route).remove())
+        })
     }
 
     async fn lock_async<const WRITES: bool, Q: Equivalent<K> + ?Sized>(
@@ -129,7 +173,7 @@ impl<K, V, S: BuildHasher> RwMap<K, V, S> {
 impl<K: Hash + Eq, V, S: BuildHasher> RwMap<K, V, S> {
     /// As [`entry`](Self::entry), but a wait yields the task.
     ///
-    /// A [`VacantEntry`](super::VacantEntry) that is held and never filled is a lock on a name:
+    /// A [`VacantEntry`] that is held and never filled is a lock on a name:
     ///
     /// ```
     /// # use brentmap::RwMap;
@@ -143,9 +187,14 @@ impl<K: Hash + Eq, V, S: BuildHasher> RwMap<K, V, S> {
     /// # });
     /// ```
     #[inline]
-    pub async fn entry_async(&self, key: K) -> Entry<'_, K, V> {
-        let route = self.route(&key);
-        self.entry_of(route, claim!(self, route, key))
+    pub fn entry_async(&self, key: K) -> impl Future<Output = Entry<'_, K, V>> {
+        in_line!({
+            let route = self.route(&key);
+            let vacancy = claim!(self, route, key, |guard| {
+                self.entry_of(route, Claimed::Occupied(guard, key))
+            });
+            Entry::Vacant(VacantEntry(vacancy))
+        })
     }
 
     /// As [`insert`](Self::insert), but a wait yields the task. If the future is dropped before it
@@ -164,13 +213,17 @@ impl<K: Hash + Eq, V, S: BuildHasher> RwMap<K, V, S> {
     /// # }
     /// ```
     #[inline]
-    pub async fn insert_async(&self, key: K, value: V) -> Option<V> {
-        let route = self.route(&key);
-        let (contested, value) = match self.insert_at_once(route, key, value) {
-            Ok(old) => return old,
-            Err(unused) => unused,
-        };
-        self.contest_async(route, contested).await.set(value)
+    pub fn insert_async(&self, key: K, value: V) -> impl Future<Output = Option<V>> {
+        in_line!({
+            let route = self.route(&key);
+            let may_be_there = match self.glance(route, &key) {
+                Glance::Locked(guard) => return Claimed::Occupied(guard, key).set(value),
+                Glance::Absent => false,
+                Glance::Unsure => true,
+            };
+            let (found, key, value) = self.find_or_add(route, (key, value), may_be_there)?;
+            out_of_line(self.contest_async(route, (found, key))).await.set(value)
+        })
     }
 
     /// As [`get_or_insert_with`](Self::get_or_insert_with), with a future for the loader.
@@ -193,22 +246,17 @@ impl<K: Hash + Eq, V, S: BuildHasher> RwMap<K, V, S> {
     /// # }
     /// ```
     #[inline]
-    pub async fn get_or_insert_with_async(
+    pub fn get_or_insert_with_async(
         &self,
         key: K,
         load: impl IntoFuture<Output = V>,
-    ) -> Ref<'_, K, V> {
-        let vacancy = match claim!(self, self.route(&key), key) {
-            Claimed::Occupied(guard, key) => {
-                // Rust would leak the result if a destructor panicked after it was built.
-                drop((key, load));
-                return Ref(guard);
-            }
-            Claimed::Vacant(vacancy) => vacancy,
-        };
-        let value = load.await;
-        let Ok(guard) = finish_load(vacancy, Ok::<V, Infallible>(value));
-        guard
+    ) -> impl Future<Output = Ref<'_, K, V>> {
+        in_line!({
+            let route = self.route(&key);
+            let vacancy = claim!(self, route, key, |guard| skip_load(guard, (key, load)));
+            let value = load.await;
+            Ref(vacancy.fill(value))
+        })
     }
 
     /// As [`get_or_insert_with_async`](Self::get_or_insert_with_async), for a loader that can fail.
@@ -229,21 +277,17 @@ impl<K: Hash + Eq, V, S: BuildHasher> RwMap<K, V, S> {
     /// # });
     /// ```
     #[inline]
-    pub async fn get_or_try_insert_with_async<E>(
+    pub fn get_or_try_insert_with_async<E>(
         &self,
         key: K,
         load: impl IntoFuture<Output = Result<V, E>>,
-    ) -> Result<Ref<'_, K, V>, E> {
-        let vacancy = match claim!(self, self.route(&key), key) {
-            Claimed::Occupied(guard, key) => {
-                // Rust would leak the result if a destructor panicked after it was built.
-                drop((key, load));
-                return Ok(Ref(guard));
-            }
-            Claimed::Vacant(vacancy) => vacancy,
-        };
-        let loaded = load.await;
-        finish_load(vacancy, loaded)
+    ) -> impl Future<Output = Result<Ref<'_, K, V>, E>> {
+        in_line!({
+            let route = self.route(&key);
+            let vacancy = claim!(self, route, key, |guard| Ok(skip_load(guard, (key, load))));
+            let loaded = load.await;
+            finish_load(vacancy, loaded)
+        })
     }
 
     /// As [`retain`](Self::retain), but a wait yields the task. It yields at no other time. If the
