@@ -109,7 +109,7 @@ macro_rules! reads {
             }
         }
 
-        /// Writes the value.
+        /// Writes the value. Needs the `serde` feature.
         #[cfg(feature = "serde")]
         impl<K, V $(, $part: ?Sized)?> serde::Serialize for $guard<'_, K, V $(, $part)?>
         where

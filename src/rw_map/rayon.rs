@@ -5,29 +5,36 @@ use std::hash::{BuildHasher, Hash};
 use rayon::iter::plumbing::UnindexedConsumer;
 use rayon::prelude::*;
 
-use super::{IntoIter, RefMulti, RefMutMulti, RwMap};
+use super::{IntoIter, ReadOnlyView, RefMulti, RefMutMulti, RwMap};
 use crate::common::opaque_debug;
 use crate::hash::DefaultHashBuilder;
-use crate::raw::entry_lock::Guard;
+use crate::raw::entry_lock::{Guard, SharedWalk};
 
-/// The iterator of `par_iter` on an [`RwMap`]. It yields what [`RwMap::iter`] does.
+/// The iterator of `par_iter` on an [`RwMap`] or a [`ReadOnlyView`]. It yields what
+/// [`RwMap::iter`] does. Needs the `rayon` feature.
 ///
 /// It keeps to no order, so keeping its items can deadlock with another iterator that keeps its own.
 #[must_use = "iterators are lazy"]
-pub struct ParIter<'a, K, V, S = DefaultHashBuilder>(&'a RwMap<K, V, S>);
+pub struct ParIter<'a, K, V, S = DefaultHashBuilder>(Source<'a, K, V, S>);
 
-/// The iterator of [`RwMap::par_iter_mut`].
+enum Source<'a, K, V, S> {
+    Map(&'a RwMap<K, V, S>),
+    View(&'a ReadOnlyView<K, V, S>),
+}
+
+/// The iterator of [`RwMap::par_iter_mut`]. Needs the `rayon` feature.
 #[must_use = "iterators are lazy"]
 pub struct ParIterMut<'a, K, V, S = DefaultHashBuilder>(&'a RwMap<K, V, S>);
 
-/// The parallel iterator that consumes an [`RwMap`]. It first moves the entries into a `Vec`.
+/// The parallel iterator that consumes an [`RwMap`] or a [`ReadOnlyView`]. It first moves the
+/// entries into a `Vec`. Needs the `rayon` feature.
 #[must_use = "iterators are lazy"]
 pub struct IntoParIter<K, V>(IntoIter<K, V>);
 
 opaque_debug!(ParIter<'_, K, V, S>, ParIterMut<'_, K, V, S>, IntoParIter<K, V>);
 
 impl<K: Hash + Eq + Send + Sync, V: Send + Sync, S: BuildHasher + Sync> RwMap<K, V, S> {
-    /// As [`iter_mut`](Self::iter_mut), in parallel.
+    /// As [`iter_mut`](Self::iter_mut), in parallel. Needs the `rayon` feature.
     ///
     /// ```
     /// use brentmap::RwMap;
@@ -40,22 +47,18 @@ impl<K: Hash + Eq + Send + Sync, V: Send + Sync, S: BuildHasher + Sync> RwMap<K,
     pub fn par_iter_mut(&self) -> ParIterMut<'_, K, V, S> {
         ParIterMut(self)
     }
-
-    fn drive<'a, const WRITES: bool, T: Send, C: UnindexedConsumer<T>>(
-        &'a self,
-        item: impl Fn(Guard<'a, K, V, WRITES>) -> T + Send + Sync,
-        consumer: C,
-    ) -> C::Result {
-        let walk = self.raw.shared_walk();
-        let pieces = (0..self.raw.shard_count()).into_par_iter().flat_map(|it| walk.pieces(it));
-        pieces.flatten_iter().filter_map(|found| found.visit()).map(item).drive_unindexed(consumer)
-    }
 }
 
-/// Implements the parallel traits for a borrowed map and its iterator.
-macro_rules! locking_iterator {
-    ($map:ty, $iterator:ident, $item:ident) => {
-        impl<'a, K, V, S> IntoParallelIterator for $map
+fn guards<'a, K: Send + Sync, V: Send + Sync, const WRITES: bool>(
+    walk: &SharedWalk<'a, K, V, WRITES>,
+) -> impl ParallelIterator<Item = Guard<'a, K, V, WRITES>> {
+    (0..walk.shard_count()).into_par_iter().flat_map(|shard| walk.pieces(shard)).flatten_iter()
+}
+
+/// Implements `IntoParallelIterator` for a borrowed map or view.
+macro_rules! into_iterator {
+    ($source:ty => $iterator:ident of $item:ident, $make:expr) => {
+        impl<'a, K, V, S> IntoParallelIterator for $source
         where
             K: Hash + Eq + Send + Sync,
             V: Send + Sync,
@@ -65,27 +68,54 @@ macro_rules! locking_iterator {
             type Iter = $iterator<'a, K, V, S>;
 
             fn into_par_iter(self) -> Self::Iter {
-                $iterator(self)
-            }
-        }
-
-        impl<'a, K, V, S> ParallelIterator for $iterator<'a, K, V, S>
-        where
-            K: Hash + Eq + Send + Sync,
-            V: Send + Sync,
-            S: BuildHasher + Sync,
-        {
-            type Item = $item<'a, K, V>;
-
-            fn drive_unindexed<C: UnindexedConsumer<Self::Item>>(self, consumer: C) -> C::Result {
-                self.0.drive($item, consumer)
+                $iterator($make(self))
             }
         }
     };
 }
 
-locking_iterator!(&'a RwMap<K, V, S>, ParIter, RefMulti);
-locking_iterator!(&'a mut RwMap<K, V, S>, ParIterMut, RefMutMulti);
+into_iterator!(&'a RwMap<K, V, S> => ParIter of RefMulti, Source::Map);
+into_iterator!(&'a ReadOnlyView<K, V, S> => ParIter of RefMulti, Source::View);
+into_iterator!(&'a mut RwMap<K, V, S> => ParIterMut of RefMutMulti, std::convert::identity);
+
+impl<'a, K, V, S> ParallelIterator for ParIter<'a, K, V, S>
+where
+    K: Hash + Eq + Send + Sync,
+    V: Send + Sync,
+    S: BuildHasher + Sync,
+{
+    type Item = RefMulti<'a, K, V>;
+
+    fn drive_unindexed<C: UnindexedConsumer<Self::Item>>(self, consumer: C) -> C::Result {
+        let walk = match self.0 {
+            Source::Map(map) => map.raw.shared_walk(),
+            Source::View(view) => view.raw.shared_walk(),
+        };
+        guards(&walk).map(RefMulti).drive_unindexed(consumer)
+    }
+}
+
+impl<'a, K, V, S> ParallelIterator for ParIterMut<'a, K, V, S>
+where
+    K: Hash + Eq + Send + Sync,
+    V: Send + Sync,
+    S: BuildHasher + Sync,
+{
+    type Item = RefMutMulti<'a, K, V>;
+
+    fn drive_unindexed<C: UnindexedConsumer<Self::Item>>(self, consumer: C) -> C::Result {
+        guards(&self.0.raw.shared_walk()).map(RefMutMulti).drive_unindexed(consumer)
+    }
+}
+
+impl<K: Send, V: Send, S> IntoParallelIterator for ReadOnlyView<K, V, S> {
+    type Item = (K, V);
+    type Iter = IntoParIter<K, V>;
+
+    fn into_par_iter(self) -> IntoParIter<K, V> {
+        self.into_inner().into_par_iter()
+    }
+}
 
 impl<K: Send, V: Send, S> IntoParallelIterator for RwMap<K, V, S> {
     type Item = (K, V);

@@ -13,7 +13,7 @@ use crate::raw::entry_lock::Frozen;
 /// A map that can no longer be written, from [`RwMap::into_read_only`]. Its lookups take no lock,
 /// and return plain references.
 pub struct ReadOnlyView<K, V, S = DefaultHashBuilder> {
-    raw: Frozen<K, V>,
+    pub(super) raw: Frozen<K, V>,
     router: Router<S>,
 }
 

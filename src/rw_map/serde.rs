@@ -21,7 +21,7 @@ const PAUSE: Duration = Duration::from_micros(500);
 /// Rounds of the first attempt. Each later one is twice as patient.
 const FIRST_ROUNDS: u64 = 8;
 
-/// Writes the form of a standard `HashMap`, and waits for write guards.
+/// Writes the form of a standard `HashMap`, and waits for write guards. Needs the `serde` feature.
 ///
 /// A human-readable format, such as JSON, is given no length, and each key is locked only while it is
 /// written. For any other, every key is locked first, and stays so until it has been written. To spare

@@ -39,6 +39,11 @@ impl<K, V> Frozen<K, V> {
         unsafe { self.0.entries().iter_unheld() }.filter_map(|entry| self.pair(entry))
     }
 
+    #[cfg(feature = "rayon")]
+    pub(crate) fn shared_walk(&self) -> super::SharedWalk<'_, K, V, false> {
+        self.0.shared_walk()
+    }
+
     /// See [`RawRwMap::duplicate`], which only reads this map.
     pub(crate) fn duplicate(
         &self,

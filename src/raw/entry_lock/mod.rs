@@ -42,4 +42,6 @@ pub(crate) use self::map::RawRwMap;
 pub(crate) use self::mapped::{MappedReadGuard, MappedWriteGuard};
 pub(crate) use self::search::{Found, Glance};
 pub(crate) use self::waiting::{Claim, Refusal};
+#[cfg(feature = "rayon")]
+pub(crate) use self::walk::SharedWalk;
 pub(crate) use self::walk::{IntoPairs, Walk};

@@ -57,8 +57,9 @@ pub(crate) struct Walk<'m, K, V> {
     walking: Option<Walking>,
 }
 
+/// A walk that locks its entries, and can be shared out among threads. It keeps to no order.
 #[cfg(feature = "rayon")]
-pub(crate) struct SharedWalk<'m, K, V> {
+pub(crate) struct SharedWalk<'m, K, V, const WRITES: bool> {
     map: &'m RawRwMap<K, V>,
     pinned: crate::raw::PinnedMap<'m, Lockable<K, V>>,
     _walking: Walking,
@@ -87,9 +88,8 @@ impl<K, V> RawRwMap<K, V> {
         Walk { map: self, entries, walking: Some(walking) }
     }
 
-    /// A walk that can be shared out among threads, and so keeps to no order.
     #[cfg(feature = "rayon")]
-    pub(crate) fn shared_walk(&self) -> SharedWalk<'_, K, V> {
+    pub(crate) fn shared_walk<const WRITES: bool>(&self) -> SharedWalk<'_, K, V, WRITES> {
         // The workers cannot tell that their caller holds a lock, and would wait for it for ever.
         self.forbid_reentry();
         SharedWalk { map: self, _walking: self.begin_walk().0, pinned: self.entries().pin() }
@@ -116,11 +116,18 @@ impl<'m, K, V> Iterator for Walk<'m, K, V> {
 }
 
 #[cfg(feature = "rayon")]
-impl<'m, K, V> SharedWalk<'m, K, V> {
+impl<'m, K, V, const WRITES: bool> SharedWalk<'m, K, V, WRITES> {
+    pub(crate) fn shard_count(&self) -> usize {
+        self.map.shard_count()
+    }
+
     /// The entries of one shard, in pieces.
-    pub(crate) fn pieces(&self, shard: usize) -> Vec<impl Iterator<Item = Found<'m, K, V>>> {
+    pub(crate) fn pieces(
+        &self,
+        shard: usize,
+    ) -> Vec<impl Iterator<Item = super::Guard<'m, K, V, WRITES>>> {
         let (map, pieces) = (self.map, self.pinned.pieces(shard).into_iter());
-        pieces.map(|piece| piece.map(move |entry| Found { entry, map })).collect()
+        pieces.map(|piece| piece.filter_map(move |entry| Found { entry, map }.visit())).collect()
     }
 }
 
