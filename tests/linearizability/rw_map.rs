@@ -5,6 +5,8 @@ use std::{mem, thread};
 
 use brentmap::RwMap;
 use brentmap::rw_map::{Entry, TryResult};
+use futures_executor::block_on;
+use futures_util::FutureExt;
 
 use crate::{Change, Key, Subject};
 
@@ -30,7 +32,7 @@ impl<S: BuildHasher + Default + Sync> Subject for Map<S> {
     fn operate(&self, key: Key, new: u64) -> Change {
         let read = |saw| (saw, saw);
         let changed = |saw: Option<u64>| (saw, saw.and(Some(new)));
-        match fastrand::u8(..14) {
+        match fastrand::u8(..21) {
             0 | 1 => read(self.get(&key).map(|value| **linger(value))),
             2 => match self.try_get(&key) {
                 TryResult::Locked => self.operate(key, new),
@@ -50,6 +52,27 @@ impl<S: BuildHasher + Default + Sync> Subject for Map<S> {
                 });
                 changed(saw)
             }
+            14 => {
+                let mut is_loaded = false;
+                let load = || (linger(Box::new(new)), is_loaded = true).0;
+                let value = **self.get_or_insert_with(key, load);
+                (Some(value).filter(|_| !is_loaded), Some(value))
+            }
+            15 => read(self.get_or_try_insert_with(key, || linger(Err(()))).ok().map(|it| **it)),
+            16 => {
+                let other = Key(key.0 ^ 1, !(key.0 ^ 1));
+                let [_other, value] = linger(self.get_disjoint_mut([&other, &key]));
+                changed(value.map(|mut value| mem::replace(&mut **value, new)))
+            }
+            17 => read(block_on(self.get_async(&key)).map(|value| **linger(value))),
+            18 => (block_on(self.insert_async(key, Box::new(new))).map(|old| *old), Some(new)),
+            19 => (block_on(self.remove_async(&key)).map(|(_, old)| *old), None),
+            // One poll, and the future is dropped wherever that leaves it.
+            20 => match self.entry_async(key).now_or_never() {
+                Some(Entry::Occupied(entry)) => read(Some(**entry.get())),
+                Some(Entry::Vacant(_)) => read(None),
+                None => read(self.get(&key).map(|value| **value)),
+            },
             choice => match (choice, linger(self.entry(key))) {
                 (10, Entry::Occupied(entry)) => (Some(*entry.remove()), None),
                 (11 | 12, Entry::Occupied(entry)) => {

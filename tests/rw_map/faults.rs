@@ -2,9 +2,11 @@
 
 use brentmap::RwMap;
 use brentmap::rw_map::{Entry, OccupiedEntry};
+use futures_executor::block_on;
 
 use crate::common::panic_message;
 use crate::fuse::{self, Call, Contents, Erratic, Item, Subject, alive, item, made};
+use crate::support::Manual;
 
 type Map = RwMap<Item, Item>;
 type Step = fuse::Step<Map>;
@@ -13,6 +15,17 @@ fn if_occupied<R>(map: &Map, key: u64, act: fn(OccupiedEntry<'_, Item, Item>) ->
     if let Entry::Occupied(entry) = map.entry(item(key)) {
         act(entry);
     }
+}
+
+/// Removes a key while a task waits to insert it. The task inherits the entry, and is cancelled.
+fn hand_over(map: &Map, key: u64) {
+    let entry = map.entry(item(key));
+    let heir = Manual::waiting(map.insert_async(item(key), item(1)));
+    match entry {
+        Entry::Occupied(entry) => drop(entry.remove()),
+        Entry::Vacant(entry) => drop(entry),
+    }
+    drop(heir);
 }
 
 const NOTHING: fn(&mut Contents, u64) = |_, _| {};
@@ -25,7 +38,7 @@ const INSERT: Step = (|map, n| drop(map.insert(item(n), item(1))), SETS);
 const TAKE: Step = (|map, n| drop(map.take(&item(n))), REMOVES);
 const ABANDON: Step = (|map, n| drop(map.entry(item(n))), NOTHING);
 const LOAD: Step = (|map, n| drop(map.entry(item(n)).or_insert_with(|| made(2))), ADDS);
-const SINGLE: [Step; 17] = [
+const SINGLE: [Step; 24] = [
     INSERT,
     TAKE,
     ABANDON,
@@ -40,12 +53,22 @@ const SINGLE: [Step; 17] = [
     (|map, n| drop(map.entry(item(n)).insert(item(1))), SETS),
     (|map, n| drop(map.entry(item(n)).insert_entry(item(1))), SETS),
     (|map, n| drop(map.entry(item(n)).into_key()), NOTHING),
+    (|map, n| drop(map.get_or_insert_with(item(n), || made(2))), ADDS),
+    (|map, n| drop(map.get_or_try_insert_with(item(n), || Err(made(0)))), NOTHING),
+    (|map, n| drop(map.get_disjoint_mut([&item(29), &item(n)])), NOTHING),
+    (|map, n| drop(block_on(map.insert_async(item(n), item(1)))), SETS),
+    (|map, n| drop(block_on(map.remove_async(&item(n)))), REMOVES),
+    (|map, n| drop(block_on(map.get_or_insert_with_async(item(n), async { made(2) }))), ADDS),
+    (hand_over, REMOVES),
     (|map, n| if_occupied(map, n, |entry| entry.remove()), REMOVES),
     (|map, n| if_occupied(map, n, |entry| entry.remove_entry()), REMOVES),
     (|map, n| if_occupied(map, n, |entry| entry.replace_entry(item(3))), CHANGES),
 ];
-const WHOLE: [Step; 7] = [
+const WHOLE: [Step; 10] = [
     (|map, _| drop(map.clone().into_iter().nth(3)), NOTHING),
+    (|map, _| drop(map.clone().into_read_only().clone()), NOTHING),
+    (|map, n| drop((map.entry(item(200 + n)), map.clone())), NOTHING),
+    (|map, _| assert!(map.stats().len == map.len() && *map == map.clone()), NOTHING),
     (|map, _| map.reserve(100), NOTHING),
     (
         |map, _| map.retain(|key, _| made(key.number).number % 2 == 0),
@@ -62,8 +85,8 @@ impl Subject for Map {
         Self::with_shard_amount(1)
     }
 
-    /// Two growths, every operation on a present and an absent key, and enough churn that each
-    /// kind of write drops dead keys. Then the operations on the whole map.
+    /// Two growths, every operation on a present and an absent key, and enough churn that slots
+    /// are used again. Then the operations on the whole map.
     fn script() -> impl Iterator<Item = (Step, u64)> {
         let grow = (0..30).map(|n| (INSERT, n));
         let single = SINGLE.into_iter().zip(0..).flat_map(|(step, n)| [(step, n), (step, 100 + n)]);

@@ -6,7 +6,8 @@ use std::thread;
 use brentmap::RwMap;
 use brentmap::rw_map::Entry;
 
-use crate::common::{panic_message, while_stopped};
+use crate::common::{panic_message, together, while_stopped};
+use crate::support::{Manual, beside, finishes, settle};
 
 #[test]
 fn each_loader_of_a_recursive_function_runs_once_among_many_threads() {
@@ -102,4 +103,86 @@ fn leaked_guards_lock_their_keys_and_lose_no_value() {
     std::mem::forget((map.get_mut(&1), map.entry(2)));
     assert!(map.try_get(&1).is_locked() && map.try_get(&2).is_locked());
     assert_eq!(Vec::from_iter(map), [(1, String::from("kept"))]);
+}
+
+#[test]
+fn no_value_from_before_a_change_outlasts_a_wait_for_loaders_and_a_clear() {
+    let (setting, cache) = (AtomicUsize::new(0), RwMap::new());
+    let load = |_| {
+        let load = || (setting.load(SeqCst), thread::yield_now()).0;
+        match fastrand::u8(..4) {
+            key @ (0 | 1) => drop(cache.entry(key).or_insert_with(load)),
+            key => drop(cache.get_or_insert_with(key, load)),
+        }
+        thread::yield_now();
+    };
+    beside(3, load, || {
+        for version in 1..300 {
+            setting.store(version, SeqCst);
+            cache.wait_for_loaders();
+            cache.clear();
+            thread::yield_now();
+            assert!(cache.iter().all(|value| *value == version));
+        }
+    });
+}
+
+#[test]
+fn a_wait_for_loaders_ends_with_the_last_of_them_and_waits_for_no_guard() {
+    finishes(|| {
+        let map = RwMap::from([(0, 0)]);
+        let (_guard, filled, abandoned) = (map.get_mut(&0), map.entry(1), map.entry(2));
+        thread::scope(|scope| {
+            let waiter = scope.spawn(|| map.wait_for_loaders());
+            settle();
+            let _kept = filled.or_insert(1);
+            settle();
+            assert!(!waiter.is_finished());
+            drop(abandoned);
+            waiter.join().unwrap();
+        });
+    });
+}
+
+#[test]
+fn get_or_insert_with_loads_once_for_many_threads_and_shares_its_hits() {
+    let (map, runs) = (RwMap::new(), AtomicUsize::new(0));
+    together(6, |_| {
+        for key in 0..500 {
+            let load = || (runs.fetch_add(1, SeqCst), thread::yield_now(), key * 2).2;
+            assert_eq!(*map.get_or_insert_with(key, load), key * 2);
+        }
+    });
+    assert_eq!(runs.into_inner(), 500);
+    let loaded = map.get_or_insert_with(500, || 1);
+    assert_eq!(*map.get_or_try_insert_with(500, || Err(())).unwrap(), *loaded);
+}
+
+#[test]
+fn after_each_failure_of_get_or_try_insert_with_one_waiter_takes_over() {
+    let (map, runs) = (RwMap::new(), AtomicUsize::new(0));
+    let load = || {
+        settle();
+        match runs.fetch_add(1, SeqCst) {
+            0 => std::panic::resume_unwind(Box::new("down")),
+            run @ (1 | 2) => Err(run),
+            run => Ok(run),
+        }
+    };
+    let ask = || map.get_or_try_insert_with(1, load).map(|run| *run);
+    let mut answers =
+        thread::scope(|scope| [(); 6].map(|()| scope.spawn(ask)).map(|it| it.join().ok()));
+    answers.sort_unstable();
+    assert_eq!(answers, [None, Some(Ok(3)), Some(Ok(3)), Some(Ok(3)), Some(Err(1)), Some(Err(2))]);
+}
+
+#[test]
+fn a_sweep_that_waited_for_a_removed_key_does_not_wait_for_its_next_loader() {
+    let map = RwMap::from([(1, 1)]);
+    let Entry::Occupied(first) = map.entry(1) else { panic!("it is there") };
+    let next = Manual::waiting(map.entry_async(1));
+    let sweep = Manual::waiting(map.retain_async(|_, _| unreachable!("the key has no value")));
+    first.remove();
+    sweep.finish();
+    assert!(matches!(next.finish(), Entry::Vacant(_)));
 }

@@ -15,7 +15,11 @@ const _: () = {
     type K = String;
     shares::<(RwMap<K, u8>, Iter<K, u8>, IterMut<K, u8>, IntoIter<K, u8>, Entry<K, u8>)>();
     shares::<(Ref<K, u8>, RefMut<K, u8>, RefMulti<K, u8>, RefMutMulti<K, u8>)>();
+    shares::<ReadOnlyView<K, u8>>();
     shares::<(MappedRef<K, K, str>, MappedRefMut<K, K, str>)>();
+
+    const fn survives_unwinding<T: std::panic::UnwindSafe>() {}
+    survives_unwinding::<RwMap<K, u8>>();
 };
 
 #[test]

@@ -1,7 +1,7 @@
 //! Nothing that a guard shows outlives the guard, and no guard outlives its map.
 
 use brentmap::RwMap;
-use brentmap::rw_map::{MappedRef, MappedRefMut, RefMut};
+use brentmap::rw_map::{Entry, MappedRef, MappedRefMut, RefMut};
 
 type Long = &'static str;
 
@@ -42,6 +42,32 @@ fn _an_unused_part_and_its_map(map: RwMap<u8, (u8, u8)>) {
     drop(map); // ERROR E0505
 }
 
+// A future that waits leaves its queue when it is dropped.
+fn _an_unused_future_and_its_map(map: RwMap<u8, u8>) {
+    let _future = map.get_async(&1);
+    drop(map); // ERROR E0505
+}
+
+// An iterator's drop touches no map.
+fn _an_unused_iterator_and_its_map(map: RwMap<u8, u8>) {
+    let _iterators = (map.iter(), map.iter_mut());
+    drop(map);
+}
+
+fn _a_view_and_what_it_lends(map: RwMap<u8, String>) {
+    let view = map.into_read_only();
+    let value = view.get(&1);
+    view.into_inner().clear(); // ERROR E0505
+    use_it(value);
+}
+
+fn _a_map_drops_its_keys() {
+    let map = RwMap::new();
+    let late = String::new();
+    map.insert("", late.len());
+    map.insert(late.as_str(), 0); // ERROR E0597
+}
+
 fn _shorten<'m, 'short>(
     map: &'m RwMap<Long, Long>,
     guard: RefMut<'m, u8, Long>,
@@ -53,6 +79,13 @@ fn _shorten<'m, 'short>(
     let _: &RefMut<'m, u8, &'short str> = &guard; // ERROR lifetime
     let _: &MappedRefMut<'m, u8, (Long,), &'short str> = &part; // ERROR lifetime
     let _ = (map, &guard, &part);
+}
+
+/// A guard only reads its key, but an entry can replace it.
+fn _shorten_key<'m, 'short>(guard: RefMut<'m, Long, u8>, entry: Entry<'m, Long, u8>, _: &'m &'short ()) {
+    let _: &RefMut<'m, &'short str, u8> = &guard;
+    let _: &Entry<'m, &'short str, u8> = &entry; // ERROR lifetime
+    let _ = &entry;
 }
 
 /// A closure that is given a `&&'short str` may return anything that lives for `'short`.

@@ -5,7 +5,7 @@ use std::rc::Rc;
 use std::sync::MutexGuard;
 
 use brentmap::RwMap;
-use brentmap::rw_map::{Entry, IntoIter, MappedRef, MappedRefMut, Ref, RefMut};
+use brentmap::rw_map::{Entry, IntoIter, MappedRef, MappedRefMut, ReadOnlyView, Ref, RefMut};
 
 fn send<T: Send>() {}
 fn share<T: Sync>() {}
@@ -31,4 +31,16 @@ fn main() {
     send::<MappedRef<Cell<u8>, u8, u8>>(); // ERROR E0277
     send::<MappedRefMut<u8, u8, Homebound>>(); // ERROR E0277
     share::<MappedRefMut<u8, u8, Cell<u8>>>(); // ERROR E0277
+
+    send::<(Ref<Homebound, u8>, ReadOnlyView<u8, Cell<u8>>)>();
+    share::<ReadOnlyView<u8, Cell<u8>>>(); // ERROR E0277
+    share::<RwMap<Homebound, u8>>(); // ERROR E0277
+}
+
+fn _futures(plain: &RwMap<u8, u8>, unshared: &RwMap<u8, Cell<u8>>) {
+    fn spawn(_: impl Future + Send) {}
+
+    spawn(plain.entry_async(1));
+    spawn(unshared.get_async(&1)); // ERROR E0277
+    let _ = unshared;
 }

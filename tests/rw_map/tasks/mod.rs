@@ -1,0 +1,6 @@
+//! The async calls.
+
+mod cancellation;
+mod executors;
+mod services;
+mod turns;
