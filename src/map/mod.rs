@@ -13,6 +13,8 @@ mod reference;
 mod scaling;
 #[cfg(feature = "serde")]
 mod serde;
+#[cfg(all(test, not(all(loom, feature = "loom"))))]
+mod sweep_rate;
 mod traits;
 
 use std::hash::{BuildHasher, Hash};

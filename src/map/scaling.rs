@@ -39,6 +39,7 @@ fn assert_streams_scale<K: std::hash::Hash + Eq + Clone + Send + Sync>(key: fn(u
 
 #[test]
 fn no_shared_lock_is_taken_more_than_once_in_64_writes() {
+    let _turn = probe::turn();
     assert_streams_scale(|n| n);
     assert_streams_scale(|n| n.to_string());
 }

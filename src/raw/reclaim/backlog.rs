@@ -27,6 +27,8 @@ pub(super) struct Backlog {
     /// The entries in all the batches.
     pub(super) sealed: usize,
     allocations: Vec<(Ticket, Allocation)>,
+    /// The latest ticket that a sweep has finished waiting for, whether or not it passed.
+    pub(super) tried_until: Option<Ticket>,
     /// The size of the allocations with no ticket yet.
     unsealed_bytes: usize,
     /// Entries that only their own hazard slots keep, and the latest ticket that any had.
@@ -140,11 +142,11 @@ impl Backlog {
         (entries, allocations)
     }
 
-    /// Ends a sweep that has dropped its entries.
-    pub(super) fn finish(&mut self, serial: u64, dropped: Vec<Dead>) {
-        // A sweep that took nothing may have been given another's number.
-        self.dropping.retain(|&(other, _)| other != serial || dropped.is_empty());
-        join(&mut self.vacated, dropped);
+    /// Ends a sweep, and takes the slots that it could not give back. Returns `is_due`.
+    pub(super) fn finish(&mut self, serial: Option<u64>, vacated: Vec<Dead>) -> bool {
+        self.dropping.retain(|&(other, _)| Some(other) != serial);
+        join(&mut self.vacated, vacated);
+        self.is_due
     }
 
     /// Whether this sweep or an earlier one is still dropping entries.
@@ -159,9 +161,9 @@ impl Backlog {
         tickets.min().filter(|&ticket| ticket != UNSEALED)
     }
 
-    /// Whether anything that a sweep has looked at is still there.
-    pub(super) fn has_leftovers(&self) -> bool {
-        self.oldest().is_some() || !self.held.is_empty()
+    /// Whether a sweep has had to leave something to a lookup, or to a hold of the whole map.
+    pub(super) fn is_held_up(&self) -> bool {
+        self.oldest().is_some() && self.oldest() <= self.tried_until
     }
 
     /// Takes out every entry, when the map has no other user.
@@ -197,7 +199,7 @@ impl Backlog {
 }
 
 /// Adds `more` to `list`, in any order, by copying the shorter.
-fn join(list: &mut Vec<Dead>, mut more: Vec<Dead>) {
+pub(super) fn join(list: &mut Vec<Dead>, mut more: Vec<Dead>) {
     if more.len() > list.len() {
         mem::swap(list, &mut more);
     }

@@ -179,7 +179,7 @@ impl Reclaimer {
     pub(in crate::raw) unsafe fn reclaim(&self, owner: &dyn Owner, shards: Busy) -> bool {
         if !self.may_sweep() {
             self.sweep_soon();
-            return self.footprint().0 == 0 && !self.shared.backlog.lock().has_leftovers();
+            return self.footprint().0 == 0 && self.shared.backlog.lock().oldest().is_none();
         }
         Sweep::new(self, owner, Cause::Credit, shards).until_done(Some(Patience::default()))
     }
@@ -274,7 +274,7 @@ impl Reclaimer {
         let has_work = backlog.are_buffers_in_use || lists.iter().any(|list| !list.is_empty());
         let status = match backlog {
             _ if backlog.is_due => DUE,
-            _ if backlog.oldest().is_some() => BLOCKED,
+            _ if backlog.is_held_up() => BLOCKED,
             _ if self.shared.has_destructor && has_work => WAITING,
             _ => IDLE,
         };

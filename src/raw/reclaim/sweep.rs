@@ -5,6 +5,7 @@ use std::mem;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
+use super::backlog::join;
 use super::destroy::Destroyer;
 use super::epoch::Ticket;
 use super::pace::{slow_sweeps_to_confirm, with_pace};
@@ -138,28 +139,26 @@ impl<'s> Sweep<'s> {
 
         let mut backlog = shared.backlog.lock();
         let expired = holds.map(|holds| backlog.expire(passed, &holds, limit));
-        let (entries, allocations) = expired.unwrap_or_default();
-        let (dropped, serial, has_leftovers) =
-            (entries.len(), backlog.sweeps, backlog.has_leftovers());
-        if shared.has_destructor && dropped > 0 {
-            of.publish_status(&backlog);
-            drop(backlog);
-            self.destroy(&entries);
-            backlog = shared.backlog.lock();
-        }
-        backlog.finish(serial, entries);
-        let has_more = dropped > 0 && backlog.is_due;
-        let recycles = is_thorough || backlog.vacated.len() >= self.owner.recycling_batch();
-        let mut vacated = if recycles { mem::take(&mut backlog.vacated) } else { Vec::new() };
+        let (mut slots, allocations) = expired.unwrap_or_default();
+        let (dropped, serial) = (slots.len(), backlog.sweeps);
+        backlog.tried_until = backlog.tried_until.max(awaited);
+        let has_leftovers = backlog.is_held_up() || !backlog.held.is_empty();
+        let recycles =
+            is_thorough || backlog.vacated.len() + dropped >= self.owner.recycling_batch();
+        let vacated = if recycles { mem::take(&mut backlog.vacated) } else { Vec::new() };
         of.publish_status(&backlog);
         drop((backlog, allocations));
 
-        // SAFETY: their entries have been dropped, and they have left the backlog.
-        unsafe { self.owner.recycle(&mut vacated, self.shards) };
-        if !vacated.is_empty() {
-            of.with_backlog(|backlog| backlog.vacated.append(&mut vacated));
+        if shared.has_destructor && dropped > 0 {
+            self.destroy(&slots);
         }
-        Round { dropped, awaited, reached, has_more, has_leftovers }
+        join(&mut slots, vacated);
+        if recycles {
+            // SAFETY: their entries have been dropped, and they have left the backlog.
+            unsafe { self.owner.recycle(&mut slots, self.shards) };
+        }
+        let is_due = of.with_backlog(|it| it.finish((dropped > 0).then_some(serial), slots));
+        Round { dropped, awaited, reached, has_more: dropped > 0 && is_due, has_leftovers }
     }
 
     /// Runs the destructors of entries that have expired, and notes whether they were slow.
