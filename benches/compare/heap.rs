@@ -1,10 +1,11 @@
-//! An allocator that counts the bytes requested of it.
+//! An allocator that counts the blocks and the bytes requested of it.
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
 
 thread_local! {
     static BYTES: Cell<usize> = const { Cell::new(0) };
+    static ALLOCATIONS: Cell<usize> = const { Cell::new(0) };
 }
 
 /// Counts for each thread apart, so that it adds no contention to the timed cells.
@@ -15,6 +16,7 @@ static ALLOCATOR: Counting = Counting;
 
 fn count(gained: usize, lost: usize) {
     BYTES.set(BYTES.get().wrapping_add(gained).wrapping_sub(lost));
+    ALLOCATIONS.set(ALLOCATIONS.get().wrapping_add(usize::from(gained > 0)));
 }
 
 // SAFETY: each method passes its request, and with it the caller's promises, to `System`.
@@ -44,15 +46,23 @@ unsafe impl GlobalAlloc for Counting {
     }
 }
 
-/// Tells by how many bytes this thread's heap has grown since its start.
-pub struct Meter(usize);
+/// Tells what this thread has done to the heap since its start.
+pub struct Meter {
+    bytes: usize,
+    allocations: usize,
+}
 
 impl Meter {
     pub fn start() -> Self {
-        Self(BYTES.get())
+        Self { bytes: BYTES.get(), allocations: ALLOCATIONS.get() }
     }
 
+    /// Those allocated, less those freed.
     pub fn bytes(&self) -> f64 {
-        BYTES.get().wrapping_sub(self.0) as isize as f64
+        BYTES.get().wrapping_sub(self.bytes) as isize as f64
+    }
+
+    pub fn allocations(&self) -> f64 {
+        ALLOCATIONS.get().wrapping_sub(self.allocations) as f64
     }
 }

@@ -14,6 +14,7 @@ mod options;
 mod report;
 mod service;
 mod summary;
+mod tasks;
 mod third_party;
 mod throughput;
 mod variants;
@@ -68,6 +69,7 @@ fn compare(options: &Options) -> Result<(), Box<dyn Error>> {
     let latency = Report::main(latency::run(options));
     let bustle = third_party::run(options);
     let whole_map = whole_map::run(options);
+    let tasks = tasks::run(options);
     let variants = Report::rest(variants::run(options));
     let wide = report::ratios("Keys of 16 and 32 bytes", &throughput::run_wide(options));
     let cells = throughput::run(options);
@@ -81,6 +83,7 @@ fn compare(options: &Options) -> Result<(), Box<dyn Error>> {
         strings,
         bustle,
         service,
+        tasks,
         whole_map,
         latency,
         memory,

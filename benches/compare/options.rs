@@ -24,6 +24,7 @@ FILTER     a regular expression for the names of cells:
              whole/SIZE/CALL        calls on a whole map
              memory/KIND/...        KIND is grown, reserved, small or survivors
              service/...            such as service/replace-100us/idle1000/boxed
+             async/CALL/tasksN      RwMap on tokio
              latency, bustle
 --maps     run only the maps whose names match, in either case, such as 'brent|dash'
 --threads  run on N threads, and not on all cores with some cells on one
