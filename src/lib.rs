@@ -25,7 +25,7 @@ pub use self::hash::{DefaultHashBuilder, DefaultHasher};
 #[doc(inline)]
 pub use self::inline_map::InlineMap;
 #[doc(inline)]
-pub use self::map::{BrentMap, MappedRef, OccupiedError, Op, Outcome, Pinned, Ref};
+pub use self::map::{BrentMap, MappedRef, OccupiedError, Op, Outcome, Pinned, Ref, Snapshot};
 #[doc(inline)]
 pub use self::rw_map::RwMap;
 #[doc(inline)]

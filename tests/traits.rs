@@ -46,7 +46,8 @@ const _: () = {
     shares::<(BrentMap<String, u8>, BrentSet<String>, BrentTable<String, u8>)>();
     shares::<(map::IntoIter<String, u8>, map::IterMut<'_, String, u8>, Stats, TryReserveError)>();
     shares::<(map::Ref<'_, String, u8>, map::Pinned<'_, String, u8>, set::Ref<'_, String>)>();
-    shares::<(map::Iter<'_, String, u8>, map::Drain<'_, String, u8>)>();
+    shares::<(map::Iter<'_, String, u8>, map::Drain<'_, String, u8>, map::Snapshot<'_, String, u8>)>(
+    );
     shares::<(set::Iter<'_, String>, set::Drain<'_, String>)>();
     sends::<(BrentMap<u8, Cell<u8>>, map::IntoIter<u8, Cell<u8>>, map::IterMut<'_, u8, Cell<u8>>)>(
     );

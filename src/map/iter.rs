@@ -16,7 +16,8 @@ impl<K, V, S> BrentMap<K, V, S> {
     /// removed since. The loop may write to the map, and items may outlive the iterator.
     ///
     /// The first few items are much the same from call to call. To pick entries at random, as for
-    /// eviction, use [`sample`](Self::sample).
+    /// eviction, use [`sample`](Self::sample). To see all the shards as they were at one instant, take
+    /// a [`snapshot`](Self::snapshot).
     ///
     /// ```
     /// # use brentmap::BrentMap;

@@ -13,6 +13,7 @@ mod reference;
 mod scaling;
 #[cfg(feature = "serde")]
 mod serde;
+mod snapshot;
 #[cfg(all(test, not(all(loom, feature = "loom"))))]
 mod sweep_rate;
 mod traits;
@@ -28,6 +29,7 @@ pub use self::pinned::Pinned;
 #[cfg(feature = "rayon")]
 pub use self::rayon::{ParIter, ParRef};
 pub use self::reference::{MappedRef, Ref};
+pub use self::snapshot::Snapshot;
 use crate::common::{impl_builder, impl_over_engine};
 use crate::hash::{DefaultHashBuilder, Route, Router};
 use crate::raw::{Entry, RawMap};

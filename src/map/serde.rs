@@ -4,7 +4,8 @@ use serde::{Serialize, Serializer};
 
 use super::BrentMap;
 
-/// Writes what [`iter`](BrentMap::iter) yields, in the form of a standard `HashMap`.
+/// Writes what [`iter`](BrentMap::iter) yields, in the form of a standard `HashMap`. To write
+/// the state of one instant, serialize a [`snapshot`](BrentMap::snapshot).
 ///
 /// Needs the `serde` feature.
 impl<K: Serialize, V: Serialize, S> Serialize for BrentMap<K, V, S> {

@@ -8,6 +8,7 @@ mod pool;
 mod reclamation;
 mod rw_map;
 mod shards;
+mod snapshots;
 mod streams;
 mod writers;
 

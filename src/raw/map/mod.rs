@@ -8,6 +8,7 @@ mod lookahead;
 #[cfg(feature = "rayon")]
 mod parallel;
 mod pinned;
+mod snapshot;
 
 use std::marker::PhantomData;
 use std::panic::{RefUnwindSafe, UnwindSafe};
@@ -16,6 +17,7 @@ pub(crate) use self::entry::{Entry, Vacant};
 pub(crate) use self::iter::{HeldIter, IntoIter, IterMut};
 pub(crate) use self::lookahead::{Candidate, Lead};
 pub(crate) use self::pinned::PinnedMap;
+pub(crate) use self::snapshot::MapSnapshot;
 use super::index::{Bucket, View};
 use super::reclaim::{Busy, Held, Pin, pinned, thread_holds_entry_of};
 use super::shard::Shards;

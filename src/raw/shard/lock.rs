@@ -117,6 +117,26 @@ impl<S> Locks<S> {
         self.acquire(number, Mutex::try_lock)
     }
 
+    /// Shows `read` the state and the length of each open shard, all as they were at one instant.
+    /// It must run no code of the user's. Panics if this thread holds any of these locks.
+    pub(in crate::raw) fn read_at_once(&self, mut read: impl FnMut(&S, usize)) {
+        self.forbid_reentry();
+        let _locking = self.locking.begin();
+        let open = || (0..self.count()).filter_map(|number| self.get(number));
+        let locked = loop {
+            // In the order of their numbers, so that two such calls cannot deadlock.
+            let locked = Vec::from_iter(open().map(|shard| (shard.state.lock(), &shard.len)));
+            // A shard that was passed over may have been opened and written since. If that write
+            // came before any that these locks show, the locks also show the shard as open. Shards
+            // never close, so this starts again at most once for each.
+            if open().count() == locked.len() {
+                break locked;
+            }
+        };
+        // Each lock is given back as soon as its shard has been read.
+        locked.into_iter().for_each(|(state, len)| read(&state, len.load(Relaxed)));
+    }
+
     #[inline(always)]
     fn acquire<'m>(
         &'m self,

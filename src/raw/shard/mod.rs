@@ -22,6 +22,7 @@ pub(super) use self::reserve::{MAX_LEN, reserve_in_each, within_limit};
 use self::state::State;
 use super::index::Tables;
 use super::reclaim::{Busy, Dead, Destroyer, MapId, Owner, Reclaimer, batch_limit};
+use super::slab::Run;
 use crate::hash::Route;
 use crate::stats::Footprint;
 
@@ -74,6 +75,16 @@ impl<T> Shards<T> {
     /// Locks each open shard in turn.
     pub(super) fn each(&self) -> impl Iterator<Item = Locked<'_, T>> {
         (0..self.count()).filter_map(|number| Locked::if_open(self, number))
+    }
+
+    /// The live slots of each shard that has any, and their number, as they were at one instant.
+    pub(super) fn live_at_once(&self) -> (Vec<Vec<Run<T>>>, usize) {
+        let (mut shards, mut total) = (Vec::new(), 0);
+        self.locks.read_at_once(|state, len| {
+            shards.extend((len > 0).then(|| state.slab.snapshot_before(&[])));
+            total += len;
+        });
+        (shards, total)
     }
 
     /// Ends a write that changed nothing and holds no lock. It may run destructors.

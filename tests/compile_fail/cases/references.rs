@@ -26,6 +26,14 @@ fn main() {
     pinned.repin();
     drop(pinned);
 
+    {
+        let snapshot = map.snapshot();
+        map.get_mut(&1); // ERROR E0502
+        let pair = snapshot.iter().next();
+        drop(snapshot); // ERROR E0505
+        use_it(pair);
+    }
+
     let removed = map.remove(&1);
     map.get_mut(&1); // ERROR E0502
     drop(removed);

@@ -29,6 +29,10 @@ fn main() {
     share::<BrentMap<Homebound, u8>>(); // ERROR E0277
     share::<BrentMap<u8, Homebound>>(); // ERROR E0277
 
+    both::<map::Snapshot<u8, u8>>();
+    send::<map::Snapshot<u8, Cell<u8>>>(); // ERROR E0277
+    share::<map::Snapshot<Cell<u8>, u8>>(); // ERROR E0277
+
     share::<BrentSet<u8>>();
     share::<BrentSet<Cell<u8>>>(); // ERROR E0277
 

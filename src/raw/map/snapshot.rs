@@ -1,0 +1,73 @@
+//! All the entries as they were at one instant.
+//!
+//! An entry never changes while its map is shared, and a hold of the map keeps it in its slot. So a
+//! copy of each shard's bitmap of live slots is a copy of the map.
+
+use std::iter::{Flatten, FusedIterator};
+use std::slice;
+
+use super::RawMap;
+use super::pinned::PinnedMap;
+use crate::raw::slab::Run;
+
+pub(crate) struct MapSnapshot<'m, T> {
+    /// The live slots of each shard that had any.
+    shards: Vec<Vec<Run<T>>>,
+    len: usize,
+    /// Began before the slots were copied, and is never renewed.
+    _hold: PinnedMap<'m, T>,
+}
+
+pub(crate) struct SnapshotIter<'s, T> {
+    current: Run<T>,
+    rest: Flatten<slice::Iter<'s, Vec<Run<T>>>>,
+    remaining: usize,
+}
+
+impl<T> RawMap<T> {
+    /// Panics if this thread holds a lock of this map.
+    pub(crate) fn snapshot(&self) -> MapSnapshot<'_, T> {
+        let _hold = self.pin();
+        let (shards, len) = self.shards.live_at_once();
+        MapSnapshot { shards, len, _hold }
+    }
+}
+
+impl<T> MapSnapshot<'_, T> {
+    pub(crate) fn len(&self) -> usize {
+        self.len
+    }
+
+    pub(crate) fn iter(&self) -> SnapshotIter<'_, T> {
+        SnapshotIter {
+            current: Run::empty(),
+            rest: self.shards.iter().flatten(),
+            remaining: self.len,
+        }
+    }
+}
+
+impl<'s, T> Iterator for SnapshotIter<'s, T> {
+    type Item = &'s T;
+
+    #[inline]
+    fn next(&mut self) -> Option<&'s T> {
+        loop {
+            // SAFETY: the run's entries were live under their shard's lock, and so died, if at all,
+            // after the snapshot's hold began. That hold is borrowed for `'s`, and keeps them and
+            // their chunk.
+            if let Some(entry) = unsafe { self.current.next().map(|(_, entry)| entry.as_ref()) } {
+                self.remaining -= 1;
+                return Some(entry);
+            }
+            self.current = self.rest.next()?.copy();
+        }
+    }
+
+    fn size_hint(&self) -> (usize, Option<usize>) {
+        (self.remaining, Some(self.remaining))
+    }
+}
+
+impl<T> ExactSizeIterator for SnapshotIter<'_, T> {}
+impl<T> FusedIterator for SnapshotIter<'_, T> {}
