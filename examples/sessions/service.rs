@@ -1,17 +1,21 @@
-//! A web service that keeps its sessions in a `BrentMap`.
+//! A web service that keeps its sessions in a `BrentMap`, and caches prices in an `RwMap`.
 //!
 //! ```text
-//! cargo run -p sessions [PORT]
+//! cargo run -p sessions [PORT [FILE]]            # FILE keeps the sessions over a restart
 //! id=$(curl -X POST 127.0.0.1:3000/sessions)     # logs in
 //! curl 127.0.0.1:3000/sessions/$id               # counts a visit
 //! curl -T README.md 127.0.0.1:3000/sessions/$id  # counts the bytes of an upload
 //! curl -X DELETE 127.0.0.1:3000/sessions/$id     # logs out
+//! curl 127.0.0.1:3000/prices/tea                 # slow the first time
 //! ```
 
+mod prices;
+mod storage;
 #[cfg(test)]
 mod tests;
 
 use std::net::Ipv4Addr;
+use std::path::PathBuf;
 use std::process::ExitCode;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -23,25 +27,46 @@ use axum::extract::{Path, State};
 use axum::http::StatusCode;
 use axum::routing::{get, post};
 use brentmap::{BrentMap, Ref};
+use serde::{Deserialize, Serialize};
 use tokio::net::TcpListener;
 
+use crate::prices::{Prices, UnknownItem};
+
 /// Entries never move, so a visit changes these in place: a lookup, and no write to the map.
+#[derive(Serialize, Deserialize)]
 struct Session {
     visits: AtomicU64,
     uploaded_bytes: AtomicU64,
-    /// In milliseconds since the service started.
+    /// In milliseconds since the service started, so a restart counts as a visit.
+    #[serde(skip)]
     last_seen: AtomicU64,
 }
 
 struct Service {
     sessions: BrentMap<String, Session>,
+    file: Option<PathBuf>,
+    prices: Prices,
     started: Instant,
     idle_limit: Duration,
 }
 
 impl Service {
-    fn new(idle_limit: Duration) -> Arc<Self> {
-        Arc::new(Self { sessions: BrentMap::new(), started: Instant::now(), idle_limit })
+    fn new(idle_limit: Duration, file: Option<PathBuf>) -> Result<Arc<Self>, String> {
+        let load = |file: &PathBuf| {
+            storage::load(file).map_err(|why| format!("cannot read {}: {why}", file.display()))
+        };
+        let sessions = file.as_ref().map(load).transpose()?.unwrap_or_default();
+        let prices = Prices::new(Duration::from_millis(500));
+        let service = Self { sessions, file, prices, started: Instant::now(), idle_limit };
+        // A file that cannot be written is better found out now.
+        service.save()?;
+        Ok(Arc::new(service))
+    }
+
+    fn save(&self) -> Result<(), String> {
+        let Some(file) = &self.file else { return Ok(()) };
+        storage::save(&self.sessions, file)
+            .map_err(|why| format!("cannot write {}: {why}", file.display()))
     }
 
     fn now(&self) -> u64 {
@@ -98,12 +123,20 @@ async fn log_out(State(service): Shared, Path(id): Path<String>) -> Result<Statu
     service.sessions.remove(&id).map(|_| StatusCode::NO_CONTENT).ok_or(UNKNOWN)
 }
 
-async fn expire(service: Arc<Service>) {
+async fn price(State(service): Shared, Path(item): Path<String>) -> Result<String, Refusal> {
+    let unknown = |UnknownItem| (StatusCode::NOT_FOUND, "no such item\n");
+    Ok(format!("{}\n", service.prices.get(&item).await.map_err(unknown)?))
+}
+
+async fn expire_and_save(service: Arc<Service>) {
     loop {
         tokio::time::sleep(service.idle_limit / 4).await;
         // A pass over a large map is too long for an async worker. Requests carry on beside it.
         let service = Arc::clone(&service);
-        let pass = move || service.sessions.retain(|_, session| service.is_live(session));
+        let pass = move || {
+            service.sessions.retain(|_, session| service.is_live(session));
+            service.save().unwrap_or_else(|error| eprintln!("sessions: {error}"));
+        };
         if tokio::task::spawn_blocking(pass).await.is_err() {
             return;
         }
@@ -111,22 +144,25 @@ async fn expire(service: Arc<Service>) {
 }
 
 async fn serve(listener: TcpListener, service: Arc<Service>) -> std::io::Result<()> {
-    tokio::spawn(expire(Arc::clone(&service)));
+    tokio::spawn(expire_and_save(Arc::clone(&service)));
     let routes = Router::new()
         .route("/sessions", post(log_in))
         .route("/sessions/{id}", get(visit).put(upload).delete(log_out))
+        .route("/prices/{item}", get(price))
         .with_state(service);
     axum::serve(listener, routes).await
 }
 
 async fn run() -> Result<(), String> {
-    let port = std::env::args_os().nth(1).unwrap_or("3000".into());
+    let mut arguments = std::env::args_os().skip(1);
+    let port = arguments.next().unwrap_or("3000".into());
     let port: u16 =
         port.to_string_lossy().parse().map_err(|_| format!("{port:?} is not a port"))?;
+    let service = Service::new(Duration::from_secs(60), arguments.next().map(PathBuf::from))?;
     let failed = |why| format!("cannot serve on port {port}: {why}");
     let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, port)).await.map_err(failed)?;
     println!("listening on http://{}", listener.local_addr().map_err(failed)?);
-    serve(listener, Service::new(Duration::from_secs(60))).await.map_err(failed)
+    serve(listener, service).await.map_err(failed)
 }
 
 #[tokio::main]
