@@ -11,6 +11,7 @@ mod maps;
 mod measure;
 mod memory;
 mod options;
+mod picking;
 mod report;
 mod service;
 mod summary;
@@ -70,6 +71,7 @@ fn compare(options: &Options) -> Result<(), Box<dyn Error>> {
     let bustle = third_party::run(options);
     let whole_map = whole_map::run(options);
     let tasks = tasks::run(options);
+    let picking = picking::run(options);
     let variants = Report::rest(variants::run(options));
     let wide = report::ratios("Keys of 16 and 32 bytes", &throughput::run_wide(options));
     let cells = throughput::run(options);
@@ -85,6 +87,7 @@ fn compare(options: &Options) -> Result<(), Box<dyn Error>> {
         service,
         tasks,
         whole_map,
+        picking,
         latency,
         memory,
         variants,

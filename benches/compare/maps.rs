@@ -84,3 +84,9 @@ pub trait Sharded:
     fn equals(&self, other: &Self) -> bool;
     fn shrink(&self);
 }
+
+/// Our maps, which can pick an entry at random.
+pub trait Samples: Sharded<Key = u64> {
+    /// That entry's value.
+    fn pick(&self) -> Option<u64>;
+}

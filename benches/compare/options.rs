@@ -25,7 +25,7 @@ FILTER     a regular expression for the names of cells:
              memory/KIND/...        KIND is grown, reserved, small or survivors
              service/...            such as service/replace-100us/idle1000/boxed
              async/CALL/tasksN      RwMap on tokio
-             latency, bustle
+             snapshot/SIZE, sample/..., latency, bustle
 --maps     run only the maps whose names match, in either case, such as 'brent|dash'
 --threads  run on N threads, and not on all cores with some cells on one
 --out      write the main tables and the charts to DIR, from the repository's root; the other

@@ -2,7 +2,7 @@
 
 use super::BrentMap;
 use crate::data::{Key, Value};
-use crate::maps::{Contender, Counts, Hashing, Reads, Role, Sharded, Writes};
+use crate::maps::{Contender, Counts, Hashing, Reads, Role, Samples, Sharded, Writes};
 
 impl<K: Key, V: Value, S: Hashing> Reads for BrentMap<K, V, S> {
     type Key = K;
@@ -81,5 +81,11 @@ impl<K: Key, S: Hashing> Sharded for BrentMap<K, u64, S> {
 
     fn shrink(&self) {
         self.shrink_to_fit();
+    }
+}
+
+impl<S: Hashing> Samples for BrentMap<u64, u64, S> {
+    fn pick(&self) -> Option<u64> {
+        self.sample().map(|value| *value)
     }
 }

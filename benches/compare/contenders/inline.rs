@@ -4,7 +4,7 @@ use brentmap::inline_map::NoUninit;
 
 use super::InlineMap;
 use crate::data::Key;
-use crate::maps::{Contender, Counts, Hashing, Reads, Role, Sharded, Writes};
+use crate::maps::{Contender, Counts, Hashing, Reads, Role, Samples, Sharded, Writes};
 
 impl<K: Key + NoUninit, S: Hashing> Reads for InlineMap<K, u64, S> {
     type Key = K;
@@ -83,5 +83,11 @@ impl<K: Key + NoUninit, S: Hashing> Sharded for InlineMap<K, u64, S> {
 
     fn shrink(&self) {
         self.shrink_to_fit();
+    }
+}
+
+impl<S: Hashing> Samples for InlineMap<u64, u64, S> {
+    fn pick(&self) -> Option<u64> {
+        self.sample().map(|(_, value)| value)
     }
 }
