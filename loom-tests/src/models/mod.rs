@@ -7,6 +7,8 @@ mod lookups;
 mod pool;
 mod reclamation;
 mod rw_map;
+mod rw_map_keys;
+mod rw_map_queue;
 mod shards;
 mod snapshots;
 mod streams;

@@ -5,16 +5,13 @@
 use std::hash::BuildHasherDefault;
 use std::rc::Rc;
 
-use super::{Identity, Lead, Signal, Watched, check, spawn};
+use super::{Identity, Lead, Watched, check};
 use crate::rw_map::{Entry, RwMap};
 use crate::sync::parking::SLEEPS;
 
-const BOUND: Option<usize> = Some(2);
+pub(super) const BOUND: Option<usize> = Some(2);
 
-/// A replacement has too many steps for two. One stops either side anywhere while the other runs.
-const REPLACEMENT_BOUND: Option<usize> = Some(1);
-
-type Map = RwMap<Watched, Watched, BuildHasherDefault<Identity>>;
+pub(super) type Map = RwMap<Watched, Watched, BuildHasherDefault<Identity>>;
 
 impl Clone for Watched {
     fn clone(&self) -> Self {
@@ -23,7 +20,7 @@ impl Clone for Watched {
 }
 
 /// A map of one shard in which the key 1 has this value.
-fn map_with(value: Option<u64>) -> Rc<Map> {
+pub(super) fn map_with(value: Option<u64>) -> Rc<Map> {
     let map = Map::with_capacity_and_hasher_and_shard_amount(2, Default::default(), 1);
     assert_eq!(value.and_then(|value| map.put(value)), None);
     // The main thread joins the collector here, outside the race.
@@ -32,31 +29,31 @@ fn map_with(value: Option<u64>) -> Rc<Map> {
 }
 
 impl Map {
-    fn put(&self, value: u64) -> Option<u64> {
+    pub(super) fn put(&self, value: u64) -> Option<u64> {
         self.insert(Watched::new(1), Watched::new(value)).map(|old| old.get())
     }
 
-    fn read(&self) -> Option<u64> {
+    pub(super) fn read(&self) -> Option<u64> {
         self.get(&1).map(|value| value.get())
     }
 
-    fn pull(&self) -> Option<u64> {
+    pub(super) fn pull(&self) -> Option<u64> {
         self.take(&1).map(|value| value.get())
     }
 
-    fn open(&self) -> Entry<'_, Watched, Watched> {
+    pub(super) fn open(&self) -> Entry<'_, Watched, Watched> {
         self.entry(Watched::new(1))
     }
 }
 
-fn increment(value: &mut Watched) -> u64 {
+pub(super) fn increment(value: &mut Watched) -> u64 {
     *value = Watched::new(value.get() + 1);
     value.get()
 }
 
 /// As `check`, for a race that some execution must make a thread sleep in. An outcome is what each
 /// side returned, and the value that was left.
-fn check_with_sleep<A, B>(
+pub(super) fn check_with_sleep<A, B>(
     preemptions: Option<usize>,
     start: Option<u64>,
     first: fn(&Map) -> A,
@@ -147,47 +144,7 @@ fn a_reader_sees_what_was_written_before_a_downgrade() {
     );
 }
 
-/// The wake-up for the reader comes before it sleeps, and a writer then queues behind the guard.
-#[test]
-fn a_reader_does_not_sleep_while_only_read_guards_are_held() {
-    check(Some(1), [Some(1)], |_| {
-        let shared = Rc::new((map_with(Some(0)), [(); 5].map(|()| Signal::default())));
-        let (map, [joined, read, written, ..]) = &*shared;
-        let mut value = map.get_mut(&1).unwrap();
-        increment(&mut value);
-        // Each has a signal of its own to start on, and then to end on.
-        let start = |own: usize, work: fn(&Map) -> Option<u64>| {
-            let thread = spawn(&shared, move |(map, signals)| {
-                assert!(map.contains_key(&1));
-                signals[0].give();
-                signals[3 + own].wait();
-                let result = work(map);
-                signals[1 + own].give();
-                signals[3 + own].wait();
-                result
-            });
-            joined.wait();
-            thread
-        };
-        let reader = start(0, Map::read);
-        let writer = start(1, |map| map.get_mut(&1).map(|value| value.get()));
-        let release = || shared.1[3..].iter().for_each(Signal::give);
-        release();
-        loom::explore();
-        let value = value.downgrade();
-        read.wait();
-        drop(value);
-        written.wait();
-        loom::stop_exploring();
-        release();
-        assert_eq!(writer.join().unwrap(), Some(1));
-        let seen = reader.join().unwrap();
-        loom::thread::yield_now();
-        seen
-    });
-}
-
-fn replace(map: &Map) -> u64 {
+pub(super) fn replace(map: &Map) -> u64 {
     match map.open() {
         Entry::Occupied(entry) => entry.replace_entry(Watched::new(1)).1.get(),
         Entry::Vacant(_) => unreachable!("the key is present"),
@@ -195,9 +152,9 @@ fn replace(map: &Map) -> u64 {
 }
 
 #[test]
-fn a_reader_of_a_replaced_entry_goes_on_to_its_successor() {
+fn a_reader_sees_one_side_of_a_replacement() {
     check_with_sleep(
-        REPLACEMENT_BOUND,
+        BOUND,
         Some(0),
         replace,
         Map::read,
@@ -206,20 +163,13 @@ fn a_reader_of_a_replaced_entry_goes_on_to_its_successor() {
 }
 
 #[test]
-fn a_clone_waits_for_a_guard_and_follows_a_replacement() {
+fn a_clone_waits_for_a_guard_or_a_replacement() {
     let copied = |map: &Map| map.clone().into_iter().next().map(|(_, value)| value.get());
     let change = |map: &Map| increment(&mut map.get_mut(&1).unwrap()) - 1;
     for write in [change, replace] {
         let outcomes = [(0, Some(0), Some(1)), (0, Some(1), Some(1))];
-        check_with_sleep(REPLACEMENT_BOUND, Some(0), write, copied, outcomes);
+        check_with_sleep(BOUND, Some(0), write, copied, outcomes);
     }
-}
-
-#[test]
-fn a_key_stays_present_while_its_entry_is_replaced() {
-    check(REPLACEMENT_BOUND, [(0, true)], |lead| {
-        lead.race(&map_with(Some(0)), replace, |map| map.contains_key(&1))
-    });
 }
 
 #[test]

@@ -1,6 +1,7 @@
 //! `RwMap`'s guards.
 
 use brentmap::RwMap;
+use loom::future::block_on;
 use loom::sync::Arc;
 
 use crate::{Data, fails_with, outcomes, race};
@@ -61,4 +62,40 @@ fn a_failed_model_drops_the_values_of_a_thread_that_never_started() {
         panic!("at once");
     });
     assert_eq!(std::sync::Arc::strong_count(&token), 1);
+}
+
+#[test]
+fn a_task_and_a_thread_exclude_each_other() {
+    let seen = outcomes(|| {
+        let map = Arc::new(Map::from_iter([(1, Data::default())]));
+        let add = |data: &Data, step| (data.get(), data.set(data.get() + step)).0;
+        let task = move |map: &Map| add(&block_on(map.get_mut_async(&1)).unwrap(), 1);
+        race(&map, task, move |map| add(&map.get_mut(&1).unwrap(), 2))
+    });
+    assert_eq!(seen, [(0, 1), (2, 0)]);
+}
+
+#[test]
+fn of_two_loading_tasks_one_runs_and_the_other_sees_its_work() {
+    let seen = outcomes(|| {
+        let ask = |number| {
+            let load = async move {
+                let data = Data::default();
+                data.set(number);
+                data
+            };
+            move |map: &Map| block_on(map.get_or_insert_with_async(1, load)).get()
+        };
+        race(&Arc::new(Map::new()), ask(1), ask(2))
+    });
+    assert_eq!(seen, [(1, 1), (2, 2)]);
+}
+
+#[test]
+fn a_write_under_a_tasks_read_guard_is_caught() {
+    fails_with("Causality violation", || {
+        let map = Arc::new(Map::from_iter([(1, Data::default())]));
+        let write = |map: &Map| block_on(map.get_async(&1)).unwrap().set(1);
+        race(&map, write, write);
+    });
 }
