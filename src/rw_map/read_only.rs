@@ -6,7 +6,6 @@ use std::hash::{BuildHasher, Hash};
 use equivalent::Equivalent;
 
 use super::RwMap;
-use super::traits::insert_clone;
 use crate::hash::{DefaultHashBuilder, Router};
 use crate::raw::entry_lock::Frozen;
 
@@ -111,7 +110,7 @@ impl<K, V, S: BuildHasher> ReadOnlyView<K, V, S> {
 impl<K: Hash + Eq + Clone, V: Clone, S: BuildHasher + Clone> Clone for ReadOnlyView<K, V, S> {
     fn clone(&self) -> Self {
         let router = self.router.clone();
-        Self { raw: self.raw.duplicate(router.clones_alike(), insert_clone(&router)), router }
+        Self { raw: self.raw.duplicate(router.clones_alike(), |key| router.route(key)), router }
     }
 }
 

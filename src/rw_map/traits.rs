@@ -8,8 +8,6 @@ use equivalent::Equivalent;
 
 use super::{Ref, RefMulti, RefMut, RwMap};
 use crate::common::impl_collect;
-use crate::hash::Router;
-use crate::raw::entry_lock::RawRwMap;
 
 impl_collect!(RwMap);
 
@@ -31,15 +29,8 @@ impl<K: Hash + Eq + fmt::Debug, V: fmt::Debug, S: BuildHasher> fmt::Debug for Rw
 impl<K: Hash + Eq + Clone, V: Clone, S: BuildHasher + Clone> Clone for RwMap<K, V, S> {
     fn clone(&self) -> Self {
         let router = self.router.clone();
-        Self { raw: self.raw.duplicate(router.clones_alike(), insert_clone(&router)), router }
+        Self { raw: self.raw.duplicate(router.clones_alike(), |key| router.route(key)), router }
     }
-}
-
-/// Adds a pair to a new map that has this router. Of two clones with equal keys, the first stands.
-pub(super) fn insert_clone<K: Hash + Eq, V, S: BuildHasher>(
-    router: &Router<S>,
-) -> impl Fn(&RawRwMap<K, V>, K, V) {
-    |map, key, value| drop(map.add(router.route(&key), key, value, |key| router.route(key)))
 }
 
 /// Compares key by key, under a read guard in each map. So it waits for write guards, and the answer

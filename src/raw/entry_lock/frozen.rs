@@ -45,16 +45,12 @@ impl<K, V> Frozen<K, V> {
     }
 
     /// See [`RawRwMap::duplicate`], which only reads this map.
-    pub(crate) fn duplicate(
-        &self,
-        routes_alike: bool,
-        insert: impl Fn(&RawRwMap<K, V>, K, V),
-    ) -> Self
+    pub(crate) fn duplicate(&self, routes_alike: bool, route: impl Fn(&K) -> Route) -> Self
     where
         K: Eq + Clone,
         V: Clone,
     {
-        Self(self.0.duplicate(routes_alike, insert))
+        Self(self.0.duplicate(routes_alike, route))
     }
 
     /// The pair in one of this map's entries. A leaked vacancy leaves one that has none.

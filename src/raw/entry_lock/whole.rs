@@ -67,10 +67,10 @@ impl<K, V> RawRwMap<K, V> {
 impl<K: Eq + Clone, V: Clone> RawRwMap<K, V> {
     /// Makes a map with a clone of each pair, each taken under its read lock.
     ///
-    /// If the new map `routes_alike`, a shard is copied slot for slot. That fails where an entry has
-    /// no value or a clone differs from its key. Such a shard's pairs are cloned again, and given to
-    /// `insert`.
-    pub(crate) fn duplicate(&self, routes_alike: bool, insert: impl Fn(&Self, K, V)) -> Self {
+    /// `route` is the new map's. If that `routes_alike`, a shard is copied slot for slot. This fails
+    /// where an entry has no value or a clone differs from its key. Such a shard's pairs are cloned
+    /// again and inserted, and of two clones with equal keys the first stands.
+    pub(crate) fn duplicate(&self, routes_alike: bool, route: impl Fn(&K) -> Route) -> Self {
         self.forbid_reentry();
         let _walking = self.begin_walk();
         let copies = Entries(RawMap::new(self.shard_count()));
@@ -92,10 +92,15 @@ impl<K: Eq + Clone, V: Clone> RawRwMap<K, V> {
 
         let lens = Vec::from_iter((0..self.shard_count()).map(|shard| copies.0.len_of(shard)));
         let copy = Self::over(copies, |shard| lens[shard]);
+        // For a few keys, the margin on every shard would cost more than growing does.
+        if left.len() == self.shard_count() && self.len() > 64 * self.shard_count() {
+            // It is only a hint. If the room is really needed, an insertion will fail.
+            let _ = copy.try_reserve(self.len(), &route);
+        }
         for entry in left.into_iter().flat_map(|it| self.entries().iter_in_order(it..it + 1)) {
             let guard: Option<ReadGuard<'_, K, V>> = Found { entry, map: self }.visit();
             if let Some((key, value)) = guard.map(|it| (it.key().clone(), it.pair().1.clone())) {
-                insert(&copy, key, value);
+                drop(copy.add(route(&key), key, value, &route));
             }
         }
         copy.after_bulk_write();
