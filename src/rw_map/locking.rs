@@ -32,7 +32,7 @@ impl<K, V, S: BuildHasher> RwMap<K, V, S> {
         route: Route,
         key: &Q,
     ) -> Glance<Guard<'_, K, V, WRITES>> {
-        self.raw.glance(route, |stored| key.equivalent(stored))
+        self.raw.glance(route, |stored| key.equivalent(stored), true)
     }
 
     #[inline(never)]
@@ -64,7 +64,7 @@ impl<K, V, S: BuildHasher> RwMap<K, V, S> {
         route: Route,
         key: &Q,
     ) -> Result<Guard<'_, K, V, WRITES>, Refusal> {
-        match self.glance(route, key) {
+        match self.raw.glance(route, |stored| key.equivalent(stored), false) {
             Glance::Locked(guard) => Ok(guard),
             Glance::Absent => Err(Refusal::Absent),
             Glance::Unsure => self.lock_by(route, key, Found::try_lock),

@@ -316,7 +316,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> RwMap<K, V, S> {
     #[inline]
     pub fn try_entry(&self, mut key: K) -> Option<Entry<'_, K, V>> {
         let route = self.route(&key);
-        let mut may_be_there = match self.glance(route, &key) {
+        let mut may_be_there = match self.raw.glance(route, |stored| key == *stored, false) {
             Glance::Locked(guard) => {
                 return Some(self.entry_of(route, Claimed::Occupied(guard, key)));
             }

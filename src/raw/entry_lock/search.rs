@@ -14,7 +14,7 @@ use std::ptr::NonNull;
 use super::guards::Guard;
 use super::lockable::Lockable;
 use super::map::RawRwMap;
-use super::word::{Manner, State};
+use super::word::{Share, State};
 use crate::hash::Route;
 use crate::raw::Held;
 
@@ -33,12 +33,14 @@ pub(crate) struct Found<'m, K, V> {
 }
 
 impl<K, V> RawRwMap<K, V> {
-    /// Locks the entry whose key `is_key` accepts, if that takes no waiting and no second try.
+    /// Locks the entry whose key `is_key` accepts, if that takes no sleep and no second search.
+    /// If it `may_spin`, a holder who lets go at once is no obstacle.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn glance<const WRITES: bool>(
         &self,
         route: Route,
         is_key: impl FnOnce(&K) -> bool,
+        may_spin: bool,
     ) -> Glance<Guard<'_, K, V, WRITES>> {
         // The previous call's lock waits for its entry to arrive from memory. Loads queue behind
         // that and a prefetch does not, so in a large map the two cache misses overlap.
@@ -47,10 +49,8 @@ impl<K, V> RawRwMap<K, V> {
             route,
             move |entry| entry.word.state().is_candidate(route),
             |entry| {
-                let (word, share) = (&entry.word, Guard::<K, V, WRITES>::SHARE);
-                word.try_lock(word.peek(), share, Manner::Guessing)
-                    .ok()
-                    .map(|()| NonNull::from(entry))
+                let is_locked = entry.word.lock_on_a_guess(route, Share::of(WRITES), may_spin);
+                is_locked.then(|| NonNull::from(entry))
             },
         );
         let guard = match locked {

@@ -261,13 +261,8 @@ impl<'f, 'm, K, V> Wait<'f, 'm, K, V> {
                 return Poll::Ready(outcome);
             }
         }
-        let mut spinner = SpinWait::new();
-        loop {
-            match self.found.attempt(self.share, Manner::Polite, self.if_vacant) {
-                Ok(outcome) => return Poll::Ready(outcome),
-                Err(state) if !state.is_queued() && spinner.spin_without_yielding() => {}
-                Err(_) => break,
-            }
+        if let Ok(outcome) = self.found.attempt(self.share, Manner::Polite, self.if_vacant) {
+            return Poll::Ready(outcome);
         }
         self.join(Lane::InTurn, true, None, context.waker().clone());
         Poll::Pending
