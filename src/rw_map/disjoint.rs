@@ -1,8 +1,8 @@
 //! Locking several keys at once.
 //!
 //! No order of locking would suit everyone else: iterators have theirs, and a caller that takes two
-//! guards has its own. So this never waits without limit while it holds a key. When it finds one busy
-//! it lets go of the others, waits for that one, and tries them again.
+//! guards has its own. So this never waits without limit while it holds a key. When it finds one
+//! busy it lets go of the others, waits for that one, and tries them again.
 
 use std::array;
 use std::hash::{BuildHasher, Hash};
@@ -29,7 +29,8 @@ impl<K, V, S: BuildHasher> RwMap<K, V, S> {
     ///
     /// The order of the keys does not matter. It cannot deadlock with another such call, with an
     /// iterator, or with a thread that locks the same keys one by one, because it lets go of what
-    /// it has whenever the rest takes too long. Guards that the caller already holds are not let go.
+    /// it has whenever the rest takes too long. Guards that the caller already holds are not let
+    /// go.
     ///
     /// # Panics
     ///

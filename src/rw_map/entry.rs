@@ -112,8 +112,8 @@ impl<'a, K, V> Entry<'a, K, V> {
     /// # use brentmap::RwMap;
     /// let paths = RwMap::from([("home", String::from("/home/ann"))]);
     /// // The closure may use the map's other keys.
-    /// let mail = paths.entry("mail").or_insert_with(|| format!("{}/mail", paths.get("home").unwrap()));
-    /// assert_eq!(*mail, "/home/ann/mail");
+    /// let mail = || format!("{}/mail", paths.get("home").unwrap());
+    /// assert_eq!(*paths.entry("mail").or_insert_with(mail), "/home/ann/mail");
     /// ```
     #[inline]
     pub fn or_insert_with(self, make: impl FnOnce() -> V) -> RefMut<'a, K, V> {

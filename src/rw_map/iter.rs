@@ -41,7 +41,8 @@ impl<K: Hash + Eq, V, S: BuildHasher> RwMap<K, V, S> {
 
     /// Removes the entries that `keep` refuses, and drops their keys and values as it goes.
     ///
-    /// It passes over a key whose loader is running. See [`wait_for_loaders`](Self::wait_for_loaders).
+    /// It passes over a key whose loader is running. See
+    /// [`wait_for_loaders`](Self::wait_for_loaders).
     ///
     /// The predicate runs under a write guard on its own key. It may call `len`, `contains_key` and
     /// the `try_` calls, which wait for no guard. To wait for another key is to hold two: that

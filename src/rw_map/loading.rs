@@ -11,8 +11,8 @@ impl<K: Hash + Eq, V, S: BuildHasher> RwMap<K, V, S> {
     /// Locks a key's value for reading, after inserting `load()` if there is none.
     ///
     /// A hit takes only a read lock, where [`entry`](Self::entry) would take the write lock. On a
-    /// miss one caller's `load` runs and the others wait for it. If it panics, the next in line runs
-    /// its own.
+    /// miss one caller's `load` runs and the others wait for it. If it panics, the next in line
+    /// runs its own.
     ///
     /// ```
     /// # use brentmap::RwMap;
@@ -67,8 +67,8 @@ impl<K, V, S> RwMap<K, V, S> {
     /// so a value that it computes from old data would outlast them. Call this in between: change
     /// the data, wait for the loaders, and then clear.
     ///
-    /// It looks at every entry, and blocks the thread. Called from a loader of the same map, it waits
-    /// for ever.
+    /// It looks at every entry, and blocks the thread. Called from a loader of the same map, it
+    /// waits for ever.
     ///
     /// ```
     /// # use brentmap::RwMap;

@@ -79,7 +79,8 @@ impl<K, V> RwMap<K, V> {
         Self::builder().shards(shards).build()
     }
 
-    /// Creates a map with a chosen [capacity](Builder::capacity) and [shard count](Builder::shards).
+    /// Creates a map with a chosen [capacity](Builder::capacity) and [shard
+    /// count](Builder::shards).
     #[must_use]
     #[track_caller]
     pub fn with_capacity_and_shard_amount(capacity: usize, shards: usize) -> Self {
@@ -107,7 +108,8 @@ impl<K, V, S> RwMap<K, V, S> {
         Self::with_settings(Settings { capacity, shards: None }.with_shards(shards), hasher)
     }
 
-    /// Frees the room of removed entries for new ones now, and returns whether none is left waiting.
+    /// Frees the room of removed entries for new ones now, and returns whether none is left
+    /// waiting.
     ///
     /// Their keys and values have gone already, and writes see to the rest as they go, so a program
     /// seldom needs this. It waits for lookups, as [`BrentMap::reclaim`](crate::BrentMap::reclaim)
@@ -164,8 +166,8 @@ impl<K: Hash + Eq, V, S: BuildHasher> RwMap<K, V, S> {
 
     /// Packs scattered entries together, and gives back the memory that they do not need.
     ///
-    /// It waits for no guard. An entry that is in use stays where it is, and keeps its chunk of up to
-    /// 32 KiB. While an iterator or another call on every key is under way, all entries stay.
+    /// It waits for no guard. An entry that is in use stays where it is, and keeps its chunk of up
+    /// to 32 KiB. While an iterator or another call on every key is under way, all entries stay.
     ///
     /// ```
     /// # use brentmap::RwMap;

@@ -13,7 +13,8 @@ use crate::raw::entry_lock::{Guard, SharedWalk};
 /// The iterator of `par_iter` on an [`RwMap`] or a [`ReadOnlyView`]. It yields what
 /// [`RwMap::iter`] does. Needs the `rayon` feature.
 ///
-/// It keeps to no order, so keeping its items can deadlock with another iterator that keeps its own.
+/// It keeps to no order, so keeping its items can deadlock with another iterator that keeps its
+/// own.
 #[must_use = "iterators are lazy"]
 pub struct ParIter<'a, K, V, S = DefaultHashBuilder>(Source<'a, K, V, S>);
 

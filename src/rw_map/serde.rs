@@ -1,9 +1,9 @@
 //! Writing an [`RwMap`] as a plain serde map.
 //!
-//! A format that people can read needs no length, so its keys are locked one at a time. Others write
-//! the length first, and it must be true even while keys are removed. For those every entry is locked
-//! before the first is written. To wait for one entry while holding the rest could deadlock with a
-//! thread that locks two, so that is done in rounds.
+//! A format that people can read needs no length, so its keys are locked one at a time. Others
+//! write the length first, and it must be true even while keys are removed. For those every entry
+//! is locked before the first is written. To wait for one entry while holding the rest could
+//! deadlock with a thread that locks two, so that is done in rounds.
 
 use std::hash::{BuildHasher, Hash};
 use std::thread::sleep;
@@ -23,9 +23,9 @@ const FIRST_ROUNDS: u64 = 8;
 
 /// Writes the form of a standard `HashMap`, and waits for write guards. Needs the `serde` feature.
 ///
-/// A human-readable format, such as JSON, is given no length, and each key is locked only while it is
-/// written. For any other, every key is locked first, and stays so until it has been written. To spare
-/// the writers that, serialize a clone.
+/// A human-readable format, such as JSON, is given no length, and each key is locked only while it
+/// is written. For any other, every key is locked first, and stays so until it has been written. To
+/// spare the writers that, serialize a clone.
 impl<K: Serialize + Hash + Eq, V: Serialize, S: BuildHasher> Serialize for RwMap<K, V, S> {
     fn serialize<Z: Serializer>(&self, serializer: Z) -> Result<Z::Ok, Z::Error> {
         if serializer.is_human_readable() {

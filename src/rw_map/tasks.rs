@@ -62,8 +62,8 @@ macro_rules! claim {
     };
 }
 
-/// A wait whose state is on the heap and whose code is out of line, so that the future of a call that
-/// does not wait stays small and quick.
+/// A wait whose state is on the heap and whose code is out of line, so that the future of a call
+/// that does not wait stays small and quick.
 struct OutOfLine<F>(Pin<Box<F>>);
 
 #[cold]

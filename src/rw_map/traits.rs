@@ -33,8 +33,8 @@ impl<K: Hash + Eq + Clone, V: Clone, S: BuildHasher + Clone> Clone for RwMap<K, 
     }
 }
 
-/// Compares key by key, under a read guard in each map. So it waits for write guards, and the answer
-/// is exact only while nobody writes to either.
+/// Compares key by key, under a read guard in each map. So it waits for write guards, and the
+/// answer is exact only while nobody writes to either.
 impl<K: Hash + Eq, V: PartialEq, S: BuildHasher> PartialEq for RwMap<K, V, S> {
     fn eq(&self, other: &Self) -> bool {
         // `get` alone would wait for a loader, whose key `len` takes to be absent.

@@ -16,7 +16,8 @@ pub(crate) struct Bell {
 }
 
 impl Bell {
-    /// Sleeps until the bell has rung or the `limit` has passed. With no clock, it has passed at once.
+    /// Sleeps until the bell has rung or the `limit` has passed. With no clock, it has passed at
+    /// once.
     pub(crate) fn wait(&self, limit: Option<Duration>) {
         let has_rung = self.has_rung.lock().unwrap_or_else(PoisonError::into_inner);
         match limit {
@@ -65,8 +66,8 @@ impl SpinWait {
         true
     }
 
-    /// Waits for one round, or sleeps briefly once those are over. It is for a wait that nobody ends
-    /// with a wake-up.
+    /// Waits for one round, or sleeps briefly once those are over. It is for a wait that nobody
+    /// ends with a wake-up.
     pub(crate) fn spin_or_nap(&mut self) {
         if !self.spin() {
             thread::sleep(Duration::from_micros(100));

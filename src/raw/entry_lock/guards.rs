@@ -81,7 +81,8 @@ impl<'m, K, V, const WRITES: bool> Guard<'m, K, V, WRITES> {
 impl<'m, K, V> WriteGuard<'m, K, V> {
     #[inline(always)]
     pub(crate) fn pair_mut(&mut self) -> (&K, &mut V) {
-        // SAFETY: the entry is present, the lock keeps others out, and `self` is borrowed exclusively.
+        // SAFETY: the entry is present, the lock keeps others out, and `self` is borrowed
+        // exclusively.
         (self.key(), unsafe { &mut *self.entry().value() })
     }
 

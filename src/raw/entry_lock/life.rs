@@ -120,8 +120,8 @@ impl<K, V> RawRwMap<K, V> {
     ///
     /// # Safety
     ///
-    /// The caller must hold the write lock of the entry, which must be this map's, and gives that up.
-    /// It must have taken any value out.
+    /// The caller must hold the write lock of the entry, which must be this map's, and gives that
+    /// up. It must have taken any value out.
     #[cfg_attr(not(debug_assertions), inline(always))]
     unsafe fn vacate(&self, entry: NonNull<Lockable<K, V>>, route: Route) -> K {
         // SAFETY: the lock keeps the entry until it is unlinked or passed on, after its last use.
@@ -131,16 +131,16 @@ impl<K, V> RawRwMap<K, V> {
             // SAFETY: the entry has just been emptied.
             return unsafe { self.vacate_in_place(entry, is_awaited) };
         };
-        // SAFETY: the entry is write-locked and shut, and its shard is locked (invariant 4). The cell
-        // is filled again or unlinked before that changes.
+        // SAFETY: the entry is write-locked and shut, and its shard is locked (invariant 4). The
+        // cell is filled again or unlinked before that changes.
         let key = unsafe { entry.key().read() };
         if !is_awaited {
             place.discard();
             return key;
         }
         let (has_heir, wakeups) = self.queue.bequeath(&entry.word, |offer| {
-            // SAFETY: as above. A waiter in this map's queue offers an `Option<K>`, which the queue's
-            // lock guards.
+            // SAFETY: as above. A waiter in this map's queue offers an `Option<K>`, which the
+            // queue's lock guards.
             unsafe { offer.cast::<Option<K>>().as_mut().take().map(|key| entry.key().write(key)) }
                 .is_some()
         });
@@ -188,7 +188,8 @@ impl<'m, K, V> Vacancy<'m, K, V> {
 
     #[inline(always)]
     pub(crate) fn key(&self) -> &K {
-        // SAFETY: the lock keeps the entry in its slot and the key in its cell (invariants 3 and 4).
+        // SAFETY: the lock keeps the entry in its slot and the key in its cell (invariants 3 and
+        // 4).
         unsafe { &*self.entry.as_ref().key() }
     }
 

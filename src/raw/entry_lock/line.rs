@@ -45,8 +45,9 @@ pub(super) enum IfVacant {
     Skip,
     /// It waits to see whether the present loader gives it one.
     Wait,
-    /// It waits, and takes the entry over if that is given up or removed. This points to an `Option`
-    /// of the key that it would store, which the queue's lock guards while it is in the line.
+    /// It waits, and takes the entry over if that is given up or removed. This points to an
+    /// `Option` of the key that it would store, which the queue's lock guards while it is in the
+    /// line.
     Inherit(NonNull<()>),
 }
 

@@ -38,11 +38,13 @@ impl<K, V> Lockable<K, V> {
         self.value.get().cast()
     }
 
-    /// Shows the key to `look` under a comparer's share, if one can be had. `state` was just loaded.
+    /// Shows the key to `look` under a comparer's share, if one can be had. `state` was just
+    /// loaded.
     #[inline(always)]
     pub(super) fn view_key<R>(&self, state: State, look: impl FnOnce(&K) -> R) -> Option<R> {
         let _comparer = self.word.compare(state)?;
-        // SAFETY: a key that is not shut is in its cell, and the share keeps it there (invariant 4).
+        // SAFETY: a key that is not shut is in its cell, and the share keeps it there (invariant
+        // 4).
         Some(look(unsafe { &*self.key() }))
     }
 

@@ -93,9 +93,11 @@ pub(super) unsafe fn reroute<K, V>(
     route: impl Fn(&K) -> Route,
 ) -> impl Fn(&Lockable<K, V>) -> Route {
     move |entry| match entry.word.peek().has_key() {
-        // SAFETY: the shard's lock, which the caller holds, keeps the key in its cell (invariant 4).
+        // SAFETY: the shard's lock, which the caller holds, keeps the key in its cell (invariant
+        // 4).
         true => route(unsafe { &*entry.key() }),
-        // An erratic `Hash` hid it from its remover. No search will stop at it, so any place will do.
+        // An erratic `Hash` hid it from its remover. No search will stop at it, so any place will
+        // do.
         false => Route(0),
     }
 }

@@ -1,8 +1,8 @@
 //! One map's waiting threads and tasks, in a [`Line`] for each entry that has any.
 //!
 //! A waiter joins a line and gets a [`Ticket`]. Whoever takes it out of the line leaves an
-//! [`Answer`] under that ticket and wakes it. Collecting the answer and giving up both take the same
-//! lock, so a waiter that gives up always learns of a lock that it was handed.
+//! [`Answer`] under that ticket and wakes it. Collecting the answer and giving up both take the
+//! same lock, so a waiter that gives up always learns of a lock that it was handed.
 
 use std::collections::BTreeMap;
 use std::panic::{RefUnwindSafe, UnwindSafe};
@@ -38,8 +38,8 @@ struct Stripe {
     tickets_issued: u64,
 }
 
-// SAFETY: all but the heirs' pointers is `Send`. Only `bequeath` gives one out, to a thread that has
-// the map, and a map that two threads have holds keys that are `Send`.
+// SAFETY: all but the heirs' pointers is `Send`. Only `bequeath` gives one out, to a thread that
+// has the map, and a map that two threads have holds keys that are `Send`.
 unsafe impl Send for Stripe {}
 
 /// A place in a line. Its holder must end it by `poll` or `leave`.
@@ -105,8 +105,9 @@ impl Queue {
     ///
     /// # Safety
     ///
-    /// The word must be of this queue's map, and stay where it is until the ticket has ended. So must
-    /// any key that the waiter offers, which must be of the map's type and not be used meanwhile.
+    /// The word must be of this queue's map, and stay where it is until the ticket has ended. So
+    /// must any key that the waiter offers, which must be of the map's type and not be used
+    /// meanwhile.
     pub(super) unsafe fn join(
         &self,
         word: &Word,
@@ -158,9 +159,9 @@ impl Queue {
         answer
     }
 
-    /// Passes an entry that `Word::empty` left vacant to the first waiter that would store a key, or
-    /// else kills it. Returns whether it was passed on. `install` is shown where that waiter's key
-    /// is, and may refuse it.
+    /// Passes an entry that `Word::empty` left vacant to the first waiter that would store a key,
+    /// or else kills it. Returns whether it was passed on. `install` is shown where that waiter's
+    /// key is, and may refuse it.
     pub(super) fn bequeath(
         &self,
         word: &Word,

@@ -75,7 +75,8 @@ impl<'m, K, V> Found<'m, K, V> {
         unsafe { self.guard(outcome) }
     }
 
-    /// Locks the entry. If there is a `limit`, it gives up once it has slept that long at a stretch.
+    /// Locks the entry. If there is a `limit`, it gives up once it has slept that long at a
+    /// stretch.
     pub(crate) fn lock<const WRITES: bool>(
         &self,
         limit: Option<Duration>,
@@ -112,8 +113,8 @@ impl<'m, K, V> Found<'m, K, V> {
         unsafe { self.guard(outcome) }.ok()
     }
 
-    /// Locks the entry, or inherits it if it is left without a value. `key` is equal to the entry's,
-    /// and has this route.
+    /// Locks the entry, or inherits it if it is left without a value. `key` is equal to the
+    /// entry's, and has this route.
     pub(crate) fn claim<const WRITES: bool>(
         &self,
         route: Route,
@@ -270,8 +271,8 @@ impl<'f, 'm, K, V> Wait<'f, 'm, K, V> {
 
     fn join(&mut self, lane: Lane, is_promised: bool, earlier: Option<Ticket>, waker: Waker) {
         let waiter = Waiter { share: self.share, is_promised, if_vacant: self.if_vacant, waker };
-        // SAFETY: `found` holds an entry of this map, and any offer is a `K` that nothing else uses.
-        // The drop ends the ticket before either goes, and a leak leaks both.
+        // SAFETY: `found` holds an entry of this map, and any offer is a `K` that nothing else
+        // uses. The drop ends the ticket before either goes, and a leak leaks both.
         let (ticket, wakeups) =
             unsafe { self.found.map.queue.join(self.found.word(), lane, earlier, waiter) };
         self.ticket = Some(ticket);
@@ -302,7 +303,8 @@ impl<'f, 'm, K, V> Wait<'f, 'm, K, V> {
     ) -> Claim<'m, K, V, WRITES> {
         let Found { entry, map } = self.found;
         match self.withdraw() {
-            // SAFETY: the key was stored, so the waiter has inherited the vacant entry and its lock.
+            // SAFETY: the key was stored, so the waiter has inherited the vacant entry and its
+            // lock.
             None => Claim::Vacant(unsafe { Vacancy::new(entry.get().into(), map, self.route) }),
             // SAFETY: the caller holds whatever share the outcome grants.
             Some(key) => match unsafe { self.found.guard(outcome) } {

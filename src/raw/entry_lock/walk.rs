@@ -1,9 +1,10 @@
 //! Walking the entries, in an order that all walks under way agree on.
 //!
-//! A caller may keep one entry's guard while it waits for the next, so two walks in different orders
-//! could deadlock. Each shard is therefore walked in the order of its slots, and the shards in a
-//! circle from one start. A walk that is alone chooses that start: the fullest shard, so that a cache
-//! which evicts its first item keeps the shards level. No entry moves while a walk is under way.
+//! A caller may keep one entry's guard while it waits for the next, so two walks in different
+//! orders could deadlock. Each shard is therefore walked in the order of its slots, and the shards
+//! in a circle from one start. A walk that is alone chooses that start: the fullest shard, so that
+//! a cache which evicts its first item keeps the shards level. No entry moves while a walk is under
+//! way.
 
 use std::mem::{ManuallyDrop, needs_drop};
 use std::ptr;
@@ -35,7 +36,8 @@ impl Walks {
         Self(Arc::new(AtomicU64::new(0)))
     }
 
-    /// Under a shard's lock, this is true if any walk has yet to finish with a snapshot of that shard.
+    /// Under a shard's lock, this is true if any walk has yet to finish with a snapshot of that
+    /// shard.
     pub(super) fn are_under_way(&self) -> bool {
         // Pairs with `Walking::drop`.
         self.0.load(Acquire) >= WALK

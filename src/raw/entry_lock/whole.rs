@@ -16,8 +16,8 @@ use crate::sync::fence;
 impl<K, V> RawRwMap<K, V> {
     /// Waits until each entry that is vacant now has been filled or given up.
     pub(crate) fn wait_for_loaders(&self) {
-        // A loader that this walk misses must see what the caller did before. A shard's lock sees to
-        // that, but the walk locks no shard that is not open. Pairs with `fence_after_unlock`.
+        // A loader that this walk misses must see what the caller did before. A shard's lock sees
+        // to that, but the walk locks no shard that is not open. Pairs with `fence_after_unlock`.
         fence(SeqCst);
         // Collected first, so that a wait for one does not bring in those that began meanwhile.
         let vacant: Vec<_> = self.walk().filter(Found::is_vacant).collect();
@@ -35,15 +35,17 @@ impl<K, V> RawRwMap<K, V> {
         self.entries().shrink_to_fit(unsafe { reroute(route) });
     }
 
-    /// Moves a pair to the lowest free slot of its shard, unless it is in use or a walk is under way.
+    /// Moves a pair to the lowest free slot of its shard, unless it is in use or a walk is under
+    /// way.
     fn pack(&self, entry: &Lockable<K, V>, route: impl Fn(&K) -> Route) {
         let Some(route) = entry.view_key(entry.word.peek(), route) else { return };
         let Some(place) = self.entries().occupied(route, entry.identity()) else { return };
         let place = place.with_room();
         match (!self.walks.are_under_way()).then(|| entry.word.move_away()).flatten() {
             Some(state) => {
-                // SAFETY: the entry was present with no holder and no comparer, and can get none now.
-                // Its shard stays locked until the successor, which cannot fail, has taken its place.
+                // SAFETY: the entry was present with no holder and no comparer, and can get none
+                // now. Its shard stays locked until the successor, which cannot fail, has taken its
+                // place.
                 let (key, value) = unsafe { (entry.key().read(), entry.value().read()) };
                 drop(place.replace(Lockable::new(state, key, Some(value))));
             }
@@ -67,9 +69,9 @@ impl<K, V> RawRwMap<K, V> {
 impl<K: Eq + Clone, V: Clone> RawRwMap<K, V> {
     /// Makes a map with a clone of each pair, each taken under its read lock.
     ///
-    /// `route` is the new map's. If that `routes_alike`, a shard is copied slot for slot. This fails
-    /// where an entry has no value or a clone differs from its key. Such a shard's pairs are cloned
-    /// again and inserted, and of two clones with equal keys the first stands.
+    /// `route` is the new map's. If that `routes_alike`, a shard is copied slot for slot. This
+    /// fails where an entry has no value or a clone differs from its key. Such a shard's pairs are
+    /// cloned again and inserted, and of two clones with equal keys the first stands.
     pub(crate) fn duplicate(&self, routes_alike: bool, route: impl Fn(&K) -> Route) -> Self {
         self.forbid_reentry();
         let _walking = self.begin_walk();

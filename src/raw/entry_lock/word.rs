@@ -207,7 +207,8 @@ impl Word {
     }
 
     /// Takes a share of an entry whose key the caller has not compared, but which has this route's
-    /// fingerprint. If it `may_spin`, a holder who lets go within a microsecond or two is no obstacle.
+    /// fingerprint. If it `may_spin`, a holder who lets go within a microsecond or two is no
+    /// obstacle.
     #[inline(always)]
     pub(super) fn lock_on_a_guess(&self, route: Route, share: Share, may_spin: bool) -> bool {
         #[cold]

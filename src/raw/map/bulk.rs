@@ -85,8 +85,8 @@ impl<T> RawMap<T> {
     }
 
     /// Copies one shard slot for slot into a map that has as many shards and has not used that one.
-    /// Returns whether it did. If `duplicate` returns `None` or panics, each copy that it has made is
-    /// shown to `discard` and then dropped.
+    /// Returns whether it did. If `duplicate` returns `None` or panics, each copy that it has made
+    /// is shown to `discard` and then dropped.
     pub(in crate::raw) fn replicate<'m>(
         &'m self,
         number: usize,

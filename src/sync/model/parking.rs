@@ -26,7 +26,8 @@ pub(crate) struct Bell {
 }
 
 impl Bell {
-    /// Sleeps until the bell has rung. A `limit` passes as soon as the other threads have had a turn.
+    /// Sleeps until the bell has rung. A `limit` passes as soon as the other threads have had a
+    /// turn.
     pub(crate) fn wait(&self, limit: Option<Duration>) {
         // Loom reports a deadlock by a panic in the last thread to wait.
         let _witness = Witness;

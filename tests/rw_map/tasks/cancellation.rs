@@ -1,5 +1,5 @@
-//! A future may be dropped at any point. Seeded scripts run a few calls on one thread, and drop each
-//! call in turn after each of its polls.
+//! A future may be dropped at any point. Seeded scripts run a few calls on one thread, and drop
+//! each call in turn after each of its polls.
 
 use std::cell::RefCell;
 use std::collections::BTreeSet;
@@ -100,8 +100,8 @@ async fn call(map: &RwMap<Item, Item>, model: &RefCell<Contents>, kind: Kind, ke
     }
 }
 
-/// Runs a script, and drops its `victim` after so many polls. Returns that call's kind, unless it had
-/// ended by then.
+/// Runs a script, and drops its `victim` after so many polls. Returns that call's kind, unless it
+/// had ended by then.
 fn run(seed: u64, victim: usize, polls: usize, moment: Moment) -> Option<Kind> {
     let mut random = fastrand::Rng::with_seed(seed);
     let (map, model) = (RwMap::with_shard_amount(1), RefCell::new(Contents::new()));

@@ -23,7 +23,8 @@ pub struct Task<T> {
     abort: Box<dyn Fn()>,
 }
 
-/// Runs the scenario on each executor. Two of them have one thread, so a call that blocked would hang.
+/// Runs the scenario on each executor. Two of them have one thread, so a call that blocked would
+/// hang.
 pub fn on_each_executor(scenario: impl AsyncFn(Spawner) + Send + 'static) {
     finishes(move || {
         let mut workers = Builder::new_multi_thread();

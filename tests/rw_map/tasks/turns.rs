@@ -114,7 +114,8 @@ fn a_call_that_does_not_wait_allocates_nothing() {
     assert_eq!(thread_calls(), before);
 }
 
-/// The compiler is known to stumble over lifetimes and trait objects when it proves a future `Send`.
+/// The compiler is known to stumble over lifetimes and trait objects when it proves a future
+/// `Send`.
 #[test]
 fn the_futures_are_send_with_borrowed_keys_and_trait_objects() {
     type Value = Box<dyn Display + Send + Sync>;
