@@ -51,7 +51,8 @@ impl Server {
     /// Sends a request for a price, and does not wait for the answer.
     fn ask_price(&self, item: &str) -> TcpStream {
         let mut stream = self.connect();
-        let request = format!("GET /prices/{item} HTTP/1.1\r\nHost: test\r\nConnection: close\r\n\r\n");
+        let request =
+            format!("GET /prices/{item} HTTP/1.1\r\nHost: test\r\nConnection: close\r\n\r\n");
         stream.write_all(request.as_bytes()).unwrap();
         stream
     }

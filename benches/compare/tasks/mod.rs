@@ -69,11 +69,13 @@ fn enter<M: Awaited>(options: &Options, runtime: &Runtime, workers: &mut ByMap<W
 
 /// Calls a second, over so many tasks.
 fn speed(runtime: &Runtime, worker: &Worker, call: Call, tasks: u64) -> f64 {
-    let work = Vec::from_iter((0..tasks).map(|task| worker(call, CALLS / tasks, task)));
+    // Where tasks wait for one another, a call can take a hundred times as long.
+    let calls = if call == Call::HoldAcrossAwait { CALLS / 5 } else { CALLS };
+    let work = Vec::from_iter((0..tasks).map(|task| worker(call, calls / tasks, task)));
     let start = Instant::now();
     let running = Vec::from_iter(work.into_iter().map(|work| runtime.spawn(work)));
     running.into_iter().for_each(|task| runtime.block_on(task).unwrap());
-    CALLS as f64 / start.elapsed().as_secs_f64()
+    calls as f64 / start.elapsed().as_secs_f64()
 }
 
 fn allocations(runtime: &Runtime, worker: &Worker, call: Call) -> f64 {
