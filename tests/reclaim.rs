@@ -3,7 +3,7 @@
 mod common;
 
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
-use std::sync::mpsc;
+use std::sync::{LazyLock, mpsc};
 use std::thread;
 use std::time::Duration;
 
@@ -100,5 +100,23 @@ fn it_gives_up_on_a_lookup_that_is_stopped() {
             },
         );
         assert!(map.reclaim() && census.alive() == 0);
+    });
+}
+
+#[test]
+fn it_does_not_lose_sight_of_what_its_destructors_remove_to_another_writers_sweep() {
+    static CENSUS: Census = Census::new();
+    static MAP: LazyLock<BrentMap<u64, Box<dyn Send + Sync>>> = LazyLock::new(BrentMap::new);
+    alone(|| {
+        let remove_child = || {
+            let _pinned = MAP.pin();
+            MAP.remove(&1);
+            // This write sweeps, and has to leave the child to the hold.
+            common::on_another_thread(|| drop(MAP.remove(&2)));
+        };
+        MAP.insert(1, Box::new(CENSUS.issue(1)));
+        MAP.insert(0, Box::new(finally(remove_child)));
+        MAP.remove(&0);
+        assert!(MAP.reclaim() && CENSUS.alive() == 0);
     });
 }

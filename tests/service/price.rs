@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use brentmap::BrentMap;
 
 use crate::common::allocator::thread_calls;
-use crate::common::{BOUND, Census, alone, among, numbers, pause};
+use crate::common::{BOUND, Census, alone, among, numbers, pause, while_stopped};
 use crate::watch::grace_periods;
 
 #[test]
@@ -99,5 +99,23 @@ fn a_rare_write_does_not_inherit_the_stream_of_the_thread_that_had_its_participa
             map.upsert(0, |_| census.issue(0));
             assert_eq!(census.alive(), 1);
         });
+    });
+}
+
+#[test]
+fn a_writer_that_changes_participants_leaves_no_more_than_its_bound() {
+    alone(|| {
+        let map = numbers(1);
+        fn write(map: &BrentMap<u64, u64>, rounds: usize) {
+            (0..200).for_each(|n| drop(map.insert(0, n)));
+            assert!(map.stats().retired <= BOUND, "{} wait", map.stats().retired);
+            // This thread takes over the participant that the writer had.
+            let read = |stop: &(dyn Fn() + Sync)| {
+                assert!((0..2000).all(|_| map.contains_key(&0)));
+                stop();
+            };
+            while_stopped(read, || _ = (rounds > 0).then(|| write(map, rounds - 1)));
+        }
+        write(&map, 8);
     });
 }

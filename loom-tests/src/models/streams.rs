@@ -4,8 +4,6 @@ use std::rc::Rc;
 use std::time::Instant;
 
 use super::{Map, check, get, insert, map_of};
-use crate::map::BrentMap;
-use crate::sizes::{SEATS, Seats};
 use crate::sync::STOPPED_CLOCK;
 
 /// Takes this thread far enough into a stream for its next write to go to its buffer.
@@ -27,22 +25,6 @@ fn another_thread_takes_what_is_in_a_buffer() {
         let waiting = map.raw.footprint().retired;
         assert!(map.reclaim() && get(&map, 1).is_none());
         waiting
-    });
-}
-
-/// Two threads borrow the seat that has the buffer, unless one finds it taken. The entries have no
-/// destructor, so neither sweeps.
-#[test]
-fn a_buffer_goes_with_its_seat() {
-    STOPPED_CLOCK.set(Some(Instant::now()));
-    SEATS.set(Seats { calls_before_owning: u32::MAX - 1, owned: 0, kept: 4 });
-    check(Some(2), [2], |lead| {
-        let map = Rc::new(BrentMap::builder().shards(1).capacity(8).build());
-        [1, 1, 1, 2].into_iter().for_each(|key: u8| drop(map.insert(key, ())));
-        assert!(map.reclaim());
-        let remove = |key| move |map: &BrentMap<_, _>| assert!(map.discard_if(&key, |_, _| true));
-        lead.race(&map, remove(1), remove(2));
-        map.raw.footprint().retired
     });
 }
 

@@ -135,7 +135,7 @@ impl<K: NoUninit, V: NoUninit> RawInlineMap<K, V> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn get(&self, route: Route, is_match: impl Fn(&K) -> bool) -> Option<V> {
         pinned(
-            self.reclaimer.id(),
+            &self.reclaimer.id,
             #[inline(always)]
             move |pin| self.view(route, pin)?.get(route, is_match),
         )

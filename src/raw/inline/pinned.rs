@@ -16,14 +16,14 @@ pub(crate) struct PinnedInlineMap<'m, K, V> {
 impl<K, V> RawInlineMap<K, V> {
     #[inline]
     pub(crate) fn pin(&self) -> PinnedInlineMap<'_, K, V> {
-        PinnedInlineMap { map: self, hold: MapHold::new(self.reclaimer.id()) }
+        PinnedInlineMap { map: self, hold: MapHold::new(&self.reclaimer.id) }
     }
 }
 
 impl<K, V> PinnedInlineMap<'_, K, V> {
     /// Lets go of the tables that have been replaced so far.
     pub(crate) fn renew(&mut self) {
-        self.hold.renew(self.map.reclaimer.id());
+        self.hold.renew(&self.map.reclaimer.id);
     }
 
     #[inline(always)]

@@ -24,6 +24,8 @@ pub(super) struct Backlog {
     pub(super) unsealed: Vec<Dead>,
     /// Oldest first, as are the allocations.
     batches: VecDeque<(Ticket, Vec<Dead>)>,
+    /// Counts the calls of `add_list`, by which a sweep notices what its destructors remove.
+    pub(super) lists: u64,
     /// The entries in all the batches.
     pub(super) sealed: usize,
     allocations: Vec<(Ticket, Allocation)>,
@@ -64,7 +66,7 @@ impl Backlog {
 
     pub(super) fn add_list(&mut self, entries: Vec<Dead>) {
         join(&mut self.unsealed, entries);
-        self.is_due = true;
+        (self.is_due, self.lists) = (true, self.lists + 1);
     }
 
     /// Takes charge of what `unlink` returns. If this fails, `unlink` has not been called.
@@ -142,11 +144,11 @@ impl Backlog {
         (entries, allocations)
     }
 
-    /// Ends a sweep, and takes the slots that it could not give back. Returns `is_due`.
-    pub(super) fn finish(&mut self, serial: Option<u64>, vacated: Vec<Dead>) -> bool {
+    /// Ends a sweep, and takes the slots that it could not give back. Returns `lists`.
+    pub(super) fn finish(&mut self, serial: Option<u64>, vacated: Vec<Dead>) -> u64 {
         self.dropping.retain(|&(other, _)| Some(other) != serial);
         join(&mut self.vacated, vacated);
-        self.is_due
+        self.lists
     }
 
     /// Whether this sweep or an earlier one is still dropping entries.

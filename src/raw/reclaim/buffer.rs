@@ -1,14 +1,15 @@
 //! Where a stream of writes leaves one map's dead entries, with no lock and no read-modify-write.
 //!
-//! A map has at most one ring buffer for each of the pool's kept seats. Whichever thread has that
-//! seat adds to it. All else is done under the lock of the map's backlog.
+//! A map has at most one ring buffer for each seat that a thread can own, and only that seat's
+//! owner adds to it. A borrower has none: it changes seats, and would leave a batch in each. All
+//! else is done under the lock of the map's backlog.
 
 use std::ops::Range;
 use std::ptr::{self, NonNull};
 use std::sync::OnceLock;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use super::pool::Seat;
+use super::lease::OwnSeat;
 use super::retired::Dead;
 use crate::sizes::BATCH;
 use crate::sync::{AtomicPtr, AtomicU64, AtomicUsize};
@@ -34,12 +35,12 @@ impl Buffers {
         self.0.get().into_iter().flatten().filter_map(|place| Some(&**place.get()?))
     }
 
-    /// Adds an entry to the buffer of a seat that this thread has, if there is such a buffer and
-    /// its new length is within `lengths`. Returns that length.
+    /// Adds an entry to this thread's buffer, if there is one and its new length is within
+    /// `lengths`, which must end by `BATCH`. Returns that length.
     #[inline(always)]
-    pub(super) fn push(&self, seat: &Seat, dead: Dead, lengths: Range<usize>) -> Option<usize> {
-        let buffer = self.0.get()?.get(seat.number)?.get()?;
-        // Relaxed: only the seat's taker stores it. Acquire: pairs with `take`.
+    pub(super) fn push(&self, seat: OwnSeat, dead: Dead, lengths: Range<usize>) -> Option<usize> {
+        let buffer = self.0.get()?.get(seat.0)?.get()?;
+        // Relaxed: only the seat's owner stores it. Acquire: pairs with `take`.
         let (added, taken) = (buffer.added.load(Relaxed), buffer.taken.load(Acquire));
         let len = Some(added.wrapping_sub(taken) + 1).filter(|len| lengths.contains(len))?;
         let (entry, slot) = &buffer.cells[added % BATCH];
@@ -50,14 +51,14 @@ impl Buffers {
         Some(len)
     }
 
-    /// Gives a buffer to a seat that this thread has, if it is one of the `kept`.
-    pub(super) fn open(&self, seat: &Seat, kept: usize) {
-        let places = self.0.get_or_init(|| (0..kept).map(|_| OnceLock::new()).collect());
-        if let Some(place) = places.get(seat.number).filter(|place| place.get().is_none()) {
+    /// Gives this thread a buffer. `seats` is how many can be owned.
+    pub(super) fn open(&self, seat: OwnSeat, seats: usize) {
+        let places = self.0.get_or_init(|| (0..seats).map(|_| OnceLock::new()).collect());
+        places[seat.0].get_or_init(|| {
             let [added, taken, seen] = [0; 3].map(AtomicUsize::new);
             let cells = [(); BATCH].map(|()| (AtomicPtr::new(ptr::null_mut()), AtomicU64::new(0)));
-            place.get_or_init(|| Box::new(Buffer { added, taken, seen, cells }));
-        }
+            Box::new(Buffer { added, taken, seen, cells })
+        });
     }
 
     /// Moves the entries out, and returns whether any buffer had some. One with fewer than

@@ -6,7 +6,7 @@
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::epoch::Epochs;
-use super::hazard::{MapNumber, Registry};
+use super::hazard::{Registry, Scope};
 use super::pool::Pool;
 use crate::raw::process::per_process;
 use crate::sync::before_new_map;
@@ -33,17 +33,17 @@ per_process! {
     }
 }
 
-/// A map's domain, and its name there.
+/// A map's domain, and the scope of a slot that holds one of its entries.
 #[derive(Clone, Copy)]
 pub(in crate::raw) struct MapId {
     pub(super) domain: DomainRef,
-    pub(super) number: MapNumber,
+    pub(super) entries: Scope,
 }
 
 impl MapId {
     pub(super) fn new() -> Self {
         before_new_map();
         let domain = current();
-        Self { domain, number: MapNumber::nth(domain.maps.fetch_add(1, Relaxed)) }
+        Self { domain, entries: Scope::address_in_map(domain.maps.fetch_add(1, Relaxed)) }
     }
 }

@@ -15,32 +15,23 @@ use crate::sizes::{BLOCK_LINES, LINE_PAIRS};
 use crate::sync::domain::{AtomicBool, AtomicPtr, AtomicU64, AtomicUsize, RwLock};
 use crate::sync::{before_release, briefly};
 
-/// A map's name in the slots. It is even, never zero, and never used again, so a reference that is
-/// leaked or that outlasts its map holds nothing in a later map at the same address.
-#[derive(Clone, Copy)]
-pub(super) struct MapNumber(u64);
-
-impl MapNumber {
-    pub(super) fn nth(n: u64) -> Self {
-        Self(2 * n + 2)
-    }
-}
-
-/// What a slot holds: nothing, an address in some map, or all of some map.
+/// What a slot holds: nothing, an address in some map, or all of some map. A map's scopes are never
+/// used again, so a reference that is leaked or that outlasts its map holds nothing in a later map.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) struct Scope(u64);
 
 impl Scope {
     const EMPTY: Self = Self(0);
 
-    #[inline(always)]
-    pub(super) fn address_in(map: MapNumber) -> Self {
-        Self(map.0)
+    /// An address in the `n`th map of the domain.
+    pub(super) fn address_in_map(n: u64) -> Self {
+        Self(2 * n + 2)
     }
 
+    /// All of the same map.
     #[inline(always)]
-    pub(super) fn all_of(map: MapNumber) -> Self {
-        Self(map.0 | 1)
+    pub(super) fn widened(self) -> Self {
+        Self(self.0 | 1)
     }
 }
 
@@ -212,16 +203,19 @@ impl Registry {
     }
 
     /// Reads every slot. It gives up if another thread is pruning the list and is slow about it.
-    pub(super) fn scan(&self, map: MapNumber) -> Option<Holds> {
+    pub(super) fn scan(&self, entries: Scope) -> Option<Holds> {
         let shared = briefly(|| self.walk.try_read())?;
-        // SAFETY: the read lock is held.
-        let blocks = || unsafe { self.blocks() };
+        // SAFETY: only `prune` frees a block, under the write lock, and none is used past `shared`.
+        let follow = |link: &AtomicPtr<Block>, order| unsafe { link.load(order).as_ref() };
+        // Acquire: pairs with the `push` of this block and, since the head changes only by
+        // read-modify-writes, of all that follow it.
+        let blocks = || successors(follow(&self.head, Acquire), |it| follow(&it.next, Relaxed));
         let targets =
             |scope| blocks().flat_map(Block::slots).filter_map(move |it| it.target_in(scope));
         // In this order: an iterator fills its item's slot before it empties its own (invariant 3).
-        let free_until = Ticket(targets(Scope::all_of(map)).min().unwrap_or(u64::MAX));
+        let free_until = Ticket(targets(entries.widened()).min().unwrap_or(u64::MAX));
         let mut addresses = Vec::new();
-        targets(Scope::address_in(map)).for_each(|address| addresses.push(address));
+        targets(entries).for_each(|address| addresses.push(address));
         let has_spent_blocks = blocks().any(Block::is_spent);
         drop(shared);
 
@@ -236,7 +230,7 @@ impl Registry {
     ///
     /// The block must be allocated, and not on the list.
     unsafe fn push(&self, block: NonNull<Block>) {
-        // Release: pairs with `blocks` and `prune`. Relaxed: nothing is read through the old head.
+        // Release: pairs with `scan` and `prune`. Relaxed: nothing is read through the old head.
         let _ = self.head.fetch_update(Release, Relaxed, |head| {
             // SAFETY: the caller promises that it is allocated.
             unsafe { block.as_ref() }.next.store(head, Relaxed);
@@ -244,22 +238,10 @@ impl Registry {
         });
     }
 
-    /// # Safety
-    ///
-    /// The read lock must be held while the blocks are used.
-    unsafe fn blocks(&self) -> impl Iterator<Item = &Block> {
-        // SAFETY: only `prune` frees a block, under the write lock.
-        // Acquire: pairs with the `push` of this block and, since the head changes only by
-        // read-modify-writes, of all that follow it.
-        unsafe {
-            successors(self.head.load(Acquire).as_ref(), |block| block.next.load(Relaxed).as_ref())
-        }
-    }
-
     /// Frees the spent blocks, unless another thread is walking the list.
     fn prune(&self) {
         let Some(_exclusive) = self.walk.try_write() else { return };
-        // Acquire: as in `blocks`.
+        // Acquire: as in `scan`.
         let (mut rest, mut kept) = (self.head.swap(ptr::null_mut(), Acquire), 0);
         while let Some(block) = NonNull::new(rest) {
             // SAFETY: the block has left the list and nobody is walking it. A spent one has no

@@ -5,7 +5,7 @@ use std::ptr::NonNull;
 
 use super::domain::MapId;
 use super::epoch::Guard;
-use super::hazard::{Hazard, Scope};
+use super::hazard::Hazard;
 use super::lease::Lease;
 use super::participant::Participant;
 
@@ -19,7 +19,7 @@ impl Pin<'_> {
     /// Keeps an entry that was found under this pin beyond it. `map` is the one that was pinned.
     #[inline(always)]
     pub(in crate::raw) fn hold<T>(&self, map: &MapId, entry: NonNull<T>) -> Hazard {
-        self.participant.fill(Scope::address_in(map.number), entry.addr().get() as u64)
+        self.participant.fill(map.entries, entry.addr().get() as u64)
     }
 }
 
@@ -29,19 +29,20 @@ impl Pin<'_> {
 pub(in crate::raw) fn pinned<R>(map: &MapId, work: impl FnOnce(&Pin<'_>) -> R) -> R {
     let lease = Lease::new(map.domain);
     // Declared second, so that it ends before the lease does, in a panic too.
-    let pin = Pin { _guard: lease.handle.pin(), participant: &lease };
+    let pin = Pin { _guard: lease.participant().handle.pin(), participant: lease.participant() };
     work(&pin)
 }
 
 /// Keeps an entry beyond the lock or the map hold that protects it now (invariant 2).
 #[inline(always)]
 pub(in crate::raw) fn hold_entry<T>(map: &MapId, entry: NonNull<T>) -> Hazard {
-    Lease::new(map.domain).fill(Scope::address_in(map.number), entry.addr().get() as u64)
+    Lease::new(map.domain).participant().fill(map.entries, entry.addr().get() as u64)
 }
 
-/// Whether one of the references that this thread took most recently seems to be into this map.
+/// Whether one of the references that this thread took most recently seems to be into this map. A
+/// borrower can only ask about the seat that it has now, which others may have used.
 pub(in crate::raw) fn thread_holds_entry_of(map: &MapId) -> bool {
-    Lease::new(map.domain).has_lately_filled(Scope::address_in(map.number))
+    Lease::new(map.domain).participant().has_lately_filled(map.entries)
 }
 
 /// An entry, or a part of one, in a map that is borrowed for `'m`. It is a pointer because the
@@ -94,7 +95,7 @@ impl MapHold {
     pub(in crate::raw) fn new(map: &MapId) -> Self {
         // A sweep that misses the slot has seen its ticket pass without waiting for this pin. The
         // pin then began too late to find what that ticket covers.
-        let (scope, epochs) = (Scope::all_of(map.number), &map.domain.epochs);
+        let (scope, epochs) = (map.entries.widened(), &map.domain.epochs);
         Self(pinned(map, |pin| pin.participant.fill(scope, epochs.latest().0)))
     }
 

@@ -6,14 +6,13 @@
 
 use std::cell::Cell;
 use std::marker::PhantomData;
-use std::ops::Deref;
 use std::ptr;
 
 use super::domain::{Domain, DomainRef};
 use super::participant::Participant;
 use super::pool::{Seat, Taker};
-use crate::sizes::{calls_before_owning, owned_seats};
-use crate::sync::domain::{Arc, cores};
+use crate::sizes::calls_before_owning;
+use crate::sync::domain::Arc;
 use crate::sync::thread_local;
 
 /// A seat and the domain that it is in, with which it lasts. With a null domain there is no seat.
@@ -52,8 +51,8 @@ impl Drop for Ownership {
 }
 
 /// This thread's use of a seat, for part of one call. Nothing may sleep while it lives, but for a
-/// user's `Eq`: each sleeper would keep a participant, and add to every sweep.
-pub(super) struct Lease(pub(super) &'static Seat, PhantomData<*const ()>);
+/// user's `Eq` or `Clone`: each sleeper would keep a participant, and add to every sweep.
+pub(super) struct Lease(&'static Seat, PhantomData<*const ()>);
 
 impl Lease {
     #[inline(always)]
@@ -66,13 +65,9 @@ impl Lease {
         // SAFETY: with a domain there is a seat.
         Self(unsafe { &*seat }, PhantomData)
     }
-}
-
-impl Deref for Lease {
-    type Target = Participant;
 
     #[inline(always)]
-    fn deref(&self) -> &Participant {
+    pub(super) fn participant(&self) -> &Participant {
         // SAFETY: this thread has the seat until the lease is dropped.
         unsafe { self.0.participant() }
     }
@@ -111,14 +106,15 @@ fn borrow(domain: DomainRef) -> &'static Seat {
 #[inline(never)]
 fn choose_seat(domain: DomainRef) -> &'static Seat {
     let choose = |thread: &Thread| {
-        let is_nested = thread.is_borrowing();
+        let (is_nested, is_busy) =
+            (thread.is_borrowing(), thread.calls.get() > calls_before_owning());
         let seat = domain.pool.take(domain, Taker::of(thread));
-        let is_busy = thread.calls.get() > calls_before_owning();
         thread.calls.set(if is_busy { 0 } else { thread.calls.get() });
-        let may_own = is_busy && thread.owned.get() == NONE && seat.number < owned_seats(cores());
-        // This fails once the thread's locals are being destroyed.
-        let own = |place: &Cell<_>| place.set(Some(Ownership(seat, Arc::clone(domain))));
         if !is_nested {
+            // This gives up a seat in another domain, such as that of the process before a fork. It
+            // fails once the thread's locals are being destroyed.
+            let own = |place: &Cell<_>| place.set(Some(Ownership(seat, Arc::clone(domain))));
+            let may_own = is_busy && seat.number < domain.pool.ownable && !thread.is_pinning();
             seat.is_owned.set(may_own && OWNERSHIP.try_with(own).is_ok());
             thread.last_borrowed.set(NONE);
             let place = if seat.is_owned.get() { &thread.owned } else { &thread.last_borrowed };
@@ -134,12 +130,25 @@ impl Thread {
         // SAFETY: the pointer is null or to a seat.
         unsafe { self.last_borrowed.get().1.as_ref() }.is_some_and(|it| it.is_with(Taker::of(self)))
     }
+
+    /// Whether the thread has pinned the participant that it owns.
+    fn is_pinning(&self) -> bool {
+        // SAFETY: the pointer is null or to a seat that this thread has, as its owner.
+        unsafe { self.owned.get().1.as_ref().is_some_and(|it| it.participant().handle.is_pinned()) }
+    }
 }
 
 /// Whether this thread is inside a lookup, as it is in a key's `Eq`.
 pub(super) fn is_in_lookup() -> bool {
-    // SAFETY: the pointer is null or to a seat that this thread has, as its owner.
-    let owned = |thread: &Thread| unsafe { Some(thread.owned.get().1.as_ref()?.participant()) };
-    let is_pinned = |thread: &Thread| owned(thread).is_some_and(|it| it.handle.is_pinned());
-    THREAD.try_with(|thread| thread.is_borrowing() || is_pinned(thread)).unwrap_or(false)
+    THREAD.try_with(|thread| thread.is_borrowing() || thread.is_pinning()).unwrap_or(false)
+}
+
+/// The number of a seat that this thread owns.
+pub(super) struct OwnSeat(pub(super) usize);
+
+#[inline(always)]
+pub(super) fn own_seat(domain: DomainRef) -> Option<OwnSeat> {
+    let (home, seat) = THREAD.try_with(|thread| thread.owned.get()).ok()?;
+    // SAFETY: with a domain there is a seat.
+    ptr::eq(home, domain).then(|| OwnSeat(unsafe { &*seat }.number))
 }

@@ -49,6 +49,6 @@ pub(super) use self::destroy::Destroyer;
 pub(super) use self::domain::MapId;
 pub(crate) use self::hold::Held;
 pub(super) use self::hold::{MapHold, Pin, hold_entry, pinned, thread_holds_entry_of};
-pub(super) use self::reclaimer::{Busy, Owner, Reclaimer, batch_limit};
+pub(super) use self::reclaimer::{Busy, Owner, Reclaimer};
 pub(super) use self::reentry::{Activity, UnderWay};
 pub(super) use self::retired::{Allocation, Dead};

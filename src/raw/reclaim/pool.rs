@@ -12,7 +12,7 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use super::domain::Domain;
 use super::epoch::Epochs;
 use super::participant::Participant;
-use crate::sizes::kept_seats;
+use crate::sizes::{kept_seats, owned_seats};
 use crate::sync::domain::{AtomicPtr, AtomicUsize, UnsafeCell, cores};
 
 /// A free seat that a thread has used since a sweep last looked. It has a participant.
@@ -32,8 +32,9 @@ impl Taker {
 
 pub(super) struct Pool {
     first: AtomicPtr<Seat>,
-    /// How many of the first seats keep their participants for good.
-    pub(super) kept: usize,
+    /// How many of the first seats can be owned, and how many keep their participants for good.
+    pub(super) ownable: usize,
+    kept: usize,
     /// The participants in later seats. Always Relaxed: it affects only speed.
     surplus: AtomicUsize,
 }
@@ -98,7 +99,7 @@ impl Seat {
 impl Pool {
     pub(super) fn new() -> Self {
         let (first, surplus) = (AtomicPtr::new(ptr::null_mut()), AtomicUsize::new(0));
-        Self { first, kept: kept_seats(cores()), surplus }
+        Self { first, ownable: owned_seats(cores()), kept: kept_seats(cores()), surplus }
     }
 
     fn follow(&self, link: &AtomicPtr<Seat>) -> Option<&Seat> {

@@ -7,7 +7,7 @@ use super::backlog::Backlog;
 use super::buffer::Buffers;
 use super::destroy::Destroyer;
 use super::domain::MapId;
-use super::lease::{Lease, is_in_lookup};
+use super::lease::{is_in_lookup, own_seat};
 use super::pace::{Pace, with_pace};
 use super::reentry::Activity;
 use super::retired::{Allocation, Dead};
@@ -24,15 +24,6 @@ const WAITING: u32 = 1;
 const BLOCKED: u32 = 2;
 /// The next write sweeps.
 const DUE: u32 = 3;
-
-/// The most entries of type `T` that make a batch. Large ones are limited by their bytes.
-pub(in crate::raw) const fn batch_limit<T>() -> usize {
-    match (256 * 1024_usize).checked_div(size_of::<T>()) {
-        Some(0) => 1,
-        Some(fit) if fit < BATCH => fit,
-        _ => BATCH,
-    }
-}
 
 /// What to do about a lock that another thread holds.
 #[derive(Clone, Copy, PartialEq)]
@@ -64,7 +55,7 @@ pub(in crate::raw) trait Owner {
 
 /// Holds one map's dead entries and unlinked allocations.
 pub(in crate::raw) struct Reclaimer {
-    pub(super) id: MapId,
+    pub(in crate::raw) id: MapId,
     pub(super) shared: Box<Shared>,
 }
 
@@ -89,8 +80,9 @@ pub(super) struct Shared {
 }
 
 impl Reclaimer {
-    /// For entries of which `batch_limit` make a batch.
+    /// For entries of which `batch_limit`, at most `BATCH`, make a batch.
     pub(in crate::raw) fn new(batch_limit: usize, has_destructor: bool) -> Self {
+        assert!(batch_limit <= BATCH);
         let id = MapId::new();
         let shared = Box::new(Shared {
             status: AtomicU32::new(IDLE),
@@ -104,11 +96,6 @@ impl Reclaimer {
             backlog: Mutex::new(Backlog::default()),
         });
         Self { id, shared }
-    }
-
-    #[inline(always)]
-    pub(in crate::raw) fn id(&self) -> &MapId {
-        &self.id
     }
 
     /// What a thread is doing while it holds one of this map's shard locks.
@@ -215,7 +202,7 @@ impl Reclaimer {
 
     #[inline(always)]
     fn buffer(&self, dead: Dead, lengths: Range<usize>) -> Option<usize> {
-        self.shared.buffers.push(Lease::new(self.id.domain).0, dead, lengths)
+        self.shared.buffers.push(own_seat(self.id.domain)?, dead, lengths)
     }
 
     #[cold]
@@ -241,21 +228,22 @@ impl Reclaimer {
     /// Leaves an entry to a later sweep. Returns whether it has completed a batch.
     fn put_off(&self, dead: Dead, status: u32) -> bool {
         let Shared { has_destructor, ref buffers, ref batch, .. } = *self.shared;
-        // Under an idle status, a destructor in a buffer would be overlooked.
+        // Under an idle status, writes that retire nothing would overlook a destructor in a buffer.
+        // They still do if a sweep is just finding all the buffers empty, until the next that does.
         let may_buffer = !has_destructor || status != IDLE;
         if let Some(len) = may_buffer.then(|| self.buffer(dead, 1..BATCH + 1)).flatten() {
             return len >= batch.load(Relaxed);
         }
         self.with_backlog(|backlog| {
-            if backlog.add_entry(dead) {
-                buffers.open(Lease::new(self.id.domain).0, self.id.domain.pool.kept);
+            if let (true, Some(seat)) = (backlog.add_entry(dead), own_seat(self.id.domain)) {
+                buffers.open(seat, self.id.domain.pool.ownable);
             }
             backlog.unsealed.len() >= batch.load(Relaxed)
         })
     }
 
     /// Whether this thread may run this map's destructors now. It may not from within one of them,
-    /// nor from a key's `Eq` during a lookup.
+    /// nor from an `Eq` or a `Clone` during a lookup.
     fn may_sweep(&self) -> bool {
         !Activity::sweeping(&*self.shared).is_under_way()
             && Activity::depth() < sweep_nesting()

@@ -96,7 +96,7 @@ impl<'s> Sweep<'s> {
                 let serial = of.shared.backlog.lock().sweeps;
                 let is_dropping = || of.shared.backlog.lock().is_dropping_up_to(serial);
                 while is_dropping() && pause() {}
-                break !round.has_leftovers && !is_dropping() && !of.shared.backlog.lock().is_due;
+                break !round.has_leftovers && !is_dropping();
             } else if !pause() {
                 break false;
             }
@@ -134,13 +134,13 @@ impl<'s> Sweep<'s> {
         // Before the slots are read (invariant 3).
         let passed = domain.epochs.passed();
         let needs_scan = has_held_entries || oldest.is_some_and(|oldest| oldest <= passed);
-        let holds = needs_scan.then(|| domain.hazards.scan(of.id.number)).flatten();
+        let holds = needs_scan.then(|| domain.hazards.scan(of.id.entries)).flatten();
         let reached = (holds.is_some() || !needs_scan).then_some(passed);
 
         let mut backlog = shared.backlog.lock();
         let expired = holds.map(|holds| backlog.expire(passed, &holds, limit));
         let (mut slots, allocations) = expired.unwrap_or_default();
-        let (dropped, serial) = (slots.len(), backlog.sweeps);
+        let (dropped, serial, lists) = (slots.len(), backlog.sweeps, backlog.lists);
         backlog.tried_until = backlog.tried_until.max(awaited);
         let has_leftovers = backlog.is_held_up() || !backlog.held.is_empty();
         let recycles =
@@ -157,8 +157,9 @@ impl<'s> Sweep<'s> {
             // SAFETY: their entries have been dropped, and they have left the backlog.
             unsafe { self.owner.recycle(&mut slots, self.shards) };
         }
-        let is_due = of.with_backlog(|it| it.finish((dropped > 0).then_some(serial), slots));
-        Round { dropped, awaited, reached, has_more: dropped > 0 && is_due, has_leftovers }
+        let now_lists = of.with_backlog(|it| it.finish((dropped > 0).then_some(serial), slots));
+        let has_more = dropped == limit || dropped > 0 && now_lists != lists;
+        Round { dropped, awaited, reached, has_more, has_leftovers }
     }
 
     /// Runs the destructors of entries that have expired, and notes whether they were slow.

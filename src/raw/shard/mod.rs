@@ -17,11 +17,12 @@ pub(super) use self::bulk::Removals;
 pub(super) use self::journal::Claim;
 pub(super) use self::lock::{Guard, Locks};
 pub(super) use self::locked::{Located, Locked};
+use self::recycle::batch_limit;
 pub(super) use self::replica::Replica;
 pub(super) use self::reserve::{MAX_LEN, reserve_in_each, within_limit};
 use self::state::State;
 use super::index::Tables;
-use super::reclaim::{Busy, Dead, Destroyer, MapId, Owner, Reclaimer, batch_limit};
+use super::reclaim::{Busy, Dead, Destroyer, MapId, Owner, Reclaimer};
 use super::slab::Run;
 use crate::hash::Route;
 use crate::stats::Footprint;
@@ -43,7 +44,7 @@ impl<T> Shards<T> {
 
     #[inline(always)]
     pub(super) fn id(&self) -> &MapId {
-        self.reclaimer.id()
+        &self.reclaimer.id
     }
 
     pub(super) fn count(&self) -> usize {

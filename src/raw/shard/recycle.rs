@@ -3,10 +3,16 @@
 use super::Shards;
 use super::state::{State, id_of, shard_of};
 use crate::raw::index;
-use crate::raw::reclaim::{Busy, Dead, Destroyer, Owner, batch_limit};
+use crate::raw::reclaim::{Busy, Dead, Destroyer, Owner};
+use crate::sizes::BATCH;
 
 /// The most groups into which slots are sorted by shard.
 const GROUPS: usize = 256;
+
+/// The most entries of type `T` that make a batch. Large ones are limited by their bytes.
+pub(super) fn batch_limit<T>() -> usize {
+    (256 * 1024 / size_of::<T>().max(1)).clamp(1, BATCH)
+}
 
 impl<T> Owner for Shards<T> {
     fn len(&self) -> usize {

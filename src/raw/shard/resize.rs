@@ -5,13 +5,13 @@
 //! an allocation fails on the way, the new table is dropped and the shard is as it was.
 
 use super::Shards;
+use super::recycle::batch_limit;
 use super::reserve::within_limit;
 use super::state::{State, shard_of};
 use crate::error::TryReserveError;
 use crate::hash::Route;
 use crate::raw::cpu::prefetch;
 use crate::raw::index::{self, Bucket, Table, Wear};
-use crate::raw::reclaim::batch_limit;
 use crate::raw::slab::{EntryId, RUN_LEN, Slab};
 use crate::sizes::DIRECTORY_SLACK;
 
