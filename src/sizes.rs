@@ -22,7 +22,7 @@ pub(crate) const BATCH: usize = 256;
 pub(crate) const STREAM_WRITES: u32 = 32;
 
 /// The most credit that a thread saves up, in nanoseconds. It pays for some hundreds of sweeps.
-pub(crate) const SAVINGS: i64 = 500_000;
+pub(crate) const SAVINGS: i64 = 1_000_000;
 
 /// How often a stream of writes looks at the clock, to see whether it can afford a sweep.
 pub(crate) const WRITES_PER_CLOCK_READ: u32 = 16;

@@ -29,6 +29,7 @@ fn at_most_one_removed_file_stays_open() {
 }
 
 #[test]
+#[cfg_attr(brentmap_tsan, ignore = "sweeps are too dear there to make one for each write")]
 fn at_most_one_removed_file_stays_open_in_a_tight_loop() {
     alone(|| assert_eq!(most_removed_files_open(|| ()), 1));
 }

@@ -7,8 +7,9 @@
 #![allow(dead_code, unused_imports, reason = "the models use only part of the library")]
 #![allow(
     clippy::absurd_extreme_comparisons,
+    clippy::modulo_one,
     clippy::unnecessary_min_or_max,
-    reason = "some sizes are zero here"
+    reason = "some sizes are zero or one here"
 )]
 #![allow(unexpected_cfgs, reason = "the library's features do not exist here")]
 

@@ -5,6 +5,7 @@
 //! thread's, whichever maps it writes and whichever participant it has.
 
 use std::cell::RefCell;
+use std::mem::take;
 use std::time::{Duration, Instant};
 
 use crate::sizes::{SAVINGS, WRITES_PER_CLOCK_READ};
@@ -24,16 +25,13 @@ const RETRY: u32 = 61;
 /// something of the system's, such as a file. It is swept on debt too, unless sweeps are `DEAR`.
 const SLOW_DROP: i64 = 200;
 const SLOW_MAKE: i64 = 500;
-const DEAR: i64 = 30_000;
+const DEAR: i64 = 50_000;
 
 /// A cache miss or an interrupt can make any drop look slow, so it takes this many sweeps in a row.
 const SLOW_SWEEPS: u32 = 64;
 
 thread_local! {
-    static PACE: RefCell<Pace> = const {
-        let (charged, peak, skips, writes, held_up) = (0, 0, 0, 0, 0);
-        RefCell::new(Pace { swept_at: None, credit: SAVINGS, charged, peak, skips, writes, held_up })
-    };
+    static PACE: RefCell<Pace> = const { RefCell::new(Pace::NEW) };
 }
 
 /// Runs `work`, which must not re-enter, on this thread's pace.
@@ -60,11 +58,19 @@ pub(super) struct Pace {
     skips: u32,
     /// Writes since the last sweep, with those counted already.
     writes: u32,
+    /// The same for the batch before.
+    last_writes: u32,
     /// Writes to maps that were held up, since the last retry.
     held_up: u32,
 }
 
 impl Pace {
+    const NEW: Self = {
+        let (swept_at, credit, [charged, peak], [skips, writes, last_writes, held_up]) =
+            (None, SAVINGS, [0; 2], [0; 4]);
+        Self { swept_at, credit, charged, peak, skips, writes, last_writes, held_up }
+    };
+
     /// Counts a write to a map whose backlog is held up, and says whether it should try again.
     pub(super) fn retries(&mut self) -> bool {
         self.held_up = (self.held_up + 1) % RETRY;
@@ -80,13 +86,13 @@ impl Pace {
     /// Counts a write, and says whether it may sweep. With no clock it always may.
     pub(super) fn allows_sweep(&mut self, now: Option<Instant>, drops_slowly: bool) -> bool {
         let Some(elapsed) = self.since_sweep(now) else { return true };
-        self.writes = (self.writes - std::mem::take(&mut self.skips)).saturating_add(1);
+        self.writes = (self.writes - take(&mut self.skips)).saturating_add(1);
         let (wait, each) = (-self.credit * PRICE - elapsed, elapsed / i64::from(self.writes));
         if wait <= 0 || drops_slowly && each >= SLOW_MAKE && self.charged < DEAR {
             return true;
         }
         // No more are skipped than fit in the wait, or than have shown the rate.
-        let most = self.writes.min(WRITES_PER_CLOCK_READ) - 1;
+        let most = self.writes.max(self.last_writes / 8).min(WRITES_PER_CLOCK_READ) - 1;
         self.skips = (wait / each.max(1)).min(most.into()) as u32;
         self.writes = self.writes.saturating_add(self.skips);
         false
@@ -100,7 +106,7 @@ impl Pace {
         self.charged = cost.min(2 * self.peak).max(LEAST);
         self.peak = cost.max(self.peak - self.peak / 8);
         self.credit = (self.credit + earned).clamp(0, SAVINGS) - self.charged;
-        (self.swept_at, self.skips, self.writes) = (Some(now), 0, 0);
+        (self.swept_at, self.skips, self.last_writes) = (Some(now), 0, take(&mut self.writes));
     }
 
     fn since_sweep(&self, now: Option<Instant>) -> Option<i64> {
