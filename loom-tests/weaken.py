@@ -27,9 +27,11 @@ MODELS = {
     "src/raw/inline": ["inline"],
     "src/raw/index": ["index", "lookups"],
     "src/raw/map": ["lookups"],
-    "src/raw/shard": ["shards", "writers"],
+    "src/raw/shard": ["shards", "writers", "snapshots"],
     "src/raw/entry_lock": ["rw_map"],
     "src/raw/reclaim/buffer": ["streams"],
+    "src/raw/reclaim/pool": ["pool"],
+    "src/raw/reclaim/lease": ["pool"],
     "src/raw/reclaim/hazard": ["holds"],
     "src/raw/reclaim": ["holds", "reclamation", "lookups::against_growth"],
 }
@@ -46,11 +48,6 @@ SURVIVORS = {
         "crossbeam-epoch happens to have a SeqCst fence just before it, which does the same job, but it "
         "does not promise one; ThreadSanitizer sees no fence, and reports the race in the linearizability test"
     ),
-    "Release in buffer::drop": (
-        "a thread that ends has a fence of the collector's just before it; one that closes a buffer to make "
-        "room for a 65th map has none, and no model has that many"
-    ),
-    "Acquire in users::enter": "it takes three threads: one that frees a shard, one that joins, and one that follows",
 }
 
 
@@ -79,8 +76,8 @@ def orderings():
     """Each Acquire, Release and AcqRel in the source, made Relaxed."""
     names = set()
     for path in sorted((ROOT / "src").rglob("*.rs")):
-        # What stands in for a user's model is no part of the protocol.
-        source = "" if path.parent.name == "model" else path.read_text()
+        # What stands in for a user's model is no part of the protocol, and loom has its own statics.
+        source = "" if path.parent.name == "model" or path.name == "process.rs" else path.read_text()
         for found in ORDERING.finditer(source):
             before, after = source[: found.start()], source[found.end() :]
             if not re.search(r"//|^use ", before.rpartition("\n")[2]):
@@ -129,20 +126,23 @@ def protocol():
     reclaim = "src/raw/reclaim/{}.rs".format
     backlog, hazard = reclaim("backlog"), reclaim("hazard")
     yield edit("a sweep waits for no grace period", reclaim("sweep"),
-               "let passed = DOMAIN.epochs.passed();", "let passed = DOMAIN.epochs.latest();")
+               "let passed = domain.epochs.passed();", "let passed = domain.epochs.latest();")
     yield edit("a sweep ignores entry holds", backlog, "let is_held = holds.has(dead.entry);", "let is_held = false;")
-    yield edit("a held entry goes at the next sweep", backlog, "room == 0 || holds.has(dead.entry)", "room == 0")
-    yield edit("a sweep ignores map holds", hazard, "free_until.min(since)", "free_until.max(since)")
-    yield edit("tables are freed under a map hold", backlog, "let until = passed.min(holds.free_until);", "let until = passed;")
-    yield edit("a map hold keeps everything", reclaim("hold"), "Scope::all_of(map), DOMAIN.epochs.latest().0", "Scope::all_of(map), 0")
-    maps = "block.targets_in(Scope::all_of(map), |since| free_until = free_until.min(since));"
-    entries = "block.targets_in(Scope::address_in(map), |address| addresses.push(address));"
-    between = "} for block in blocks() {"
-    yield edit("entry holds are read before map holds", hazard, f"{maps} {between} {entries}", f"{entries} {between} {maps}")
+    yield edit("a held entry goes at the next sweep", backlog, "limit || holds.has(dead.entry)", "limit")
+    yield edit("a stale scan frees a held entry", backlog, "if self.held_until <= until {", "if true {")
+    yield edit("a sweep ignores map holds", hazard, ".min().unwrap_or(u64::MAX)", ".fold(u64::MAX, u64::max)")
+    yield edit("tables are freed under a map hold", backlog,
+               "partition_point(|(ticket, _)| *ticket <= until)", "partition_point(|(ticket, _)| *ticket <= passed)")
+    yield edit("a map hold keeps everything", reclaim("hold"), "fill(scope, epochs.latest().0)", "fill(scope, 0)")
+    yield swap("entry holds are read before map holds", hazard,
+               "let free_until = Ticket(targets(entries.widened()).min().unwrap_or(u64::MAX));",
+               "let mut addresses = Vec::new(); targets(entries).for_each(|address| addresses.push(address));")
     yield edit("a block is freed with a slot in use", hazard, "&& self.slots().all(Slot::is_empty)", "")
-    yield edit("a closed buffer is not emptied", reclaim("buffer"), "if closed || !spare_active || len == self.seen {", "if !closed {")
-    yield edit("a shard is closed under a newcomer", "src/raw/shard/users.rs", "EXCLUDED => None,", "")
-    yield edit("a sleeper trusts the flag alone", "src/raw/entry_lock/word.rs", "&& state & obstacles != 0", "")
+    yield edit("a seat is taken while another has it", reclaim("pool"), "(old <= UNUSED).then_some(taker.0)", "Some(old).and(Some(taker.0))")
+    yield edit("a retired seat passes for one in use", reclaim("pool"), "seat.state.store(UNUSED, Release);",
+               "seat.state.store(if state == UNUSED { USED } else { UNUSED }, Release);")
+    yield edit("an owner gives its seat back after a call", reclaim("lease"), "if !self.0.is_owned.get() {", "if true {")
+    yield edit("a snapshot does not look again for opened shards", "src/raw/shard/lock.rs", "if open().count() == locked.len() {", "if true {")
     yield edit("a chunk is left out of the directory", "src/raw/index/published.rs", "place.store(address.as_ptr(), Relaxed);", "")
     yield edit("a candidate outlives its table", "src/raw/map/lookahead.rs", "self.table.is(current) &&", "")
     yield edit("a candidate outlives its slot", "src/raw/map/lookahead.rs", "&& self.slot.load(Relaxed) == self.id.to_bits()", "")

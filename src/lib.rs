@@ -1,10 +1,12 @@
-#![doc = include_str!("guide.md")]
+#![doc = include_str!("guide/front.md")]
 #![deny(unsafe_code)]
 #![warn(missing_docs, missing_debug_implementations, unreachable_pub, unnameable_types)]
 
 mod brent;
 mod common;
 mod error;
+#[cfg(any(doc, doctest))]
+pub mod guide;
 mod hash;
 pub mod inline_map;
 pub mod map;

@@ -1,4 +1,4 @@
-//! Promise 7 for occasional writes: each drops every dead entry but the one that it lends.
+//! Promise 7 for writes that can afford a sweep: each drops every dead entry but the one that it lends.
 
 mod common;
 

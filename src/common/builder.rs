@@ -69,7 +69,7 @@ macro_rules! impl_builder {
             ///
             /// # Panics
             ///
-            /// If the capacity is past the [limit](crate#limits).
+            /// If the capacity is past the [limit](crate::guide::limits).
             #[must_use]
             pub fn build(self) -> $name<$($item,)+ S> {
                 $name::with_settings(self.settings, self.hasher)
@@ -96,7 +96,7 @@ macro_rules! impl_builder {
             ///
             /// # Panics
             ///
-            /// If `capacity` is past the [limit](crate#limits).
+            /// If `capacity` is past the [limit](crate::guide::limits).
             #[must_use]
             pub fn with_capacity(capacity: usize) -> Self {
                 Self::builder().capacity(capacity).build()
@@ -144,7 +144,7 @@ macro_rules! impl_builder {
             ///
             /// # Panics
             ///
-            /// If `capacity` is past the [limit](crate#limits).
+            /// If `capacity` is past the [limit](crate::guide::limits).
             #[must_use]
             pub fn with_capacity_and_hasher(capacity: usize, hasher: S) -> Self {
                 Self::with_settings($crate::common::Settings { capacity, shards: None }, hasher)

@@ -34,7 +34,7 @@ impl<K: NoUninit + Hash + Eq, V: NoUninit, S: BuildHasher> InlineMap<K, V, S> {
     ///
     /// # Panics
     ///
-    /// If the new capacity is past the [limit](crate#limits).
+    /// If the new capacity is past the [limit](crate::guide::limits).
     ///
     /// ```
     /// # use brentmap::InlineMap;
@@ -53,7 +53,7 @@ impl<K: NoUninit + Hash + Eq, V: NoUninit, S: BuildHasher> InlineMap<K, V, S> {
     ///
     /// # Errors
     ///
-    /// If the new capacity is past the [limit](crate#limits), or the allocator refuses. The pairs
+    /// If the new capacity is past the [limit](crate::guide::limits), or the allocator refuses. The pairs
     /// are untouched, and some shards may have grown.
     ///
     /// ```

@@ -103,7 +103,7 @@ impl<K: NoUninit + Hash + Eq, V: NoUninit, S: BuildHasher> InlineMap<K, V, S> {
     /// takes no lock.
     ///
     /// Of all the threads that race on an absent key, one runs its closure,
-    /// [under the shard's lock](crate#atomic-updates).
+    /// [under the shard's lock](crate::guide::updates).
     ///
     /// ```
     /// # use brentmap::InlineMap;
@@ -124,7 +124,7 @@ impl<K: NoUninit + Hash + Eq, V: NoUninit, S: BuildHasher> InlineMap<K, V, S> {
     /// Replaces a key's value by what `change` makes of it, and returns the new value. An absent
     /// key stays absent.
     ///
-    /// The closure runs at most once, [under the shard's lock](crate#atomic-updates).
+    /// The closure runs at most once, [under the shard's lock](crate::guide::updates).
     ///
     /// ```
     /// # use brentmap::InlineMap;
@@ -142,7 +142,7 @@ impl<K: NoUninit + Hash + Eq, V: NoUninit, S: BuildHasher> InlineMap<K, V, S> {
     /// Sets a key's value to what `make` returns for the old one, if any, and returns the new
     /// value.
     ///
-    /// The closure runs once, [under the shard's lock](crate#atomic-updates).
+    /// The closure runs once, [under the shard's lock](crate::guide::updates).
     ///
     /// ```
     /// # use brentmap::InlineMap;
@@ -159,7 +159,7 @@ impl<K: NoUninit + Hash + Eq, V: NoUninit, S: BuildHasher> InlineMap<K, V, S> {
 
     /// Removes a key if `condition` accepts its pair, and then returns the value.
     ///
-    /// The closure runs at most once, [under the shard's lock](crate#atomic-updates).
+    /// The closure runs at most once, [under the shard's lock](crate::guide::updates).
     ///
     /// ```
     /// # use brentmap::InlineMap;

@@ -107,7 +107,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> BrentMap<K, V, S> {
     /// if the key is present.
     ///
     /// Of all the threads that race on an absent key, one runs its closure,
-    /// [under the shard's lock](crate#atomic-updates).
+    /// [under the shard's lock](crate::guide::updates).
     ///
     /// ```
     /// # use brentmap::BrentMap;
@@ -150,7 +150,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> BrentMap<K, V, S> {
 
     /// Replaces a present key's value by `change(&old)`, and returns the new entry.
     ///
-    /// The closure runs at most once, [under the shard's lock](crate#atomic-updates). The key is
+    /// The closure runs at most once, [under the shard's lock](crate::guide::updates). The key is
     /// cloned because readers may still hold the old entry.
     ///
     /// ```
@@ -173,7 +173,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> BrentMap<K, V, S> {
 
     /// Sets a key's value to `make(old)`, whether or not it had one, and returns the new entry.
     ///
-    /// The closure runs once, [under the shard's lock](crate#atomic-updates).
+    /// The closure runs once, [under the shard's lock](crate::guide::updates).
     ///
     /// ```
     /// # use brentmap::BrentMap;
@@ -198,7 +198,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> BrentMap<K, V, S> {
 
     /// Shows a key's value to `decide`, and does what it says, in one atomic step.
     ///
-    /// The closure runs once, [under the shard's lock](crate#atomic-updates).
+    /// The closure runs once, [under the shard's lock](crate::guide::updates).
     ///
     /// ```
     /// use brentmap::{BrentMap, Op, Outcome};
@@ -260,7 +260,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> BrentMap<K, V, S> {
 impl<K, V, S: BuildHasher> BrentMap<K, V, S> {
     /// Removes a key if `condition` accepts its entry, and returns that entry.
     ///
-    /// The closure runs at most once, [under the shard's lock](crate#atomic-updates).
+    /// The closure runs at most once, [under the shard's lock](crate::guide::updates).
     ///
     /// ```
     /// # use brentmap::BrentMap;

@@ -36,7 +36,7 @@ impl<K, V, S> BrentMap<K, V, S> {
     ///
     /// It locks one shard for a moment, and takes no more steps in a larger map. It does take more
     /// where most of the capacity is unused, which [`shrink_to_fit`](Self::shrink_to_fit) cures.
-    /// Like iteration, it panics [inside one of this map's closures](crate#atomic-updates).
+    /// Like iteration, it panics [inside one of this map's closures](crate::guide::updates).
     ///
     /// ```
     /// # use brentmap::BrentMap;
@@ -103,11 +103,11 @@ impl<K: Hash + Eq, V, S: BuildHasher> BrentMap<K, V, S> {
     }
 }
 
-/// The iterator of [`BrentMap::iter`]. It [holds its map](crate#what-a-reference-holds).
+/// The iterator of [`BrentMap::iter`]. It [holds its map](crate::guide::drops).
 #[must_use = "iterators are lazy"]
 pub struct Iter<'a, K, V>(raw::HeldIter<'a, (K, V)>);
 
-/// The iterator of [`BrentMap::drain`]. It [holds its map](crate#what-a-reference-holds).
+/// The iterator of [`BrentMap::drain`]. It [holds its map](crate::guide::drops).
 #[must_use = "nothing is removed until it is yielded; `clear` removes everything"]
 pub struct Drain<'a, K, V, S = DefaultHashBuilder> {
     map: &'a BrentMap<K, V, S>,

@@ -10,7 +10,7 @@ impl<K, V, S> BrentMap<K, V, S> {
     /// Drops every removed or replaced entry that no reference holds, whichever thread removed it.
     /// Returns whether nothing is left waiting.
     ///
-    /// Writes do this [as they go](crate#when-values-are-dropped). Call it when a value's
+    /// Writes do this [as they go](crate::guide::drops). Call it when a value's
     /// destructor has to run now. It waits for lookups in flight and for other threads that are
     /// dropping entries, but gives up after about a quarter of a second. It drops nothing if it is
     /// called from the destructor of one of this map's entries, or from `Eq` during a lookup.
@@ -39,7 +39,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> BrentMap<K, V, S> {
     ///
     /// # Panics
     ///
-    /// If the new capacity is past the [limit](crate#limits).
+    /// If the new capacity is past the [limit](crate::guide::limits).
     ///
     /// ```
     /// # use brentmap::BrentMap;
@@ -58,7 +58,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> BrentMap<K, V, S> {
     ///
     /// # Errors
     ///
-    /// If the new capacity is past the [limit](crate#limits), or the allocator refuses. The
+    /// If the new capacity is past the [limit](crate::guide::limits), or the allocator refuses. The
     /// entries are untouched, and some shards may have grown.
     ///
     /// ```

@@ -186,7 +186,7 @@ impl<K, V, S: BuildHasher> BrentMap<K, V, S> {
     /// Removes a key and returns its entry.
     ///
     /// Other threads may still be reading the entry, so it is lent and not given. It is
-    /// [dropped later](crate#when-values-are-dropped).
+    /// [dropped later](crate::guide::drops).
     ///
     /// ```
     /// # use brentmap::BrentMap;

@@ -12,7 +12,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> BrentMap<K, V, S> {
     /// takes no lock if the key is present.
     ///
     /// Of all the threads that race on an absent key, one runs its closure,
-    /// [under the shard's lock](crate#atomic-updates). So the owned key is built once.
+    /// [under the shard's lock](crate::guide::updates). So the owned key is built once.
     ///
     /// # Panics
     ///

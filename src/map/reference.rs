@@ -8,7 +8,7 @@ use crate::raw::Held;
 /// One entry of a [`BrentMap`](super::BrentMap). It dereferences to the value.
 ///
 /// It keeps showing the entry that it was made for, even after that is replaced or removed. It
-/// [holds that entry and nothing else](crate#what-a-reference-holds), blocks nothing, and may cross
+/// [holds that entry and nothing else](crate::guide::drops), blocks nothing, and may cross
 /// threads and `.await`s.
 // It must never gain a `self` method or a trait such as `Clone`: programs reach the value's own
 // through `Deref`.

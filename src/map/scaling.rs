@@ -1,4 +1,4 @@
-//! Counts how often a dense stream of writes takes the locks that a map or the process shares.
+//! Counts how often a stream of writes takes the locks that a map or the process shares.
 //!
 //! Every shared read-modify-write of a write is made under one of these locks. They are told apart
 //! by what they protect, so the test needs no list: any but a shard's has to stay within the limit.

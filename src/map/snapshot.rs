@@ -9,7 +9,7 @@ use crate::raw::MapSnapshot;
 /// A whole [`BrentMap`] as it was at one instant, from [`BrentMap::snapshot`].
 ///
 /// It blocks nothing, and may cross threads and `.await`s. Like a [`Pinned`](super::Pinned), it
-/// [keeps whatever dies in its map](crate#what-a-reference-holds) while it lives, so drop it when
+/// [keeps whatever dies in its map](crate::guide::drops) while it lives, so drop it when
 /// the work is done.
 #[must_use = "a snapshot is only of use while it is held"]
 pub struct Snapshot<'a, K, V>(MapSnapshot<'a, (K, V)>);
@@ -21,7 +21,7 @@ impl<K, V, S> BrentMap<K, V, S> {
     /// locks all the shards at once, and copies one bit for each slot. No key or value is cloned,
     /// so a later change to an atomic or a lock inside a value does show. Writers wait until the
     /// call returns, and lookups do not. The call itself waits for any
-    /// [closure](crate#atomic-updates) that is running under a shard's lock.
+    /// [closure](crate::guide::updates) that is running under a shard's lock.
     ///
     /// # Panics
     ///

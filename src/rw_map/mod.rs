@@ -132,7 +132,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> RwMap<K, V, S> {
     ///
     /// # Panics
     ///
-    /// If the new capacity is past the [limit](crate#limits).
+    /// If the new capacity is past the [limit](crate::guide::limits).
     ///
     /// ```
     /// # use brentmap::RwMap;
@@ -151,7 +151,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> RwMap<K, V, S> {
     ///
     /// # Errors
     ///
-    /// If the new capacity is past the [limit](crate#limits), or the allocator refuses. The
+    /// If the new capacity is past the [limit](crate::guide::limits), or the allocator refuses. The
     /// entries are untouched, and some shards may have grown.
     ///
     /// ```

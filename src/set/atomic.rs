@@ -33,7 +33,7 @@ impl<T: Hash + Eq, S: BuildHasher> BrentSet<T, S> {
 impl<T, S: BuildHasher> BrentSet<T, S> {
     /// Removes an item if `condition` accepts the stored one, and returns whether it did.
     ///
-    /// The closure runs at most once, [under the shard's lock](crate#atomic-updates). Lookups take
+    /// The closure runs at most once, [under the shard's lock](crate::guide::updates). Lookups take
     /// no lock, so one may still find the item until this returns.
     ///
     /// ```

@@ -56,11 +56,11 @@ impl<T: Hash + Eq, S: BuildHasher> BrentSet<T, S> {
     }
 }
 
-/// The iterator of [`BrentSet::iter`]. It [holds its set](crate#what-a-reference-holds).
+/// The iterator of [`BrentSet::iter`]. It [holds its set](crate::guide::drops).
 #[must_use = "iterators are lazy"]
 pub struct Iter<'a, T>(map::Iter<'a, T, ()>);
 
-/// The iterator of [`BrentSet::drain`]. It [holds its set](crate#what-a-reference-holds).
+/// The iterator of [`BrentSet::drain`]. It [holds its set](crate::guide::drops).
 #[must_use = "nothing is removed until it is yielded; `clear` removes everything"]
 pub struct Drain<'a, T, S = DefaultHashBuilder>(map::Drain<'a, T, (), S>);
 

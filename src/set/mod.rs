@@ -120,7 +120,7 @@ impl<T, S: BuildHasher> BrentSet<T, S> {
     }
 
     /// Removes an item, and returns whether it was present. The item is
-    /// [dropped later](crate#when-values-are-dropped) if a lookup may still be reading it.
+    /// [dropped later](crate::guide::drops) if a lookup may still be reading it.
     ///
     /// ```
     /// # use brentmap::BrentSet;

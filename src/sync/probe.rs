@@ -26,7 +26,7 @@ pub(crate) fn turn() -> MutexGuard<'static, ()> {
     TURN.lock()
 }
 
-/// Makes all this thread's writes look dense, however slowly the test runs.
+/// Keeps this thread from earning credit for sweeps, however slowly the test runs.
 pub(crate) fn stop_clock() {
     STOPPED_AT.set(Some(Instant::now()));
 }

@@ -101,3 +101,20 @@ fn a_sweep_that_finds_its_ticket_passed_comes_after_the_lookups_that_it_waited_f
         lead.race(&shared, read, sweep).1
     });
 }
+
+/// While one sweep is between reading the slots and using what it read, another finds an entry held
+/// by a slot that was filled in between.
+#[test]
+fn a_scan_says_nothing_of_an_entry_that_died_after_it() {
+    check(Some(1), [Some(0)], |lead| {
+        let map = map_of(4, &[1, 2]);
+        // This gives the first sweep a reason to read the slots.
+        let _other = map.remove(&2);
+        let hold_and_remove = |map: &Map| {
+            let held = map.remove(&1);
+            loom::thread::yield_now();
+            held.map(|value| value.get())
+        };
+        lead.race(&map, Map::reclaim, hold_and_remove).1
+    });
+}

@@ -92,7 +92,7 @@ impl<'m, T> Occupied<'m, T> {
         old
     }
 
-    /// As `remove`, but lends nothing, so an occasional write drops the entry at once.
+    /// As `remove`, but lends nothing, so the write's own sweep can drop the entry.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn discard(self) {
         // SAFETY: the entry was found under this lock.

@@ -34,7 +34,7 @@ pub(crate) use super::native::{briefly, domain};
 /// that came before any other, and miss the user's races.
 pub(crate) fn fence_after_unlock() {}
 
-/// With no clock every write is occasional.
+/// With no clock every write can afford a sweep.
 pub(crate) fn now() -> Option<Instant> {
     None
 }
