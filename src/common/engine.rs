@@ -31,6 +31,16 @@ macro_rules! impl_over_engine {
 
             /// Entries that the shards have room for between them. A shard grows when it is full
             /// itself, which can be a little before the map reaches this figure.
+            ///
+            /// ```
+            #[doc = concat!("let map = brentmap::", stringify!($map), "::<u64, u64>::new();")]
+            /// assert_eq!(map.capacity(), 0);
+            /// (0..1000).for_each(|n| _ = map.insert(n, n));
+            ///
+            /// // Removing entries keeps their room.
+            /// map.clear();
+            /// assert!(map.capacity() >= 1000);
+            /// ```
             pub fn capacity(&self) -> usize {
                 self.raw.capacity()
             }

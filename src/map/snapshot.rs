@@ -49,6 +49,14 @@ impl<K, V, S> BrentMap<K, V, S> {
 
 impl<K, V> Snapshot<'_, K, V> {
     /// The exact number of entries.
+    ///
+    /// ```
+    /// # use brentmap::BrentMap;
+    /// let queue = BrentMap::from([(1, "job")]);
+    /// let snapshot = queue.snapshot();
+    /// queue.clear();
+    /// assert_eq!((snapshot.len(), queue.len()), (1, 0));
+    /// ```
     pub fn len(&self) -> usize {
         self.0.len()
     }

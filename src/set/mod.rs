@@ -176,6 +176,15 @@ impl<T: Hash + Eq, S: BuildHasher> BrentSet<T, S> {
     }
 
     /// Makes room for `additional` more items. See [`BrentMap::reserve`].
+    ///
+    /// ```
+    /// # use brentmap::BrentSet;
+    /// let ids = BrentSet::new();
+    /// ids.reserve(10_000);
+    /// let capacity = ids.capacity();
+    /// (&ids).extend(0..10_000);
+    /// assert_eq!(ids.capacity(), capacity, "no shard had to grow");
+    /// ```
     pub fn reserve(&self, additional: usize) {
         self.0.reserve(additional);
     }
@@ -228,6 +237,13 @@ impl<T: Hash + Eq, S: BuildHasher> BrentSet<T, S> {
     }
 
     /// Measures the set. See [`BrentMap::stats`].
+    ///
+    /// ```
+    /// # use brentmap::BrentSet;
+    /// let ids = BrentSet::<u32>::from_iter(0..10_000);
+    /// let stats = ids.stats();
+    /// assert!(stats.heap_bytes / stats.len < 20, "{stats}");
+    /// ```
     pub fn stats(&self) -> Stats {
         self.0.stats()
     }

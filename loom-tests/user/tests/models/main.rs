@@ -7,6 +7,7 @@ mod every_map;
 mod maps;
 mod references;
 mod rw_map;
+mod whole_map;
 
 use std::collections::BTreeSet;
 use std::panic::{AssertUnwindSafe, catch_unwind};
