@@ -39,7 +39,10 @@ MODELS = {
 ORDERING = re.compile(r"\b(?:Acquire|Release|AcqRel)(?=[),;])")
 
 # Faults that no model catches, each with the reason why the code stays as it is.
+LOAD_BUFFERING = "it keeps a sweep's load of a cell from seeing a later store, and loom has no load buffering"
 SURVIVORS = {
+    "Acquire in buffer::push": LOAD_BUFFERING,
+    "Release in buffer::take": LOAD_BUFFERING,
     "Release in epoch::take_ticket": (
         "it matters when one thread unlinks, a second steps the epoch and a third reads, and loom's SeqCst "
         "fences order more than the language's do"

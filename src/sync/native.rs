@@ -128,17 +128,12 @@ pub(crate) fn cores() -> usize {
     CORES.load(Relaxed)
 }
 
-/// A cell with the methods of loom's, which checks each access.
+/// A cell with the method of loom's, which checks each access.
 pub(crate) struct UnsafeCell<T>(std::cell::UnsafeCell<T>);
 
 impl<T> UnsafeCell<T> {
     pub(crate) fn new(value: T) -> Self {
         Self(value.into())
-    }
-
-    #[inline(always)]
-    pub(crate) fn with<R>(&self, read: impl FnOnce(*const T) -> R) -> R {
-        read(self.0.get())
     }
 
     #[inline(always)]

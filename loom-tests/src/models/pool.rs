@@ -29,6 +29,14 @@ fn two_borrowers_never_share_a_participant() {
     });
 }
 
+#[test]
+fn a_borrower_never_takes_an_owners_seat() {
+    SEATS.set(Seats { calls_before_owning: 0, owned: 1, kept: 4 });
+    check(None, [(Some(0), Some(0))], |lead| {
+        lead.race(&map_of(2, &[1]), |map| get(map, 1), |map| get(map, 1))
+    });
+}
+
 /// Each may be the one to add the second seat, and the other then takes that or adds a third.
 #[test]
 fn two_threads_add_a_seat_at_once() {

@@ -83,7 +83,8 @@ impl Seat {
     #[inline(always)]
     pub(super) unsafe fn participant<'s>(&self) -> &'s Participant {
         // SAFETY: both of those leave a participant in it, and only a seat's taker removes one.
-        self.participant.with(|it| unsafe { (*it).as_ref().unwrap_unchecked() })
+        // Its cells are about to be written, which is what `with_mut` tells loom.
+        self.participant.with_mut(|it| unsafe { (*it).as_ref().unwrap_unchecked() })
     }
 
     /// # Safety
