@@ -64,14 +64,8 @@ impl<P> Plan<P> {
 #[inline]
 pub(crate) fn plan<L: Layout>(table: &L, first: L::Probe) -> Plan<L::Probe> {
     if table.has_room(first) {
-        Plan { depth: 0, eviction: None }
-    } else {
-        later_rounds(table, first)
+        return Plan { depth: 0, eviction: None };
     }
-}
-
-#[inline(never)]
-fn later_rounds<L: Layout>(table: &L, first: L::Probe) -> Plan<L::Probe> {
     // No position before this one has a resident worth moving. Passing over them keeps insertion
     // linear when every key has the same hash.
     let mut nearest = 0;

@@ -9,7 +9,7 @@ use loom::cell::UnsafeCell;
 use super::check;
 use crate::hash::Route;
 use crate::raw::index::{Bucket, Found, Index, Wear};
-use crate::raw::slab::EntryId;
+use crate::raw::slab::{EntryId, Shape};
 
 /// A name, a home among four buckets, and a tag. An even tag steps to the next bucket and an odd
 /// one to the previous.
@@ -31,7 +31,7 @@ struct Shard {
 }
 
 fn id(entry: usize) -> EntryId {
-    EntryId::new::<()>(entry, 0)
+    EntryId::new(Shape::of::<()>(), entry, 0)
 }
 
 impl Shard {

@@ -2,7 +2,7 @@
 //! readers look on (invariants 3 and 4), and knowing when to grow or rebuild.
 
 use super::header::{Header, Lane, Tag};
-use crate::brent::{self, Layout, Plan};
+use crate::brent::{self, Layout};
 
 /// One position on a key's sequence.
 #[derive(Clone, Copy, Debug)]
@@ -88,11 +88,9 @@ pub(in crate::raw) fn insert<B: Buckets<N>, const N: usize>(
     first: Probe,
     entry: B::Entry,
 ) {
-    let plan = brent::plan(&Planned(table), first);
-    if plan.rounds() == 1 {
-        add(table, first, entry);
-    } else {
-        insert_crowded(table, wear, first, plan, entry);
+    match table.header(first).free_lane() {
+        Some(lane) => table.fill(first, lane, entry),
+        None => insert_crowded(table, wear, first, entry),
     }
 }
 
@@ -101,9 +99,9 @@ fn insert_crowded<B: Buckets<N>, const N: usize>(
     table: B,
     wear: &mut Wear,
     first: Probe,
-    plan: Plan<Probe>,
     entry: B::Entry,
 ) {
+    let plan = brent::plan(&Planned(table), first);
     wear.displacement = wear.displacement.saturating_add(plan.rounds() as u32 - 1);
     let place = pass(table, wear, first, plan.depth);
     let Some(eviction) = plan.eviction else { return add(table, place, entry) };

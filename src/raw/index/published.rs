@@ -19,28 +19,27 @@ use crate::error::TryReserveError;
 use crate::hash::Route;
 use crate::raw::cpu::prefetch;
 use crate::raw::reclaim::Allocation;
-use crate::raw::slab::{EntryId, slot};
+use crate::raw::slab::{EntryId, Shape};
 use crate::sync::AtomicPtr;
 
 /// The bits of a published pointer that hold `64 - log2(buckets)`.
 const SHIFT_BITS: usize = align_of::<Bucket>() - 1;
 
 /// The owner of a table. It owns neither chunks nor entries.
-pub(in crate::raw) struct Table<T> {
+pub(in crate::raw) struct Table {
     /// The first bucket, with the shift in its low bits.
     tagged: NonNull<Bucket>,
     directory_len: usize,
-    entries: PhantomData<*mut T>,
 }
 
-impl<T> Table<T> {
+impl Table {
     /// Builds a table from each position's bucket and each chunk's address. The directory has at
     /// least `directory_len` places.
     pub(in crate::raw) fn new(
         buckets: usize,
         mut bucket: impl FnMut(usize) -> Bucket,
         directory_len: usize,
-        mut chunks: impl Iterator<Item = NonNull<T>>,
+        mut chunks: impl Iterator<Item = NonNull<()>>,
     ) -> Result<Self, TryReserveError> {
         assert!(buckets >= 2 && buckets.is_power_of_two());
         let (layout, offset) = Self::layout(buckets, directory_len)?;
@@ -53,7 +52,7 @@ impl<T> Table<T> {
             let first = start.add(offset).cast::<Bucket>();
             for chunk in 0..directory_len {
                 let address = chunks.next().map_or(ptr::null_mut(), NonNull::as_ptr);
-                first.cast::<AtomicPtr<T>>().sub(chunk + 1).write(AtomicPtr::new(address));
+                first.cast::<AtomicPtr<()>>().sub(chunk + 1).write(AtomicPtr::new(address));
             }
             for position in 0..buckets {
                 first.add(position).write(bucket(position));
@@ -61,15 +60,12 @@ impl<T> Table<T> {
             first.byte_add((u64::BITS - buckets.ilog2()) as usize)
         };
         assert!(chunks.next().is_none(), "the directory holds every chunk");
-        Ok(Self { tagged, directory_len, entries: PhantomData })
+        Ok(Self { tagged, directory_len })
     }
 
     /// The allocation, and the first bucket's offset within it.
-    pub(in crate::raw) fn layout(
-        buckets: usize,
-        directory_len: usize,
-    ) -> Result<(Layout, usize), TryReserveError> {
-        Layout::array::<AtomicPtr<T>>(directory_len)
+    fn layout(buckets: usize, directory_len: usize) -> Result<(Layout, usize), TryReserveError> {
+        Layout::array::<AtomicPtr<()>>(directory_len)
             .and_then(|directory| directory.extend(Layout::array::<Bucket>(buckets)?))
             .map_err(|_| TryReserveError::OVERFLOW)
     }
@@ -78,9 +74,28 @@ impl<T> Table<T> {
         Self::layout(self.buckets(), self.directory_len).expect("it was allocated")
     }
 
-    #[inline]
-    pub(in crate::raw) fn view(&self) -> View<'_, T> {
+    /// # Safety
+    ///
+    /// The table's entries must be of type `T`.
+    #[inline(always)]
+    pub(in crate::raw) unsafe fn view<T>(&self) -> View<'_, T> {
         View { tagged: self.tagged, table: PhantomData }
+    }
+
+    /// A view through which no entry is looked up.
+    #[inline(always)]
+    fn untyped(&self) -> View<'_, ()> {
+        View { tagged: self.tagged, table: PhantomData }
+    }
+
+    #[inline(always)]
+    pub(in crate::raw) fn index(&self) -> Index<'_> {
+        self.untyped().index()
+    }
+
+    #[inline(always)]
+    pub(in crate::raw) fn prefetch_home(&self, route: Route) {
+        prefetch(home_address(self.tagged, route));
     }
 
     #[inline]
@@ -97,37 +112,35 @@ impl<T> Table<T> {
     }
 
     /// Enters a chunk in the directory, before any of its entries is entered in the index.
-    pub(in crate::raw) fn set_chunk(&mut self, chunk: usize, address: NonNull<T>) {
+    pub(in crate::raw) fn set_chunk(&mut self, chunk: usize, address: NonNull<()>) {
         assert!(chunk < self.directory_len);
         // SAFETY: the place exists, as just checked.
-        let place = unsafe { self.view().directory(!(chunk as isize)) };
+        let place = unsafe { self.untyped().directory(!(chunk as isize)) };
         // Relaxed: readers come here only with a number from `Bucket::id`, which `set_id` stores
         // after this.
         place.store(address.as_ptr(), Relaxed);
     }
 }
 
-impl<T> From<Table<T>> for Allocation {
-    fn from(table: Table<T>) -> Self {
-        unsafe fn free<T>(tagged: NonNull<()>, directory_len: usize) {
-            drop(Table::<T> { tagged: tagged.cast(), directory_len, entries: PhantomData });
+impl From<Table> for Allocation {
+    fn from(table: Table) -> Self {
+        unsafe fn free(tagged: NonNull<()>, directory_len: usize) {
+            drop(Table { tagged: tagged.cast(), directory_len });
         }
         let table = ManuallyDrop::new(table);
         // SAFETY: `free` puts the table together again, and a table's drop touches no entry.
-        unsafe {
-            Self::new(table.tagged.cast(), table.directory_len, table.heap_bytes(), free::<T>)
-        }
+        unsafe { Self::new(table.tagged.cast(), table.directory_len, table.heap_bytes(), free) }
     }
 }
 
-impl<T> Drop for Table<T> {
+impl Drop for Table {
     fn drop(&mut self) {
         let (layout, offset) = self.own_layout();
-        let first = self.view().first();
+        let first = self.untyped().first();
         // SAFETY: this undoes `new`. No reader is left: the table was never published, or its
         // grace period has passed, or the map is being dropped (invariant 6).
         unsafe {
-            let directory = first.cast::<AtomicPtr<T>>().sub(self.directory_len);
+            let directory = first.cast::<AtomicPtr<()>>().sub(self.directory_len);
             ptr::slice_from_raw_parts_mut(directory, self.directory_len).drop_in_place();
             ptr::slice_from_raw_parts_mut(first, self.buckets()).drop_in_place();
             alloc::dealloc(first.cast::<u8>().sub(offset), layout);
@@ -153,15 +166,14 @@ fn home_address(tagged: NonNull<Bucket>, route: Route) -> *const Bucket {
 }
 
 /// Each shard's current table, as readers find it.
-pub(in crate::raw) struct Tables<T> {
+pub(in crate::raw) struct Tables {
     pointers: Pointers<Bucket>,
-    entries: PhantomData<*mut T>,
 }
 
-impl<T> Tables<T> {
+impl Tables {
     /// No tables yet, for a power of two of shards.
     pub(in crate::raw) fn new(shards: usize) -> Self {
-        Self { pointers: Pointers::new(shards), entries: PhantomData }
+        Self { pointers: Pointers::new(shards) }
     }
 
     #[inline(always)]
@@ -169,7 +181,7 @@ impl<T> Tables<T> {
         self.pointers.wrap(route.shard_bits())
     }
 
-    pub(in crate::raw) fn set(&self, shard: usize, table: Option<&Table<T>>) {
+    pub(in crate::raw) fn set(&self, shard: usize, table: Option<&Table>) {
         let tagged = table.map_or(ptr::null_mut(), |table| table.tagged.as_ptr());
         // Release: pairs with `view`.
         self.pointers.get(shard).store(tagged, Release);
@@ -177,14 +189,16 @@ impl<T> Tables<T> {
 
     /// # Safety
     ///
-    /// For all of `'t` the map must live, and be pinned, held or free of writers.
+    /// For all of `'t` the map must live, and be pinned, held or free of writers. Its entries
+    /// must be of type `T`.
     #[inline(always)]
-    pub(in crate::raw) unsafe fn view<'t>(&self, route: Route) -> Option<View<'t, T>> {
+    pub(in crate::raw) unsafe fn view<'t, T>(&self, route: Route) -> Option<View<'t, T>> {
         // Acquire: pairs with `set`, and shows the table and every entry that it names.
         let tagged = self.pointers.get(route.shard_bits()).load(Acquire);
         NonNull::new(tagged).map(|tagged| View { tagged, table: PhantomData })
     }
 
+    #[inline]
     pub(in crate::raw) fn buckets(&self, shard: usize) -> usize {
         self.peek(shard).map_or(0, bucket_count)
     }
@@ -210,7 +224,7 @@ impl<T> Tables<T> {
 /// A table that stays allocated for `'t`, as does every entry that it names meanwhile.
 pub(in crate::raw) struct View<'t, T> {
     tagged: NonNull<Bucket>,
-    table: PhantomData<&'t Table<T>>,
+    table: PhantomData<(&'t Table, *mut T)>,
 }
 
 // SAFETY: it stands for shared references to atomics and to entries.
@@ -280,12 +294,13 @@ impl<'t, T> View<'t, T> {
     /// `id` must have been loaded from this table's index during `'t`.
     #[inline(always)]
     pub(in crate::raw) unsafe fn address(self, id: EntryId) -> NonNull<T> {
+        let shape = Shape::of::<T>();
         // SAFETY: the chunk was in this directory before the number was in this index (invariant
         // 5), and stays allocated as long as the entry may be read (invariant 6).
         unsafe {
             // Relaxed: ordered after `set_chunk` by the load that gave `id`.
-            let chunk = self.directory(id.directory_offset::<T>()).load(Relaxed);
-            slot(NonNull::new_unchecked(chunk), id.offset::<T>())
+            let chunk = self.directory(id.directory_offset(shape)).load(Relaxed);
+            shape.slot(NonNull::new_unchecked(chunk), id.offset(shape)).cast()
         }
     }
 
@@ -299,9 +314,9 @@ impl<'t, T> View<'t, T> {
     ///
     /// `offset` must be `-1 - chunk`, for a chunk below the directory's length.
     #[inline(always)]
-    unsafe fn directory(self, offset: isize) -> &'t AtomicPtr<T> {
+    unsafe fn directory(self, offset: isize) -> &'t AtomicPtr<()> {
         // SAFETY: `Table::new` wrote that place.
-        unsafe { &*self.first().cast::<AtomicPtr<T>>().offset(offset) }
+        unsafe { &*self.first().cast::<AtomicPtr<()>>().offset(offset) }
     }
 
     #[inline(always)]

@@ -118,7 +118,7 @@ impl<K: NoUninit, V: NoUninit> RawInlineMap<K, V> {
             let grows = len > capacity(self.tables.buckets(number));
             Ok(if grows { Table::<K, V>::layout(len / LANES)?.0.size() } else { 0 })
         };
-        reserve_in_each(self.shard_count(), additional, bytes, |number, share| {
+        reserve_in_each(self.shard_count(), additional, &bytes, &|number, share| {
             let mut shard = self.locks.open(number)?;
             let buckets = grown_for(shard.len().saturating_add(share), shard.buckets())?;
             if buckets > shard.buckets() {

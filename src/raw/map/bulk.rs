@@ -4,7 +4,7 @@ use std::iter::from_fn;
 use std::ptr;
 
 use super::RawMap;
-use super::iter::{Snapshot, copy_shard};
+use super::iter::Snapshot;
 use crate::hash::Route;
 use crate::raw::reclaim::{Destroyer, Held};
 use crate::raw::shard::{Locked, Removals, Replica};
@@ -28,7 +28,8 @@ impl<T> RawMap<T> {
         self.forbid_reentry();
         let (mut pinned, mut removals) = (self.pin(), Removals::new(&self.shards));
         for number in 0..self.shard_count() {
-            let (mut snapshot, mut has_removed) = (Snapshot::new(copy_shard(self, number)), false);
+            let (mut snapshot, mut has_removed) =
+                (Snapshot::new(self.shards.snapshot(number)), false);
             // SAFETY: the hold was last renewed before the snapshot was taken.
             while let Some((entry, is_live)) = unsafe { snapshot.next_checked() } {
                 let successor = || pinned.find(route(entry), |other| is_same_key(entry, other));
@@ -54,7 +55,7 @@ impl<T> RawMap<T> {
 
     /// The caller's hold keeps the slot from being reused, so its address names this entry.
     #[inline]
-    fn remove_entry(&self, number: usize, route: Route, entry: &T, removals: &mut Removals<T>) {
+    fn remove_entry(&self, number: usize, route: Route, entry: &T, removals: &mut Removals) {
         let Some(mut shard) = Locked::if_open(&self.shards, number) else { return };
         if let Some(old) = shard.find(route, |other| ptr::eq(other, entry)) {
             // SAFETY: it has just been found, and `retain` made `removals` for this map.
@@ -78,9 +79,10 @@ impl<T> RawMap<T> {
     pub(in crate::raw) fn for_each_scattered(&self, mut visit: impl FnMut(&T)) {
         for number in 0..self.shard_count() {
             let _pinned = self.pin();
-            let scattered = Locked::if_open(&self.shards, number).map(|mut it| it.scattered());
-            // SAFETY: it was live under the hold.
-            scattered.into_iter().flatten().for_each(|entry| visit(unsafe { entry.as_ref() }));
+            for entry in self.shards.scattered(number) {
+                // SAFETY: it is an entry of this map, and was live under the hold.
+                visit(unsafe { entry.cast().as_ref() });
+            }
         }
     }
 
@@ -141,7 +143,7 @@ impl<T> RawMap<T> {
         // While every duplicate has its original's key, no two can collide.
         let mut are_distinct = true;
         for number in Vec::from_iter((0..self.shard_count()).filter(|it| !is_copied(it))) {
-            let mut snapshot = Snapshot::new(copy_shard(self, number));
+            let mut snapshot = Snapshot::new(self.shards.snapshot(number));
             // SAFETY: the map is held.
             let originals = from_fn(|| Some(unsafe { snapshot.next()?.as_ref() }));
             let entries = originals.map(|original| {
@@ -177,7 +179,7 @@ impl<T> RawMap<T> {
             let (_, shard) = locked.get_or_insert_with(|| (number, self.open(number)));
             if self.shards.tables.buckets(number) == 0 {
                 // It is only a hint. If the room is really needed, an insertion will fail.
-                let _ = shard.resizer().reserve(len, &route);
+                let _ = shard.reserve(len, &route);
             }
             if is_absent || shard.find(at, |other| is_same_key(&entry, other)).is_none() {
                 shard.prepare_insert(&route);

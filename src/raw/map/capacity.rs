@@ -3,8 +3,7 @@
 use super::RawMap;
 use crate::error::TryReserveError;
 use crate::hash::Route;
-use crate::raw::index::{self, Bucket};
-use crate::raw::shard::{Locked, reserve_in_each, within_limit};
+use crate::raw::index;
 use crate::stats::Footprint;
 
 impl<T> RawMap<T> {
@@ -22,17 +21,7 @@ impl<T> RawMap<T> {
         additional: usize,
         reroute: impl Fn(&T) -> Route,
     ) -> Result<(), TryReserveError> {
-        self.forbid_reentry();
-        let bytes = |number, share: usize| {
-            let len = within_limit(self.shards.len_of(number).saturating_add(share))?;
-            let buckets = index::buckets_for(len);
-            let index = buckets.saturating_mul(size_of::<Bucket>());
-            let grows = buckets > self.shards.tables.buckets(number);
-            Ok(if grows { index.saturating_add(share.saturating_mul(size_of::<T>())) } else { 0 })
-        };
-        reserve_in_each(self.shard_count(), additional, bytes, |number, share| {
-            Locked::open(&self.shards, number)?.resizer().reserve(share, &reroute)
-        })
+        self.shards.try_reserve(additional, reroute)
     }
 
     pub(crate) fn shrink_to_fit(&self, reroute: impl Fn(&T) -> Route) {

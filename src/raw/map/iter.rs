@@ -4,6 +4,7 @@
 //! one live entry at any moment and one shard for good, so it is met at most once. The first copy
 //! is put off until the second item is asked for, since many callers want only one.
 
+use std::marker::PhantomData;
 use std::mem::{needs_drop, replace};
 use std::ops::Range;
 use std::ptr::NonNull;
@@ -13,25 +14,31 @@ use super::RawMap;
 use super::pinned::PinnedMap;
 use crate::hash::Route;
 use crate::raw::reclaim::{Destroyer, Held};
-use crate::raw::shard::{Claim, Locked};
+use crate::raw::shard::{Claim, UntypedShards};
 use crate::raw::slab::Run;
 
 /// The addresses in a snapshot of a slab.
 pub(super) struct Snapshot<T> {
-    current: Run<T>,
-    rest: vec::IntoIter<Run<T>>,
+    current: Run,
+    rest: vec::IntoIter<Run>,
     /// Whether `prefetch_buckets` has been through the current run.
     is_prefetched: bool,
+    entries: PhantomData<fn() -> T>,
 }
 
 impl<T> Snapshot<T> {
-    pub(super) fn new(runs: Vec<Run<T>>) -> Self {
-        Self { current: Run::empty(), rest: runs.into_iter(), is_prefetched: false }
+    pub(super) fn new(runs: Vec<Run>) -> Self {
+        Self {
+            current: Run::empty(),
+            rest: runs.into_iter(),
+            is_prefetched: false,
+            entries: PhantomData,
+        }
     }
 
     /// # Safety
     ///
-    /// The entries not yet returned must still be in their slots.
+    /// The entries not yet returned must be of type `T`, and still be in their slots.
     #[inline(always)]
     pub(super) unsafe fn next(&mut self) -> Option<NonNull<T>> {
         loop {
@@ -116,7 +123,7 @@ impl<T> Walk<T> {
     unsafe fn next(
         &mut self,
         map: &RawMap<T>,
-        mut take: impl FnMut(&RawMap<T>, usize) -> Vec<Run<T>>,
+        mut take: impl FnMut(&UntypedShards, usize) -> Vec<Run>,
     ) -> Option<NonNull<T>> {
         loop {
             // SAFETY: an entry that was live under the lock gets its ticket after the hold began.
@@ -131,56 +138,28 @@ impl<T> Walk<T> {
             let wrap = |number: usize| number & (map.shard_count() - 1);
             // By value, so that the position within a run can stay in registers.
             (self.snapshot, self.claim) = match self.claim.take() {
-                Some(claim) => (redeem(map, wrap(self.shards.start - 1), claim), None),
+                Some(claim) => {
+                    (Snapshot::new(map.shards.redeem(wrap(self.shards.start - 1), claim)), None)
+                }
                 None => {
-                    let next = match self.may_defer {
-                        true => first_entry(map, wrap(self.shards.start), self.keeps_order),
-                        false => (Snapshot::new(take(map, wrap(self.shards.start))), None),
+                    let (runs, first) = match self.may_defer {
+                        true => map.shards.start_of(wrap(self.shards.start), self.keeps_order),
+                        false => (take(&map.shards, wrap(self.shards.start)), None),
                     };
                     self.shards.start += 1;
-                    next
+                    let (current, claim) = first.unzip();
+                    (
+                        Snapshot {
+                            current: current.unwrap_or(Run::empty()),
+                            ..Snapshot::new(runs)
+                        },
+                        claim,
+                    )
                 }
             };
             self.may_defer &= self.claim.is_none() && self.snapshot.rest.len() == 0;
         }
     }
-}
-
-/// The start of a shard: one entry and a claim to the rest, or else all of it.
-#[inline(never)]
-fn first_entry<T>(
-    map: &RawMap<T>,
-    shard: usize,
-    keeps_order: bool,
-) -> (Snapshot<T>, Option<Claim>) {
-    let Some(mut shard) = Locked::if_open(&map.shards, shard) else {
-        return (Snapshot::new(Vec::new()), None);
-    };
-    match shard.first_entry(keeps_order) {
-        Some((current, claim)) => (Snapshot { current, ..Snapshot::new(Vec::new()) }, Some(claim)),
-        None => (Snapshot::new(shard.snapshot()), None),
-    }
-}
-
-#[inline(never)]
-fn redeem<T>(map: &RawMap<T>, shard: usize, claim: Claim) -> Snapshot<T> {
-    let mut shard = Locked::if_open(&map.shards, shard).expect("its first entry is held");
-    Snapshot::new(shard.redeem(claim))
-}
-
-#[inline(never)]
-pub(super) fn copy_shard<T>(map: &RawMap<T>, shard: usize) -> Vec<Run<T>> {
-    Locked::if_open(&map.shards, shard).map_or_else(Vec::new, |shard| shard.snapshot())
-}
-
-/// As `copy_shard`, but the slab forgets the entries, so the snapshot owns them. The index still
-/// names them: the map is good only for dropping afterwards.
-#[inline(never)]
-fn empty_shard<T>(map: &RawMap<T>, shard: usize) -> Vec<Run<T>> {
-    let Some(mut shard) = Locked::if_open(&map.shards, shard) else { return Vec::new() };
-    let snapshot = shard.snapshot();
-    shard.disown_entries();
-    snapshot
 }
 
 /// References that last as long as the map is held, or has no writer.
@@ -259,7 +238,7 @@ impl<'p, T> Iterator for PinnedIter<'p, T> {
     #[inline]
     fn next(&mut self) -> Option<&'p T> {
         // SAFETY: from before the walk and for all of `'p`, the map is held or has no writer.
-        unsafe { self.walk.next(self.map, copy_shard).map(|entry| entry.as_ref()) }
+        unsafe { self.walk.next(self.map, UntypedShards::snapshot).map(|entry| entry.as_ref()) }
     }
 }
 
@@ -270,10 +249,10 @@ impl<'m, T> Iterator for HeldIter<'m, T> {
     fn next(&mut self) -> Option<Held<'m, T>> {
         let pinned = self.pinned.as_mut()?;
         let map = pinned.map();
-        let take = |map: &RawMap<T>, shard| {
+        let take = |shards: &UntypedShards, number| {
             // The items so far have their own slots.
             pinned.renew();
-            copy_shard(map, shard)
+            shards.snapshot(number)
         };
         // SAFETY: the hold was last renewed before the snapshot was taken.
         let item = unsafe { self.walk.next(map, take).map(|entry| pinned.hold(entry)) };
@@ -290,7 +269,7 @@ impl<'m, T> Iterator for IterMut<'m, T> {
     #[inline]
     fn next(&mut self) -> Option<&'m mut T> {
         // SAFETY: the map is borrowed exclusively for `'m`, and each entry is met once.
-        let entry = unsafe { self.walk.next(self.map, copy_shard)?.as_mut() };
+        let entry = unsafe { self.walk.next(self.map, UntypedShards::snapshot)?.as_mut() };
         self.remaining -= 1;
         Some(entry)
     }
@@ -306,7 +285,7 @@ impl<T> Iterator for IntoIter<T> {
     #[inline]
     fn next(&mut self) -> Option<T> {
         // SAFETY: the map is ours, each entry is met once, and the slab has forgotten it.
-        let entry = unsafe { self.walk.next(&self.map, empty_shard)?.read() };
+        let entry = unsafe { self.walk.next(&self.map, UntypedShards::disown_entries)?.read() };
         self.remaining -= 1;
         Some(entry)
     }

@@ -1,6 +1,6 @@
 //! Pieces of a walk that can be handed to other threads.
 
-use super::iter::{Snapshot, copy_shard};
+use super::iter::Snapshot;
 use super::pinned::PinnedMap;
 use crate::raw::reclaim::Held;
 
@@ -15,7 +15,7 @@ pub(crate) struct Piece<'p, 'm, T> {
 impl<'m, T> PinnedMap<'m, T> {
     /// The entries of one shard.
     pub(crate) fn pieces(&self, shard: usize) -> Vec<Piece<'_, 'm, T>> {
-        let mut runs = copy_shard(self.map(), shard).into_iter();
+        let mut runs = self.map().shards.snapshot(shard).into_iter();
         let count = runs.len().div_ceil(PIECE_RUNS);
         let piece = |_| Piece {
             snapshot: Snapshot::new(runs.by_ref().take(PIECE_RUNS).collect()),

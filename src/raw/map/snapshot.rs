@@ -4,6 +4,7 @@
 //! copy of each shard's bitmap of live slots is a copy of the map.
 
 use std::iter::{Flatten, FusedIterator};
+use std::marker::PhantomData;
 use std::slice;
 
 use super::RawMap;
@@ -12,16 +13,17 @@ use crate::raw::slab::Run;
 
 pub(crate) struct MapSnapshot<'m, T> {
     /// The live slots of each shard that had any.
-    shards: Vec<Vec<Run<T>>>,
+    shards: Vec<Vec<Run>>,
     len: usize,
     /// Began before the slots were copied, and is never renewed.
     _hold: PinnedMap<'m, T>,
 }
 
 pub(crate) struct SnapshotIter<'s, T> {
-    current: Run<T>,
-    rest: Flatten<slice::Iter<'s, Vec<Run<T>>>>,
+    current: Run,
+    rest: Flatten<slice::Iter<'s, Vec<Run>>>,
     remaining: usize,
+    entries: PhantomData<&'s T>,
 }
 
 impl<T> RawMap<T> {
@@ -43,6 +45,7 @@ impl<T> MapSnapshot<'_, T> {
             current: Run::empty(),
             rest: self.shards.iter().flatten(),
             remaining: self.len,
+            entries: PhantomData,
         }
     }
 }

@@ -4,7 +4,7 @@
 use std::sync::Arc;
 
 use crate::hash::Route;
-use crate::raw::slab::{EntryId, Run, Slab};
+use crate::raw::slab::{EntryId, Run, Shape, Slab};
 use crate::sizes::JOURNAL_LEN;
 
 /// The most insertions after a `clear` that the next can undo one by one.
@@ -13,34 +13,29 @@ const MAX_ROUTES: usize = 128;
 /// An iterator's right to a snapshot that has not been made yet. Dropping it touches no map.
 pub(in crate::raw) struct Claim(Arc<()>);
 
-pub(super) struct Journal<T> {
+#[derive(Default)]
+pub(super) struct Journal {
     /// An iterator that is dropped after one item never needs its snapshot.
-    deferred: Vec<(Claim, Deferred<T>)>,
+    deferred: Vec<(Claim, Deferred)>,
     /// The routes of what was inserted since the last `clear`, if it has room for them.
     routes: Vec<Route>,
 }
 
-enum Deferred<T> {
+enum Deferred {
     /// The snapshot is the slab's bitmap, with the bit of each of these flipped.
     Changes(Vec<EntryId>),
-    Made(Vec<Run<T>>),
+    Made(Vec<Run>),
 }
 
-impl<T> Deferred<T> {
-    fn make(&mut self, slab: &Slab<T>) {
+impl Deferred {
+    fn make(&mut self, slab: &Slab, shape: Shape) {
         if let Self::Changes(changes) = self {
-            *self = Self::Made(slab.snapshot_before(changes));
+            *self = Self::Made(slab.snapshot_before(shape, changes));
         }
     }
 }
 
-impl<T> Default for Journal<T> {
-    fn default() -> Self {
-        Self { deferred: Vec::new(), routes: Vec::new() }
-    }
-}
-
-impl<T> Journal<T> {
+impl Journal {
     /// Promises a snapshot of the slab as it is now, without the live entry `first`.
     pub(super) fn defer_snapshot(&mut self, first: EntryId) -> Claim {
         self.forget_abandoned();
@@ -49,22 +44,28 @@ impl<T> Journal<T> {
         Claim(claim)
     }
 
-    pub(super) fn redeem(&mut self, claim: Claim, slab: &Slab<T>) -> Vec<Run<T>> {
+    pub(super) fn redeem(&mut self, claim: Claim, slab: &Slab, shape: Shape) -> Vec<Run> {
         let at = self.deferred.iter().position(|(own, _)| Arc::ptr_eq(&own.0, &claim.0));
         match self.deferred.swap_remove(at.expect("the claim is from this shard")).1 {
-            Deferred::Changes(changes) => slab.snapshot_before(&changes),
+            Deferred::Changes(changes) => slab.snapshot_before(shape, &changes),
             Deferred::Made(runs) => runs,
         }
     }
 
     /// Notes a write that has just flipped these slots' bits, and inserted at `route` if anywhere.
-    pub(super) fn record(&mut self, slab: &Slab<T>, flipped: &[EntryId], route: Option<Route>) {
+    pub(super) fn record(
+        &mut self,
+        slab: &Slab,
+        shape: Shape,
+        flipped: &[EntryId],
+        route: Option<Route>,
+    ) {
         self.forget_abandoned();
         for (_, deferred) in &mut self.deferred {
             if let Deferred::Changes(changes) = deferred {
                 changes.extend(flipped);
                 if changes.len() > JOURNAL_LEN {
-                    deferred.make(slab);
+                    deferred.make(slab, shape);
                 }
             }
         }
@@ -77,9 +78,9 @@ impl<T> Journal<T> {
 
     /// Makes every promised snapshot, before changes that are not recorded, and gives up the
     /// routes.
-    pub(super) fn settle(&mut self, slab: &Slab<T>) -> Vec<Route> {
+    pub(super) fn settle(&mut self, slab: &Slab, shape: Shape) -> Vec<Route> {
         self.forget_abandoned();
-        self.deferred.iter_mut().for_each(|(_, deferred)| deferred.make(slab));
+        self.deferred.iter_mut().for_each(|(_, deferred)| deferred.make(slab, shape));
         std::mem::take(&mut self.routes)
     }
 

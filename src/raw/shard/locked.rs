@@ -5,19 +5,19 @@ use std::ptr::NonNull;
 use super::Shards;
 use super::lock::Guard;
 use super::reserve::MAX_LEN;
-use super::resize::Resizer;
+use super::resize::{Resizer, by_runs};
 use super::state::{State, dead};
 use crate::error::TryReserveError;
 use crate::hash::Route;
-use crate::raw::index::{self, Found, Index, Wear};
+use crate::raw::index::{self, Found, Index, View, Wear};
 use crate::raw::reclaim::{Dead, Held, hold_entry};
-use crate::raw::slab::EntryId;
+use crate::raw::slab::{EntryId, Shape};
 use crate::sizes::LANES;
 use crate::sync::fence_after_unlock;
 
 /// A shard whose lock this thread holds. Live entries and the table stay put meanwhile.
 pub(in crate::raw) struct Locked<'m, T> {
-    pub(super) state: Guard<'m, State<T>>,
+    pub(super) state: Guard<'m, State>,
     pub(super) map: &'m Shards<T>,
     pub(super) number: u32,
 }
@@ -29,6 +29,8 @@ pub(in crate::raw) struct Located<T> {
 }
 
 impl<'m, T> Locked<'m, T> {
+    pub(super) const SHAPE: Shape = Shape::of::<T>();
+
     /// Locks one of the map's shards. Panics if this thread already holds any of them.
     #[inline(always)]
     pub(in crate::raw) fn open(map: &'m Shards<T>, number: usize) -> Result<Self, TryReserveError> {
@@ -60,12 +62,18 @@ impl<'m, T> Locked<'m, T> {
         route: Route,
         is_match: impl Fn(&T) -> bool,
     ) -> Option<Located<T>> {
-        let table = self.state.table.as_ref()?.view();
+        let table = self.table()?;
         // SAFETY: the numbers are from this table, and the lock keeps their entries live.
         unsafe {
             let found = table.index().find(route, |id| is_match(table.address(id).as_ref()))?;
             Some(Located { found, entry: table.address(found.id) })
         }
+    }
+
+    #[inline(always)]
+    pub(super) fn table(&self) -> Option<View<'_, T>> {
+        // SAFETY: the shard is of a map whose entries are of type `T`.
+        Some(unsafe { self.state.table.as_ref()?.view() })
     }
 
     /// A reference to an entry that can outlive the lock.
@@ -87,15 +95,26 @@ impl<'m, T> Locked<'m, T> {
         let (len, buckets) = (self.state.len(), self.state.buckets());
         let full = len == index::capacity(buckets).min(MAX_LEN);
         if full || self.state.wear.calls_for_rebuild::<LANES>(len, buckets) {
-            self.resizer().rebuild_for_insert(reroute);
+            // SAFETY: it goes only to this shard, whose entries are of type `T`.
+            self.resizer().rebuild_for_insert(&unsafe { by_runs(reroute) });
         }
         self.prepare_replace();
+    }
+
+    /// Makes room for `additional` more entries.
+    pub(in crate::raw) fn reserve(
+        &mut self,
+        additional: usize,
+        reroute: impl Fn(&T) -> Route,
+    ) -> Result<(), TryReserveError> {
+        // SAFETY: it goes only to this shard, whose entries are of type `T`.
+        self.resizer().reserve(additional, &unsafe { by_runs(reroute) })
     }
 
     /// Makes sure that `replace` can go ahead. What was found stays where it is.
     #[inline(always)]
     pub(in crate::raw) fn prepare_replace(&mut self) {
-        if !self.state.slab.find_free_slot() {
+        if !self.state.slab.find_free_slot(Self::SHAPE) {
             self.resizer().grow_slab();
         }
     }
@@ -106,7 +125,7 @@ impl<'m, T> Locked<'m, T> {
         let (index, wear) = self.index();
         index.insert(wear, route, id);
         self.state.set_len(self.state.len() + 1);
-        self.state.record([id], Some(route));
+        self.state.record(Self::SHAPE, [id], Some(route));
         address
     }
 
@@ -122,12 +141,13 @@ impl<'m, T> Locked<'m, T> {
         entry: T,
         then: impl FnOnce(&Self, NonNull<T>) -> R,
     ) -> R {
-        self.state.slab.kill(old.found.id);
+        self.state.slab.kill(Self::SHAPE, old.found.id);
         let (id, address) = self.store(entry);
         let (index, wear) = self.index();
         index.replace(wear, old.found, id);
-        self.state.record([old.found.id, id], None);
-        let (result, dead) = (then(&self, address), dead(self.number, old.found.id, old.entry));
+        self.state.record(Self::SHAPE, [old.found.id, id], None);
+        let (result, dead) =
+            (then(&self, address), dead(self.number, old.found.id, old.entry.cast()));
         // SAFETY: it has just been unlinked.
         unsafe { self.unlock().after_write(Some(dead)) };
         result
@@ -148,23 +168,24 @@ impl<'m, T> Locked<'m, T> {
     /// The slot's bit is cleared first, so a thread that sees the entry gone also sees it dead.
     #[inline(always)]
     pub(super) fn unlink(&mut self, old: Located<T>) -> Dead {
-        self.state.slab.kill(old.found.id);
+        self.state.slab.kill(Self::SHAPE, old.found.id);
         let (index, wear) = self.index();
         index.remove(wear, old.found);
         self.state.set_len(self.state.len() - 1);
-        self.state.record([old.found.id], None);
-        dead(self.number, old.found.id, old.entry)
+        self.state.record(Self::SHAPE, [old.found.id], None);
+        dead(self.number, old.found.id, old.entry.cast())
     }
 
     #[inline(always)]
-    pub(in crate::raw) fn resizer(&mut self) -> Resizer<'_, T> {
+    pub(super) fn resizer(&mut self) -> Resizer<'_> {
         let (len, map, number) = (self.state.len(), self.map, self.number);
         Resizer { state: &mut self.state, len, map, number }
     }
 
     #[inline(always)]
     fn store(&mut self, entry: T) -> (EntryId, NonNull<T>) {
-        let (id, address) = self.state.slab.occupy();
+        let (id, address) = self.state.slab.occupy(Self::SHAPE);
+        let address = address.cast::<T>();
         // SAFETY: the slot was free, so nothing else refers to it.
         unsafe { address.write(entry) };
         (id, address)
@@ -173,6 +194,6 @@ impl<'m, T> Locked<'m, T> {
     #[inline(always)]
     fn index(&mut self) -> (Index<'_>, &mut Wear) {
         let State { table, wear, .. } = &mut *self.state;
-        (table.as_ref().expect("a shard with entries has a table").view().index(), wear)
+        (table.as_ref().expect("a shard with entries has a table").index(), wear)
     }
 }

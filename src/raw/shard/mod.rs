@@ -1,4 +1,7 @@
 //! The shards of a map: their locks, and what happens under them.
+//!
+//! Only the code that touches an entry is compiled for each type of entry. The rest belongs to
+//! [`UntypedShards`], and is compiled once.
 
 mod bulk;
 mod journal;
@@ -10,8 +13,12 @@ mod reserve;
 mod resize;
 mod sample;
 mod state;
+mod walk;
 
+use std::marker::PhantomData;
 use std::mem::needs_drop;
+use std::ops::Deref;
+use std::ptr::NonNull;
 
 pub(super) use self::bulk::Removals;
 pub(super) use self::journal::Claim;
@@ -20,26 +27,36 @@ pub(super) use self::locked::{Located, Locked};
 use self::recycle::batch_limit;
 pub(super) use self::replica::Replica;
 pub(super) use self::reserve::{MAX_LEN, reserve_in_each, within_limit};
+use self::resize::{Reroute, by_runs};
 use self::state::State;
 use super::index::Tables;
 use super::reclaim::{Busy, Dead, Destroyer, MapId, Owner, Reclaimer};
-use super::slab::Run;
+use super::slab::{Run, Shape};
+use crate::error::TryReserveError;
 use crate::hash::Route;
+use crate::sizes::LANES;
 use crate::stats::Footprint;
 
+/// Shards whose entries are of type `T`.
 pub(super) struct Shards<T> {
-    pub(super) tables: Tables<T>,
-    /// A power of two of them.
-    locks: Locks<State<T>>,
-    reclaimer: Reclaimer,
+    untyped: UntypedShards,
+    entries: PhantomData<*mut T>,
 }
 
-impl<T> Shards<T> {
-    pub(super) fn new(shards: usize) -> Self {
+pub(super) struct UntypedShards {
+    pub(super) tables: Tables,
+    /// A power of two of them.
+    locks: Locks<State>,
+    reclaimer: Reclaimer,
+    shape: &'static Shape,
+}
+
+impl UntypedShards {
+    fn new(shards: usize, shape: &'static Shape, has_destructor: bool) -> Self {
         assert!(shards.is_power_of_two() && shards <= Route::MAX_SHARDS);
-        let reclaimer = Reclaimer::new(batch_limit::<T>(), needs_drop::<T>());
+        let reclaimer = Reclaimer::new(batch_limit(*shape), has_destructor);
         let locks = Locks::new(shards, reclaimer.locking());
-        Self { tables: Tables::new(shards), locks, reclaimer }
+        Self { tables: Tables::new(shards), locks, reclaimer, shape }
     }
 
     #[inline(always)]
@@ -47,6 +64,7 @@ impl<T> Shards<T> {
         &self.reclaimer.id
     }
 
+    #[inline]
     pub(super) fn count(&self) -> usize {
         self.locks.count()
     }
@@ -55,6 +73,7 @@ impl<T> Shards<T> {
         self.locks.len()
     }
 
+    #[inline]
     pub(super) fn len_of(&self, shard: usize) -> usize {
         self.locks.len_of(shard)
     }
@@ -73,19 +92,50 @@ impl<T> Shards<T> {
         self.locks.forbid_reentry();
     }
 
+    pub(super) fn footprint(&self) -> Footprint {
+        let mut total = Footprint::default();
+        for shard in (0..self.count()).filter_map(|number| self.locks.lock(number)) {
+            total.len += shard.len();
+            total.slots += shard.buckets() * LANES;
+            total.heap_bytes += shard.heap_bytes();
+        }
+        let (retired, bytes) = self.reclaimer.footprint();
+        total.heap_bytes += bytes + self.tables.heap_bytes() + self.locks.heap_bytes();
+        Footprint { retired, ..total }
+    }
+
+    /// Shows `visit` each run of each slab. It takes no lock and allocates nothing.
+    fn for_each_run(&mut self, visit: &mut dyn FnMut(Run)) {
+        for state in self.locks.states_mut() {
+            state.slab.runs_from(*self.shape, 0).for_each(|(_, run)| visit(run));
+        }
+    }
+}
+
+impl<T> Shards<T> {
+    pub(super) fn new(shards: usize) -> Self {
+        let shape = const { &Shape::of::<T>() };
+        Self { untyped: UntypedShards::new(shards, shape, needs_drop::<T>()), entries: PhantomData }
+    }
+
+    /// Shows each live entry to `visit`. It takes no lock and allocates nothing.
+    pub(super) fn for_each_live(&mut self, mut visit: impl FnMut(&T)) {
+        // SAFETY: the entry is live, and the exclusive borrow keeps it so.
+        self.for_each_address(|entry| visit(unsafe { entry.as_ref() }));
+    }
+
+    fn for_each_address(&mut self, mut visit: impl FnMut(NonNull<T>)) {
+        self.untyped.for_each_run(&mut |mut run| {
+            // SAFETY: the run is of these shards, and the exclusive borrow keeps its chunk.
+            while let Some((_, entry)) = unsafe { run.next() } {
+                visit(entry);
+            }
+        });
+    }
+
     /// Locks each open shard in turn.
     pub(super) fn each(&self) -> impl Iterator<Item = Locked<'_, T>> {
         (0..self.count()).filter_map(|number| Locked::if_open(self, number))
-    }
-
-    /// The live slots of each shard that has any, and their number, as they were at one instant.
-    pub(super) fn live_at_once(&self) -> (Vec<Vec<Run<T>>>, usize) {
-        let (mut shards, mut total) = (Vec::new(), 0);
-        self.locks.read_at_once(|state, len| {
-            shards.extend((len > 0).then(|| state.slab.snapshot_before(&[])));
-            total += len;
-        });
-        (shards, total)
     }
 
     /// Ends a write that changed nothing and holds no lock. It may run destructors.
@@ -121,20 +171,33 @@ impl<T> Shards<T> {
         unsafe { self.reclaimer.reclaim(self, shards) }
     }
 
+    /// Makes room for `additional` more entries. `reroute` hashes those that are there.
+    pub(super) fn try_reserve(
+        &self,
+        additional: usize,
+        reroute: impl Fn(&T) -> Route,
+    ) -> Result<(), TryReserveError> {
+        // SAFETY: it goes only to these shards, whose entries are of type `T`.
+        self.untyped.try_reserve(additional, &unsafe { by_runs(reroute) })
+    }
+
     pub(super) fn shrink_to_fit(&self, reroute: impl Fn(&T) -> Route) {
         // Dead entries hold on to their chunks, and then the replaced tables have to wait.
         self.reclaim(Busy::Wait);
-        self.each().for_each(|mut shard| shard.resizer().shrink(&reroute));
+        // SAFETY: it goes only to these shards, whose entries are of type `T`.
+        let reroute: Reroute = &unsafe { by_runs(reroute) };
+        self.each().for_each(|mut shard| shard.resizer().shrink(reroute));
         self.reclaim(Busy::Wait);
         self.reclaimer.shrink();
     }
+}
 
-    pub(super) fn footprint(&self) -> Footprint {
-        let mut total = Footprint::default();
-        self.each().for_each(|shard| shard.add_footprint(&mut total));
-        let (retired, bytes) = self.reclaimer.footprint();
-        total.heap_bytes += bytes + self.tables.heap_bytes() + self.locks.heap_bytes();
-        Footprint { retired, ..total }
+impl<T> Deref for Shards<T> {
+    type Target = UntypedShards;
+
+    #[inline(always)]
+    fn deref(&self) -> &UntypedShards {
+        &self.untyped
     }
 }
 
@@ -145,11 +208,9 @@ impl<T> Drop for Shards<T> {
             // SAFETY: every reference to an entry borrows the map, so none is left, whatever the
             // slots say. Each entry is live or retired, and not both.
             unsafe {
-                let dead = self.reclaimer.take_all();
+                let dead = self.untyped.reclaimer.take_all();
                 self.destroy(&dead, &mut destroyer);
-                for state in self.locks.states_mut() {
-                    state.slab.live().for_each(|(_, entry)| destroyer.destroy(entry));
-                }
+                self.for_each_address(|entry| destroyer.destroy(entry));
             }
             destroyer.finish();
         }

@@ -1,35 +1,46 @@
 //! The shards' part in a sweep: dropping entries, and taking their slots back.
 
-use super::Shards;
 use super::state::{State, id_of, shard_of};
+use super::{Shards, UntypedShards};
 use crate::raw::index;
 use crate::raw::reclaim::{Busy, Dead, Destroyer, Owner};
+use crate::raw::slab::Shape;
 use crate::sizes::BATCH;
 
 /// The most groups into which slots are sorted by shard.
 const GROUPS: usize = 256;
 
-/// The most entries of type `T` that make a batch. Large ones are limited by their bytes.
-pub(super) fn batch_limit<T>() -> usize {
-    (256 * 1024 / size_of::<T>().max(1)).clamp(1, BATCH)
+/// The most entries of this shape that make a batch. Large ones are limited by their bytes.
+pub(super) fn batch_limit(shape: Shape) -> usize {
+    (256 * 1024 / shape.stride).clamp(1, BATCH)
 }
 
 impl<T> Owner for Shards<T> {
     fn len(&self) -> usize {
-        self.locks.len()
+        self.untyped.len()
     }
 
     /// Enough that each visit to a shard's lock serves several slots.
     fn recycling_batch(&self) -> usize {
-        8 * self.locks.count().min(batch_limit::<T>())
+        8 * self.locks.count().min(batch_limit(Shape::of::<T>()))
     }
 
     unsafe fn destroy(&self, entries: &[Dead], destroyer: &mut Destroyer) {
-        // SAFETY: the caller's, and this map retires only entries of type `T`.
+        // SAFETY: the caller gives up entries that this map retired, and those are of type `T`.
         entries.iter().for_each(|dead| unsafe { destroyer.destroy(dead.entry.cast::<T>()) });
     }
 
     unsafe fn recycle(&self, slots: &mut Vec<Dead>, busy: Busy) {
+        // SAFETY: the caller promises that this map retired the slots, and that they are empty.
+        unsafe { self.untyped.take_back(slots, busy) };
+    }
+}
+
+impl UntypedShards {
+    /// # Safety
+    ///
+    /// As for `Owner::recycle`.
+    unsafe fn take_back(&self, slots: &mut Vec<Dead>, busy: Busy) {
         // A shard that was busy has often been unlocked by the time that the others are done.
         for _ in 0..2 {
             let grouped = group_by_shard(std::mem::take(slots), self.locks.count());
@@ -41,8 +52,9 @@ impl<T> Owner for Shards<T> {
                     Busy::Skip => self.locks.try_lock(number),
                 };
                 match shard {
-                    // SAFETY: the caller's, and the slots leave the list here.
-                    Some(mut shard) => unsafe { shard.release(group) },
+                    // SAFETY: the slots are this shard's, the caller has dropped their entries, and
+                    // they leave the list here.
+                    Some(mut shard) => unsafe { shard.release(*self.shape, group) },
                     None => slots.extend_from_slice(group),
                 }
             }
@@ -50,17 +62,17 @@ impl<T> Owner for Shards<T> {
     }
 }
 
-impl<T> State<T> {
+impl State {
     /// Chunks that empty are given back, but for as many slots as the index has room for.
     ///
     /// # Safety
     ///
     /// The slots must be this shard's, with their entries dropped, and be released only once.
-    pub(super) unsafe fn release(&mut self, slots: &[Dead]) {
-        let (recent, keep) = (4 * batch_limit::<T>(), index::capacity(self.buckets()));
-        let slots = slots.iter().map(|slot| (id_of(slot), slot.entry.cast()));
-        // SAFETY: the caller's.
-        unsafe { self.slab.release(slots, recent, keep) };
+    pub(super) unsafe fn release(&mut self, shape: Shape, slots: &[Dead]) {
+        let (recent, keep) = (4 * batch_limit(shape), index::capacity(self.buckets()));
+        let slots = slots.iter().map(|slot| (id_of(slot), slot.entry));
+        // SAFETY: a dropped entry is out of every reader's reach, and the caller releases it once.
+        unsafe { self.slab.release(shape, slots, recent, keep) };
     }
 }
 

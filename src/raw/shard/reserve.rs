@@ -21,8 +21,8 @@ pub(in crate::raw) fn within_limit(len: usize) -> Result<usize, TryReserveError>
 pub(in crate::raw) fn reserve_in_each(
     shards: usize,
     additional: usize,
-    bytes: impl Fn(usize, usize) -> Result<usize, TryReserveError>,
-    reserve: impl Fn(usize, usize) -> Result<(), TryReserveError>,
+    bytes: &dyn Fn(usize, usize) -> Result<usize, TryReserveError>,
+    reserve: &dyn Fn(usize, usize) -> Result<(), TryReserveError>,
 ) -> Result<(), TryReserveError> {
     if additional == 0 {
         return Ok(());

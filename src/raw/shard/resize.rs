@@ -4,76 +4,123 @@
 //! a reader that is still in it sees the shard as it stood at that store. If user code panics or
 //! an allocation fails on the way, the new table is dropped and the shard is as it was.
 
-use super::Shards;
+use super::UntypedShards;
 use super::recycle::batch_limit;
-use super::reserve::within_limit;
+use super::reserve::{reserve_in_each, within_limit};
 use super::state::{State, shard_of};
 use crate::error::TryReserveError;
 use crate::hash::Route;
-use crate::raw::cpu::prefetch;
 use crate::raw::index::{self, Bucket, Table, Wear};
-use crate::raw::slab::{EntryId, RUN_LEN, Slab};
+use crate::raw::slab::{RUN_LEN, Run, Shape, Slab};
 use crate::sizes::DIRECTORY_SLACK;
 
+/// Hashes the live entries of a run, and puts each route at its entry's place in the run. One call
+/// serves many entries, so it costs little that it is not in line.
+pub(super) type Reroute<'r> = &'r dyn Fn(Run, &mut [Route; RUN_LEN]);
+
+/// Makes a [`Reroute`] of a function that hashes one entry.
+///
+/// # Safety
+///
+/// The result may be given only to shards whose entries are of type `T`.
+#[inline(always)]
+pub(super) unsafe fn by_runs<T>(
+    reroute: impl Fn(&T) -> Route,
+) -> impl Fn(Run, &mut [Route; RUN_LEN]) {
+    // SAFETY: `rebuild` is the only caller. It takes the run under the shard's lock, which keeps
+    // the entries live, and the caller promises their type.
+    move |mut run, routes| unsafe {
+        while let Some((place, entry)) = run.next::<T>() {
+            routes[place] = reroute(entry.as_ref());
+        }
+    }
+}
+
+impl UntypedShards {
+    pub(super) fn try_reserve(
+        &self,
+        additional: usize,
+        reroute: Reroute,
+    ) -> Result<(), TryReserveError> {
+        self.forbid_reentry();
+        let bytes = |number, share: usize| {
+            let buckets = buckets_for(self.len_of(number).saturating_add(share))?;
+            let index = buckets.saturating_mul(size_of::<Bucket>());
+            let entries = share.saturating_mul(self.shape.stride);
+            let grows = buckets > self.tables.buckets(number);
+            Ok(if grows { index.saturating_add(entries) } else { 0 })
+        };
+        reserve_in_each(self.count(), additional, &bytes, &|number, share| {
+            let (mut shard, number) = (self.locks.open(number)?, number as u32);
+            Resizer { len: shard.len(), state: &mut shard, map: self, number }
+                .reserve(share, reroute)
+        })
+    }
+}
+
 /// A locked shard, lent for one change of size.
-pub(in crate::raw) struct Resizer<'l, T> {
-    pub(super) state: &'l mut State<T>,
+pub(super) struct Resizer<'l> {
+    pub(super) state: &'l mut State,
     pub(super) len: usize,
-    pub(super) map: &'l Shards<T>,
+    pub(super) map: &'l UntypedShards,
     pub(super) number: u32,
 }
 
-impl<T> Resizer<'_, T> {
+impl Resizer<'_> {
+    fn shape(&self) -> Shape {
+        *self.map.shape
+    }
+
     /// Doubles a full index, or renews a worn one at its size.
     #[cold]
     #[inline(never)]
-    pub(in crate::raw) fn rebuild_for_insert(mut self, reroute: impl Fn(&T) -> Route) {
+    pub(super) fn rebuild_for_insert(mut self, reroute: Reroute) {
         buckets_for(self.len + 1)
-            .and_then(|buckets| self.rebuild(buckets.max(self.state.buckets()), &reroute))
+            .and_then(|buckets| self.rebuild(buckets.max(self.state.buckets()), reroute))
             .unwrap_or_else(|error| error.raise());
     }
 
     #[cold]
     #[inline(never)]
-    pub(in crate::raw) fn grow_slab(mut self) {
+    pub(super) fn grow_slab(mut self) {
         // A shard that is never found unlocked gets its slots back only here. That takes a lock of
         // the whole map, so it is not done for a few.
-        if self.state.slab.slots() - self.len > batch_limit::<T>() {
+        if self.state.slab.slots() - self.len > batch_limit(self.shape()) {
             let vacated = self.map.reclaimer.take_vacated(&|slot| shard_of(slot) == self.number);
             // SAFETY: they are this shard's, and have left the reclaimer.
-            unsafe { self.state.release(&vacated) };
+            unsafe { self.state.release(self.shape(), &vacated) };
         }
-        if !self.state.slab.find_free_slot() {
+        if !self.state.slab.find_free_slot(self.shape()) {
             self.add_free_slots();
         }
     }
 
     fn add_free_slots(&mut self) {
-        let len = Slab::<T>::chunk_len(self.state.slab.slots());
+        let len = Slab::chunk_len(self.shape(), self.state.slab.slots());
         self.add_chunk(len).unwrap_or_else(|error| error.raise());
-        assert!(self.state.slab.find_free_slot());
+        assert!(self.state.slab.find_free_slot(self.shape(),));
     }
 
     /// Makes room for `additional` more entries in both the index and the slab.
-    pub(in crate::raw) fn reserve(
+    pub(super) fn reserve(
         mut self,
         additional: usize,
-        reroute: &impl Fn(&T) -> Route,
+        reroute: Reroute,
     ) -> Result<(), TryReserveError> {
         let len = self.len.saturating_add(additional);
         let buckets = buckets_for(len)?;
         if buckets > self.state.buckets() {
             self.rebuild(buckets, reroute)?;
         }
-        let chunk_len = Slab::<T>::chunk_len(len);
+        let chunk_len = Slab::chunk_len(self.shape(), len);
         let missing = additional.saturating_sub(self.state.slab.spare());
         (0..missing.div_ceil(chunk_len)).try_for_each(|_| self.add_chunk(chunk_len))
     }
 
     /// Gives back every empty chunk, and as much of the table as the entries allow.
-    pub(in crate::raw) fn shrink(mut self, reroute: &impl Fn(&T) -> Route) {
-        self.state.settle_journal();
-        self.state.slab.shrink();
+    pub(super) fn shrink(mut self, reroute: Reroute) {
+        self.state.settle_journal(self.shape());
+        self.state.slab.shrink(self.shape());
         let Some(table) = &self.state.table else { return };
         if self.state.slab.slots() == 0 {
             return self.publish(None, Some(Wear::default())).unwrap_or_else(|error| error.raise());
@@ -85,34 +132,22 @@ impl<T> Resizer<'_, T> {
     }
 
     /// Publishes an empty index of the same size.
-    pub(in crate::raw) fn unlink_all(mut self) {
+    pub(super) fn unlink_all(mut self) {
         self.empty_table(self.state.buckets())
             .and_then(|table| self.publish(Some(table), Some(Wear::default())))
             .unwrap_or_else(|error| error.raise());
     }
 
     /// Publishes a new index of the live entries, made by one pass over the slab.
-    fn rebuild(
-        &mut self,
-        buckets: usize,
-        reroute: &impl Fn(&T) -> Route,
-    ) -> Result<(), TryReserveError> {
+    fn rebuild(&mut self, buckets: usize, reroute: Reroute) -> Result<(), TryReserveError> {
         let table = self.empty_table(buckets)?;
-        let (view, mut wear) = (table.view(), Wear::default());
-        let mut routed = [(Route(0), EntryId::new::<T>(0, 0)); RUN_LEN];
-        for run in self.state.slab.live_by_run() {
+        let (index, mut wear, mut routes) = (table.index(), Wear::default(), [Route(0); RUN_LEN]);
+        for (first, run) in self.state.slab.runs_from(self.shape(), 0) {
             // A whole run is hashed first, so that its buckets load side by side.
-            let mut len = 0;
-            for ((id, entry), place) in run.zip(&mut routed) {
-                // SAFETY: the entry is live, and the lock keeps it so.
-                let route = reroute(unsafe { entry.as_ref() });
-                prefetch(view.home(route));
-                *place = (route, id);
-                len += 1;
-            }
-            for &(route, id) in &routed[..len] {
-                view.index().insert(&mut wear, route, id);
-            }
+            reroute(run.copy(), &mut routes);
+            run.places().for_each(|place| table.prefetch_home(routes[place]));
+            run.places()
+                .for_each(|place| index.insert(&mut wear, routes[place], first.plus(place)));
         }
         self.publish(Some(table), Some(wear))
     }
@@ -122,22 +157,22 @@ impl<T> Resizer<'_, T> {
         let table = self.state.table.as_ref().expect("the index is made before the first chunk");
         if place >= table.directory_len() {
             // A copy keeps every entry in its slot and needs no hashing.
-            let buckets = table.view().index().0;
+            let buckets = table.index().0;
             let copy =
                 self.new_table(buckets.len(), |at| buckets[at].duplicate(), 2 * place + 1)?;
             self.publish(Some(copy), None)?;
         }
-        let address = self.state.slab.add_chunk(len)?;
+        let address = self.state.slab.add_chunk(self.shape(), len)?;
         self.state.table.as_mut().expect("as above").set_chunk(place, address);
         Ok(())
     }
 
     /// Directory places for a new table: enough to fill its index.
     fn directory_len(&self, buckets: usize) -> usize {
-        self.state.slab.places_for(index::capacity(buckets)) + DIRECTORY_SLACK
+        self.state.slab.places_for(self.shape(), index::capacity(buckets)) + DIRECTORY_SLACK
     }
 
-    fn empty_table(&self, buckets: usize) -> Result<Table<T>, TryReserveError> {
+    fn empty_table(&self, buckets: usize) -> Result<Table, TryReserveError> {
         self.new_table(buckets, |_| Bucket::empty(), self.directory_len(buckets))
     }
 
@@ -146,16 +181,12 @@ impl<T> Resizer<'_, T> {
         buckets: usize,
         bucket: impl FnMut(usize) -> Bucket,
         directory_len: usize,
-    ) -> Result<Table<T>, TryReserveError> {
+    ) -> Result<Table, TryReserveError> {
         Table::new(buckets, bucket, directory_len, self.state.slab.directory())
     }
 
     /// Replaces the table, and its wear unless the index is a copy.
-    fn publish(
-        &mut self,
-        table: Option<Table<T>>,
-        wear: Option<Wear>,
-    ) -> Result<(), TryReserveError> {
+    fn publish(&mut self, table: Option<Table>, wear: Option<Wear>) -> Result<(), TryReserveError> {
         let (has_table, state) = (self.state.table.is_some(), &mut *self.state);
         let swap = || {
             if let Some(wear) = wear {

@@ -9,7 +9,7 @@ impl<T> Shards<T> {
     pub(in crate::raw) fn sample(&self) -> Option<Held<'_, T>> {
         let (number, state) = lock_any(&self.locks)?;
         let shard = Locked { state, map: self, number: number as u32 };
-        let table = shard.state.table.as_ref().expect("a shard with entries has a table").view();
+        let table = shard.table().expect("a shard with entries has a table");
         let buckets = table.index().0;
         let (position, lane) = any_slot(buckets.len(), shard.state.len(), |at| &buckets[at].header);
         let id = buckets[position].id(lane).expect("the lane is in use");

@@ -2,7 +2,7 @@
 
 use std::num::NonZeroI32;
 
-use crate::sizes::CHUNK_ENTRIES;
+use super::Shape;
 
 /// A chunk, and an offset within it.
 ///
@@ -12,39 +12,20 @@ use crate::sizes::CHUNK_ENTRIES;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct EntryId(NonZeroI32);
 
-/// How the numbers of entries of type `T` divide into chunk and offset.
-pub(in crate::raw) struct Numbering<T>(std::marker::PhantomData<T>);
-
-impl<T> Numbering<T> {
-    /// Chunks stay within this size, unless one entry is larger.
-    const CHUNK_BYTES: usize = 32 * 1024;
-
-    /// Bytes from one slot to the next. Even entries of no size get an address each, since that is
-    /// how a reference names its own.
-    pub(super) const STRIDE: usize =
-        if size_of::<T>() == 0 { align_of::<T>() } else { size_of::<T>() };
-
-    const OFFSET_BITS: u32 = match Self::CHUNK_BYTES / Self::STRIDE {
-        0 => 0,
-        fit if fit < CHUNK_ENTRIES => fit.ilog2(),
-        _ => CHUNK_ENTRIES.ilog2(),
-    };
-
-    pub(in crate::raw) const MAX_CHUNK_LEN: usize = 1 << Self::OFFSET_BITS;
-    pub(in crate::raw) const MAX_CHUNKS: usize = 1 << (31 - Self::OFFSET_BITS);
-}
-
 impl EntryId {
+    /// Fills a place that is written again before it is read.
+    pub(in crate::raw) const PLACEHOLDER: Self = Self(NonZeroI32::MIN);
+
     #[inline]
-    pub(crate) fn new<T>(chunk: usize, offset: usize) -> Self {
-        debug_assert!(chunk < Numbering::<T>::MAX_CHUNKS && offset < Numbering::<T>::MAX_CHUNK_LEN);
-        let bits = !(chunk as i32) << Numbering::<T>::OFFSET_BITS | offset as i32;
+    pub(crate) fn new(shape: Shape, chunk: usize, offset: usize) -> Self {
+        debug_assert!(chunk < shape.max_chunks() && offset < shape.offsets());
+        let bits = !(chunk as i32) << shape.offset_bits | offset as i32;
         Self(NonZeroI32::new(bits).expect("the sign bit is set"))
     }
 
     /// A later slot of the run that begins with this one.
     #[inline(always)]
-    pub(super) fn plus(self, slots: usize) -> Self {
+    pub(in crate::raw) fn plus(self, slots: usize) -> Self {
         Self(self.0 | slots as i32)
     }
 
@@ -60,18 +41,18 @@ impl EntryId {
 
     /// `-1 - chunk`.
     #[inline(always)]
-    pub(in crate::raw) fn directory_offset<T>(self) -> isize {
-        self.0.get() as isize >> Numbering::<T>::OFFSET_BITS
+    pub(in crate::raw) fn directory_offset(self, shape: Shape) -> isize {
+        self.0.get() as isize >> shape.offset_bits
     }
 
     #[inline]
-    pub(in crate::raw) fn chunk<T>(self) -> usize {
-        !self.directory_offset::<T>() as usize
+    pub(in crate::raw) fn chunk(self, shape: Shape) -> usize {
+        !self.directory_offset(shape) as usize
     }
 
     #[inline(always)]
-    pub(in crate::raw) fn offset<T>(self) -> usize {
-        self.0.get() as usize & (Numbering::<T>::MAX_CHUNK_LEN - 1)
+    pub(in crate::raw) fn offset(self, shape: Shape) -> usize {
+        self.0.get() as usize & (shape.offsets() - 1)
     }
 }
 
@@ -80,10 +61,11 @@ mod tests {
     use super::*;
 
     fn extremes_survive<T>() {
-        for chunk in [0, 1, Numbering::<T>::MAX_CHUNKS - 1] {
-            for offset in [0, Numbering::<T>::MAX_CHUNK_LEN - 1] {
-                let id = EntryId::from_bits(EntryId::new::<T>(chunk, offset).to_bits()).unwrap();
-                assert_eq!((id.chunk::<T>(), id.offset::<T>()), (chunk, offset));
+        let shape = Shape::of::<T>();
+        for chunk in [0, 1, shape.max_chunks() - 1] {
+            for offset in [0, shape.offsets() - 1] {
+                let id = EntryId::from_bits(EntryId::new(shape, chunk, offset).to_bits()).unwrap();
+                assert_eq!((id.chunk(shape), id.offset(shape)), (chunk, offset));
             }
         }
     }

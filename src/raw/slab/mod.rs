@@ -5,23 +5,27 @@
 //!
 //! A new entry goes to the lowest chunk that has room, so replacing scattered entries packs them
 //! together and empties the chunks above.
+//!
+//! A slab does not know the type of its entries, and has no room to keep their [`Shape`]. Its one
+//! user, the shard, passes the same shape to every call.
 
 mod chunk;
 mod id;
 mod poison;
+mod shape;
 
 use std::iter::from_fn;
 use std::ptr::NonNull;
 
 use self::chunk::{Chunk, take_lowest};
-pub(super) use self::chunk::{RUN_LEN, Run, slot};
+pub(super) use self::chunk::{RUN_LEN, Run};
 pub(crate) use self::id::EntryId;
-use self::id::Numbering;
+pub(crate) use self::shape::Shape;
 use crate::error::TryReserveError;
 
 /// What every write changes comes first, to share the lock's cache line.
 #[repr(C)]
-pub(super) struct Slab<T> {
+pub(super) struct Slab {
     /// Slots that were freed in chunks no higher than `lowest`. In a steady flow of replacements
     /// that is all of them, and the chunks' bitmaps of free slots go untouched.
     recent: Vec<EntryId>,
@@ -30,19 +34,19 @@ pub(super) struct Slab<T> {
     run_start: EntryId,
     /// No chunk before this one has a free slot in its bitmap.
     lowest: u32,
-    chunks: Vec<Chunk<T>>,
+    chunks: Vec<Chunk>,
     /// No place before this one is a hole.
     first_hole: u32,
     /// The sum of the chunks' lengths.
     slots: u32,
 }
 
-impl<T> Slab<T> {
+impl Slab {
     pub(super) fn new() -> Self {
         Self {
             recent: Vec::new(),
             run: 0,
-            run_start: EntryId::new::<T>(0, 0),
+            run_start: EntryId::PLACEHOLDER,
             lowest: 0,
             chunks: Vec::new(),
             first_hole: 0,
@@ -52,14 +56,14 @@ impl<T> Slab<T> {
 
     /// The length of a new chunk in a slab of `slots` slots. A small slab doubles. After that, the
     /// square root balances each chunk's bookkeeping against the unused end of the last one.
-    pub(super) fn chunk_len(slots: usize) -> usize {
-        (3 * slots.isqrt()).max(slots.clamp(4, 64)).min(Numbering::<T>::MAX_CHUNK_LEN)
+    pub(super) fn chunk_len(shape: Shape, slots: usize) -> usize {
+        (3 * slots.isqrt()).max(slots.clamp(4, 64)).min(shape.offsets())
     }
 
     /// Directory places that suffice until the slab has `slots` slots.
-    pub(super) fn places_for(&self, slots: usize) -> usize {
+    pub(super) fn places_for(&self, shape: Shape, slots: usize) -> usize {
         let missing = slots.saturating_sub(self.slots());
-        let chunks = missing.div_ceil(Self::chunk_len(self.slots().max(slots / 2)));
+        let chunks = missing.div_ceil(Self::chunk_len(shape, self.slots().max(slots / 2)));
         let holes = self.chunks.iter().filter(|chunk| chunk.len() == 0).count();
         self.chunks.len() + chunks.saturating_sub(holes)
     }
@@ -71,6 +75,7 @@ impl<T> Slab<T> {
         self.first_hole as usize
     }
 
+    #[inline]
     pub(super) fn slots(&self) -> usize {
         self.slots as usize
     }
@@ -83,17 +88,21 @@ impl<T> Slab<T> {
     }
 
     /// Allocates a chunk at `next_place` and returns its address.
-    pub(super) fn add_chunk(&mut self, len: usize) -> Result<NonNull<T>, TryReserveError> {
+    pub(super) fn add_chunk(
+        &mut self,
+        shape: Shape,
+        len: usize,
+    ) -> Result<NonNull<()>, TryReserveError> {
         let place = self.next_place();
-        if place >= Numbering::<T>::MAX_CHUNKS {
+        if place >= shape.max_chunks() {
             return Err(TryReserveError::OVERFLOW);
         }
         if place == self.chunks.capacity() {
             let more = place / 2 + 1;
-            let refused = |_| TryReserveError::for_array::<Chunk<T>>(place + more);
+            let refused = |_| TryReserveError::for_array::<Chunk>(place + more);
             self.chunks.try_reserve_exact(more).map_err(refused)?;
         }
-        let chunk = Chunk::new(len)?;
+        let chunk = Chunk::new(shape, len)?;
         match self.chunks.get_mut(place) {
             Some(hole) => *hole = chunk,
             None => self.chunks.push(chunk),
@@ -104,9 +113,9 @@ impl<T> Slab<T> {
     }
 
     /// A slab with chunks of the same lengths in the same places, and no entries.
-    pub(super) fn empty_twin(&self) -> Result<Self, TryReserveError> {
-        let twin = |chunk: &Chunk<T>| {
-            if chunk.len() == 0 { Ok(Chunk::hole()) } else { Chunk::new(chunk.len()) }
+    pub(super) fn empty_twin(&self, shape: Shape) -> Result<Self, TryReserveError> {
+        let twin = |chunk: &Chunk| {
+            if chunk.len() == 0 { Ok(Chunk::hole()) } else { Chunk::new(shape, chunk.len()) }
         };
         let mut chunks = Vec::with_capacity(self.chunks.len());
         self.chunks.iter().try_for_each(|chunk| twin(chunk).map(|twin| chunks.push(twin)))?;
@@ -118,31 +127,33 @@ impl<T> Slab<T> {
     ///
     /// # Safety
     ///
-    /// `first` and `run` must be from the twin's `runs_from`, with the run's entries still in their
-    /// slots. Nothing but other runs may have been put into this slab.
+    /// `first` and `run` must be from the twin's `runs_from`, with the run's entries, of type `T`,
+    /// still in their slots. Nothing but other runs may have been put into this slab.
     #[inline]
-    pub(super) unsafe fn copy_run(
+    pub(super) unsafe fn copy_run<T>(
         &mut self,
         first: EntryId,
-        run: Run<T>,
+        run: Run,
         duplicate: impl Fn(&T) -> Option<T>,
     ) -> bool {
-        // SAFETY: the caller's.
-        unsafe { self.chunks[first.chunk::<T>()].copy_run(first.offset::<T>(), run, duplicate) }
+        let shape = Shape::of::<T>();
+        // SAFETY: the caller promises that the run is the twin's, so this chunk has the same slots.
+        unsafe { self.chunks[first.chunk(shape)].copy_run(first.offset(shape), run, duplicate) }
     }
 
     /// Finds `occupy` a slot to give. Returns whether there is one.
     #[inline(always)]
-    pub(super) fn find_free_slot(&mut self) -> bool {
-        !self.recent.is_empty() || self.run != 0 || self.take_run()
+    pub(super) fn find_free_slot(&mut self, shape: Shape) -> bool {
+        !self.recent.is_empty() || self.run != 0 || self.take_run(shape)
     }
 
     #[inline(never)]
-    fn take_run(&mut self) -> bool {
+    fn take_run(&mut self, shape: Shape) -> bool {
         while let Some(chunk) = self.chunks.get_mut(self.lowest as usize) {
             if chunk.free() > 0 {
                 let (offset, run) = chunk.take_free_run().expect("it has a free slot");
-                (self.run, self.run_start) = (run, EntryId::new::<T>(self.lowest as usize, offset));
+                (self.run, self.run_start) =
+                    (run, EntryId::new(shape, self.lowest as usize, offset));
                 return true;
             }
             self.lowest += 1;
@@ -158,26 +169,24 @@ impl<T> Slab<T> {
     /// Makes the slot that `find_free_slot` found live. The caller must write an entry there before
     /// anything else can look at the slab.
     #[inline(always)]
-    pub(super) fn occupy(&mut self) -> (EntryId, NonNull<T>) {
+    pub(super) fn occupy(&mut self, shape: Shape) -> (EntryId, NonNull<()>) {
         let id = self.pop_free().expect("room was made");
-        let slot = self.set_live(id, true);
-        poison::set(slot, false);
+        let chunk = &mut self.chunks[id.chunk(shape)];
+        chunk.set_live(id.offset(shape), true);
+        // SAFETY: `set_live` has checked that the chunk has this slot, and a slab has one shape.
+        let slot = unsafe { shape.slot(chunk.start(), id.offset(shape)) };
+        poison::set(slot, shape.stride, false);
         (id, slot)
     }
 
     /// Makes a live slot dead.
     #[inline(always)]
-    pub(super) fn kill(&mut self, id: EntryId) {
-        self.set_live(id, false);
+    pub(super) fn kill(&mut self, shape: Shape, id: EntryId) {
+        self.chunks[id.chunk(shape)].set_live(id.offset(shape), false);
     }
 
     pub(super) fn kill_all(&mut self) {
         self.chunks.iter_mut().for_each(Chunk::clear_live);
-    }
-
-    #[inline(always)]
-    fn set_live(&mut self, id: EntryId, live: bool) -> NonNull<T> {
-        self.chunks[id.chunk::<T>()].set_live(id.offset::<T>(), live)
     }
 
     /// Makes dead slots free. A chunk that this empties is given back, provided that `keep` slots
@@ -189,29 +198,30 @@ impl<T> Slab<T> {
     #[inline]
     pub(super) unsafe fn release(
         &mut self,
-        slots: impl ExactSizeIterator<Item = (EntryId, NonNull<T>)> + Clone,
+        shape: Shape,
+        slots: impl ExactSizeIterator<Item = (EntryId, NonNull<()>)> + Clone,
         recent: usize,
         keep: usize,
     ) {
-        slots.clone().for_each(|(_, slot)| poison::set(slot, true));
+        slots.clone().for_each(|(_, slot)| poison::set(slot, shape.stride, true));
         let ids = slots.map(|(id, _)| id);
-        let highest = ids.clone().map(EntryId::chunk::<T>).max().unwrap_or(0);
+        let highest = ids.clone().map(|id| id.chunk(shape)).max().unwrap_or(0);
         if highest <= self.lowest as usize && self.recent.len() + ids.len() <= recent {
             return self.recent.extend(ids);
         }
         for id in ids {
-            if id.chunk::<T>() <= self.lowest as usize && self.recent.len() < recent {
+            if id.chunk(shape) <= self.lowest as usize && self.recent.len() < recent {
                 self.recent.push(id);
             } else {
-                self.mark_free(id);
-                self.free_if_empty(id.chunk::<T>(), keep);
+                self.mark_free(shape, id);
+                self.free_if_empty(id.chunk(shape), keep);
             }
         }
     }
 
-    fn mark_free(&mut self, id: EntryId) {
-        self.chunks[id.chunk::<T>()].set_free(id.offset::<T>());
-        self.lowest = self.lowest.min(id.chunk::<T>() as u32);
+    fn mark_free(&mut self, shape: Shape, id: EntryId) {
+        self.chunks[id.chunk(shape)].set_free(id.offset(shape));
+        self.lowest = self.lowest.min(id.chunk(shape) as u32);
     }
 
     /// No reader can reach a chunk whose slots are all free (invariant 6).
@@ -225,40 +235,40 @@ impl<T> Slab<T> {
     }
 
     /// The address of each chunk, in the directory's order.
-    pub(super) fn directory(&self) -> impl Iterator<Item = NonNull<T>> {
+    pub(super) fn directory(&self) -> impl Iterator<Item = NonNull<()>> {
         self.chunks.iter().map(Chunk::start)
     }
 
     /// Every live entry, in the order of memory.
-    pub(super) fn live(&self) -> impl Iterator<Item = (EntryId, NonNull<T>)> {
-        self.live_by_run().flatten()
-    }
-
-    /// The same, in groups of at most `RUN_LEN`.
-    pub(super) fn live_by_run(
-        &self,
-    ) -> impl Iterator<Item = impl Iterator<Item = (EntryId, NonNull<T>)>> {
-        self.runs_from(0).filter(|(_, run)| !run.is_empty()).map(|(first, mut run)| {
+    #[inline]
+    pub(super) fn live(&self, shape: Shape) -> impl Iterator<Item = (EntryId, NonNull<()>)> {
+        self.runs_from(shape, 0).flat_map(move |(first, mut run)| {
             // SAFETY: the slab is borrowed, so the chunk stays.
-            from_fn(move || unsafe { run.next() }).map(move |(bit, at)| (first.plus(bit), at))
+            from_fn(move || unsafe { run.next_of(shape) })
+                .map(move |(bit, at)| (first.plus(bit), at))
         })
     }
 
     /// Each run of the chunks from `place` on, with the number of its first slot.
-    pub(super) fn runs_from(&self, place: usize) -> impl Iterator<Item = (EntryId, Run<T>)> {
-        self.chunks.iter().enumerate().skip(place).flat_map(|(place, chunk)| {
-            chunk.runs().map(move |(offset, run)| (EntryId::new::<T>(place, offset), run))
+    #[inline]
+    pub(super) fn runs_from(
+        &self,
+        shape: Shape,
+        place: usize,
+    ) -> impl Iterator<Item = (EntryId, Run)> {
+        self.chunks.iter().enumerate().skip(place).flat_map(move |(place, chunk)| {
+            chunk.runs(shape).map(move |(offset, run)| (EntryId::new(shape, place, offset), run))
         })
     }
 
     /// A record of the entries that were live before these slots changed. It can be walked without
     /// the lock.
-    pub(super) fn snapshot_before(&self, changes: &[EntryId]) -> Vec<Run<T>> {
+    pub(super) fn snapshot_before(&self, shape: Shape, changes: &[EntryId]) -> Vec<Run> {
         let mut runs = Vec::with_capacity(self.slots() / RUN_LEN + self.chunks.len());
-        self.runs_from(0).for_each(|(first, mut run)| {
+        self.runs_from(shape, 0).for_each(|(first, mut run)| {
             let places =
                 changes.iter().map(|id| id.to_bits().wrapping_sub(first.to_bits()) as usize);
-            let run_len = RUN_LEN.min(Numbering::<T>::MAX_CHUNK_LEN);
+            let run_len = RUN_LEN.min(shape.offsets());
             places.filter(|&place| place < run_len).for_each(|place| run.flip(place));
             if !run.is_empty() {
                 runs.push(run);
@@ -269,25 +279,27 @@ impl<T> Slab<T> {
 
     /// One live entry, as a run of its own. The search goes on from the chunk `last_found`, so
     /// taking and removing entries one by one does not pass over ever more empty chunks.
-    pub(super) fn any_live(&self, last_found: &mut u32) -> Option<(EntryId, Run<T>)> {
-        let onward = self.runs_from(*last_found as usize);
-        let (first, mut run) = onward.chain(self.runs_from(0)).find(|(_, run)| !run.is_empty())?;
-        *last_found = first.chunk::<T>() as u32;
+    pub(super) fn any_live(&self, shape: Shape, last_found: &mut u32) -> Option<(EntryId, Run)> {
+        let onward = self.runs_from(shape, *last_found as usize);
+        let (first, mut run) =
+            onward.chain(self.runs_from(shape, 0)).find(|(_, run)| !run.is_empty())?;
+        *last_found = first.chunk(shape) as u32;
         Some((first.plus(run.truncate()), run))
     }
 
     /// The first live entry in the order of a snapshot, as a run of its own.
-    pub(super) fn first_live(&self) -> Option<(EntryId, Run<T>)> {
+    pub(super) fn first_live(&self, shape: Shape) -> Option<(EntryId, Run)> {
         let in_use = self.chunks.iter().enumerate().filter(|(_, chunk)| chunk.free() < chunk.len());
-        let mut runs = in_use.flat_map(|(place, chunk)| chunk.runs().map(move |run| (place, run)));
+        let mut runs =
+            in_use.flat_map(|(place, chunk)| chunk.runs(shape).map(move |run| (place, run)));
         let (place, (offset, mut run)) = runs.find(|(_, (_, run))| !run.is_empty())?;
-        Some((EntryId::new::<T>(place, offset).plus(run.truncate()), run))
+        Some((EntryId::new(shape, place, offset).plus(run.truncate()), run))
     }
 
     /// The live entries above the lowest chunks that have `len` slots between them. Until a slot is
     /// released, new entries take the very lowest.
-    pub(super) fn beyond(&mut self, len: usize) -> impl Iterator<Item = NonNull<T>> {
-        self.return_free_slots();
+    pub(super) fn beyond(&mut self, shape: Shape, len: usize) -> Vec<NonNull<()>> {
+        self.return_free_slots(shape);
         let mut slots = 0;
         let low = self.chunks.iter().take_while(|chunk| {
             let is_needed = slots < len;
@@ -295,19 +307,22 @@ impl<T> Slab<T> {
             is_needed
         });
         let low = low.count();
-        self.live().filter(move |(id, _)| id.chunk::<T>() >= low).map(|(_, entry)| entry)
+        self.live(shape)
+            .filter(move |(id, _)| id.chunk(shape) >= low)
+            .map(|(_, entry)| entry)
+            .collect()
     }
 
     /// Puts every free slot into its chunk's bitmap.
-    fn return_free_slots(&mut self) {
+    fn return_free_slots(&mut self, shape: Shape) {
         while let Some(id) = self.pop_free() {
-            self.mark_free(id);
+            self.mark_free(shape, id);
         }
     }
 
     /// Frees every chunk whose slots are all free.
-    pub(super) fn shrink(&mut self) {
-        self.return_free_slots();
+    pub(super) fn shrink(&mut self, shape: Shape) {
+        self.return_free_slots(shape);
         (0..self.chunks.len()).for_each(|place| self.free_if_empty(place, 0));
         let len = self.chunks.iter().rposition(|chunk| chunk.len() > 0).map_or(0, |last| last + 1);
         self.chunks.truncate(len);
@@ -318,7 +333,7 @@ impl<T> Slab<T> {
 
     pub(super) fn heap_bytes(&self) -> usize {
         self.chunks.iter().map(Chunk::heap_bytes).sum::<usize>()
-            + self.chunks.capacity() * size_of::<Chunk<T>>()
+            + self.chunks.capacity() * size_of::<Chunk>()
             + self.recent.capacity() * size_of::<EntryId>()
     }
 }

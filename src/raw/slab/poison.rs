@@ -11,14 +11,14 @@ unsafe extern "C" {
 
 /// Makes any access to a slot an error, or allows it again.
 #[inline(always)]
-pub(in crate::raw) fn set<T>(slot: NonNull<T>, poisoned: bool) {
+pub(in crate::raw) fn set(slot: NonNull<()>, bytes: usize, poisoned: bool) {
     #[cfg(brentmap_asan)]
     // SAFETY: these change only the sanitizer's records, and the shard's lock keeps two threads
     // from changing those of one chunk at once.
     unsafe {
         let mark =
             if poisoned { __asan_poison_memory_region } else { __asan_unpoison_memory_region };
-        mark(slot.as_ptr().cast(), size_of::<T>());
+        mark(slot.as_ptr().cast(), bytes);
     }
-    let _ = (slot, poisoned);
+    let _ = (slot, bytes, poisoned);
 }
