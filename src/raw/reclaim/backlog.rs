@@ -8,7 +8,6 @@ use std::time::{Duration, Instant};
 use super::epoch::{Epochs, Ticket};
 use super::hazard::Holds;
 use super::retired::{Allocation, Dead};
-use crate::error::{TryReserveError, try_grow};
 use crate::sizes::{SMALL_ALLOCATION_BYTES, STREAM_WRITES};
 use crate::sync::now;
 
@@ -28,7 +27,7 @@ pub(super) struct Backlog {
     pub(super) lists: u64,
     /// The entries in all the batches.
     pub(super) sealed: usize,
-    allocations: Vec<(Ticket, Allocation)>,
+    pub(super) allocations: Vec<(Ticket, Allocation)>,
     /// The latest ticket that a sweep has finished waiting for, whether or not it passed.
     pub(super) tried_until: Option<Ticket>,
     /// The size of the allocations with no ticket yet.
@@ -69,17 +68,11 @@ impl Backlog {
         (self.is_due, self.lists) = (true, self.lists + 1);
     }
 
-    /// Takes charge of what `unlink` returns. If this fails, `unlink` has not been called.
-    pub(super) fn add_allocation(
-        &mut self,
-        unlink: impl FnOnce() -> Allocation,
-    ) -> Result<(), TryReserveError> {
-        try_grow(&mut self.allocations, 1)?;
-        let allocation = unlink();
+    /// Takes charge of an allocation, for which there must be room in the list.
+    pub(super) fn add_allocation(&mut self, allocation: Allocation) {
         self.unsealed_bytes += allocation.bytes;
         self.allocations.push((UNSEALED, allocation));
         self.is_due |= self.unsealed_bytes > SMALL_ALLOCATION_BYTES;
-        Ok(())
     }
 
     /// Gives a ticket to all that has none. Returns the newest ticket that anything waits for.
@@ -169,9 +162,9 @@ impl Backlog {
     }
 
     /// Takes out every entry, when the map has no other user.
-    pub(super) fn take_all(&mut self) -> impl Iterator<Item = Dead> {
+    pub(super) fn take_all(&mut self) -> Vec<Dead> {
         let batches = self.batches.drain(..).flat_map(|(_, batch)| batch);
-        self.held.drain(..).chain(batches).chain(self.unsealed.drain(..))
+        self.held.drain(..).chain(batches).chain(self.unsealed.drain(..)).collect()
     }
 
     /// Entries that wait to be dropped.
@@ -181,12 +174,10 @@ impl Backlog {
     }
 
     pub(super) fn shrink(&mut self) {
-        self.unsealed.shrink_to_fit();
+        _ = [&mut self.unsealed, &mut self.held, &mut self.vacated].map(Vec::shrink_to_fit);
         self.batches.shrink_to_fit();
         self.allocations.shrink_to_fit();
-        self.held.shrink_to_fit();
         self.dropping.shrink_to_fit();
-        self.vacated.shrink_to_fit();
     }
 
     pub(super) fn heap_bytes(&self) -> usize {

@@ -31,7 +31,11 @@ const DEAR: i64 = 50_000;
 const SLOW_SWEEPS: u32 = 64;
 
 thread_local! {
-    static PACE: RefCell<Pace> = const { RefCell::new(Pace::NEW) };
+    static PACE: RefCell<Pace> = const {
+        let (swept_at, credit, charged, peak) = (None, SAVINGS, 0, 0);
+        let [skips, writes, earlier, held_up] = [0; 4];
+        RefCell::new(Pace { swept_at, credit, charged, peak, skips, writes, earlier, held_up })
+    };
 }
 
 /// Runs `work`, which must not re-enter, on this thread's pace.
@@ -41,9 +45,10 @@ pub(super) fn with_pace<R>(work: impl FnOnce(&mut Pace) -> R) -> R {
 }
 
 /// How many more slow sweeps would show a map's values to be slow to drop, after one that took
-/// `time` over so many.
-pub(super) fn slow_sweeps_to_confirm(before: u32, time: Duration, values: usize) -> u32 {
-    if nanos(time) > SLOW_DROP * values as i64 { before.saturating_sub(1) } else { SLOW_SWEEPS }
+/// `time` over so many. It is `None` if the number stays as it was.
+pub(super) fn slow_sweeps_to_confirm(before: u32, time: Duration, values: usize) -> Option<u32> {
+    let is_slow = nanos(time) > SLOW_DROP * values as i64;
+    if is_slow { before.checked_sub(1) } else { (before < SLOW_SWEEPS).then_some(SLOW_SWEEPS) }
 }
 
 /// Times here and above are in nanoseconds.
@@ -59,18 +64,12 @@ pub(super) struct Pace {
     /// Writes since the last sweep, with those counted already.
     writes: u32,
     /// The same for the batch before.
-    last_writes: u32,
+    earlier: u32,
     /// Writes to maps that were held up, since the last retry.
     held_up: u32,
 }
 
 impl Pace {
-    const NEW: Self = {
-        let (swept_at, credit, [charged, peak], [skips, writes, last_writes, held_up]) =
-            (None, SAVINGS, [0; 2], [0; 4]);
-        Self { swept_at, credit, charged, peak, skips, writes, last_writes, held_up }
-    };
-
     /// Counts a write to a map whose backlog is held up, and says whether it should try again.
     pub(super) fn retries(&mut self) -> bool {
         self.held_up = (self.held_up + 1) % RETRY;
@@ -92,7 +91,7 @@ impl Pace {
             return true;
         }
         // No more are skipped than fit in the wait, or than have shown the rate.
-        let most = self.writes.max(self.last_writes / 8).min(WRITES_PER_CLOCK_READ) - 1;
+        let most = self.writes.max(self.earlier / 8).min(WRITES_PER_CLOCK_READ) - 1;
         self.skips = (wait / each.max(1)).min(most.into()) as u32;
         self.writes = self.writes.saturating_add(self.skips);
         false
@@ -106,7 +105,7 @@ impl Pace {
         self.charged = cost.min(2 * self.peak).max(LEAST);
         self.peak = cost.max(self.peak - self.peak / 8);
         self.credit = (self.credit + earned).clamp(0, SAVINGS) - self.charged;
-        (self.swept_at, self.skips, self.last_writes) = (Some(now), 0, take(&mut self.writes));
+        (self.swept_at, self.skips, self.earlier) = (Some(now), 0, take(&mut self.writes));
     }
 
     fn since_sweep(&self, now: Option<Instant>) -> Option<i64> {

@@ -12,7 +12,7 @@ use super::pace::{Pace, with_pace};
 use super::reentry::Activity;
 use super::retired::{Allocation, Dead};
 use super::sweep::{Cause, Sweep};
-use crate::error::TryReserveError;
+use crate::error::{TryReserveError, try_grow};
 use crate::sizes::{BATCH, sweep_nesting};
 use crate::sync::{AtomicU32, AtomicUsize, Mutex, Patience, domain, now};
 
@@ -130,16 +130,14 @@ impl Reclaimer {
         &self,
         unlink: impl FnOnce() -> Allocation,
     ) -> Result<(), TryReserveError> {
-        self.with_backlog(|backlog| backlog.add_allocation(unlink))
+        self.with_backlog(|b| try_grow(&mut b.allocations, 1).map(|_| b.add_allocation(unlink())))
     }
 
     /// Takes out the vacated slots that are `wanted`.
     pub(in crate::raw) fn take_vacated(&self, wanted: &dyn Fn(&Dead) -> bool) -> Vec<Dead> {
-        self.with_backlog(|backlog| {
-            let taken;
-            (taken, backlog.vacated) = backlog.vacated.drain(..).partition(wanted);
-            taken
-        })
+        let mut taken = Vec::new();
+        self.with_backlog(|it| (taken, it.vacated) = it.vacated.drain(..).partition(wanted));
+        taken
     }
 
     /// Has the next write sweep.
@@ -175,7 +173,7 @@ impl Reclaimer {
     pub(in crate::raw) fn take_all(&mut self) -> Vec<Dead> {
         let Shared { buffers, backlog, .. } = &mut *self.shared;
         buffers.take(&mut backlog.get_mut().unsealed, 0);
-        backlog.get_mut().take_all().collect()
+        backlog.get_mut().take_all()
     }
 
     /// Gives back the spare room of the lists.
@@ -213,9 +211,8 @@ impl Reclaimer {
             return dead.into_iter().for_each(|it| self.with_backlog(|b| b.add_list(vec![it])));
         }
         let Shared { has_destructor, ref slow_sweeps_to_confirm, .. } = *self.shared;
-        let (start, is_slow) =
-            (has_destructor.then(now).flatten(), slow_sweeps_to_confirm.load(Relaxed) == 0);
-        if has_destructor && with_pace(|pace| pace.allows_sweep(start, is_slow)) {
+        let (start, slow) = (has_destructor.then(now).flatten(), slow_sweeps_to_confirm);
+        if has_destructor && with_pace(|pace| pace.allows_sweep(start, slow.load(Relaxed) == 0)) {
             Sweep::new(self, owner, Cause::Credit, Busy::Skip).for_write(start, dead);
         } else if status == DUE
             || status == BLOCKED && with_pace(Pace::retries)
@@ -260,12 +257,9 @@ impl Reclaimer {
     pub(super) fn publish_status(&self, backlog: &Backlog) {
         let lists = [&backlog.unsealed, &backlog.held, &backlog.vacated];
         let has_work = backlog.are_buffers_in_use || lists.iter().any(|list| !list.is_empty());
-        let status = match backlog {
-            _ if backlog.is_due => DUE,
-            _ if backlog.is_held_up() => BLOCKED,
-            _ if self.shared.has_destructor && has_work => WAITING,
-            _ => IDLE,
-        };
+        let calm = if self.shared.has_destructor && has_work { WAITING } else { IDLE };
+        let status = if backlog.is_held_up() { BLOCKED } else { calm };
+        let status = if backlog.is_due { DUE } else { status };
         if self.shared.status.load(Relaxed) != status {
             self.shared.status.store(status, Relaxed);
         }

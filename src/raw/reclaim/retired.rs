@@ -10,25 +10,23 @@ pub(in crate::raw) struct Dead {
     pub(in crate::raw) slot: u64,
 }
 
+type Address = NonNull<()>;
+type Free = unsafe fn(Address, usize);
+
 /// Memory that has been unlinked. Dropping this frees it, and runs no user code.
 pub(in crate::raw) struct Allocation {
-    address: NonNull<()>,
+    address: Address,
     pub(super) bytes: usize,
     extra: usize,
-    free: unsafe fn(NonNull<()>, usize),
+    free: Free,
 }
 
 impl Allocation {
     /// # Safety
     ///
-    /// `free(address, extra)` must be sound, once, on any thread, when no reader is left.
-    pub(in crate::raw) unsafe fn new(
-        address: NonNull<()>,
-        extra: usize,
-        bytes: usize,
-        free: unsafe fn(NonNull<()>, usize),
-    ) -> Self {
-        Self { address, bytes, extra, free }
+    /// `free(at, extra)` must be sound, once, on any thread, when no reader is left.
+    pub(in crate::raw) unsafe fn new(at: Address, extra: usize, bytes: usize, free: Free) -> Self {
+        Self { address: at, bytes, extra, free }
     }
 }
 

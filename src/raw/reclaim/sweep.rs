@@ -36,14 +36,15 @@ pub(super) struct Sweep<'s> {
     destroyer: Destroyer,
     /// The time in destructors, which no pace could have saved.
     dropping: Duration,
+    /// The ticket that it is waiting for. Other writers may keep taking later ones.
+    goal: Option<Ticket>,
 }
 
 /// What one round did and left.
 struct Round {
     dropped: usize,
-    /// The ticket that it waited for, and the latest that it could have dropped.
-    awaited: Option<Ticket>,
-    reached: Option<Ticket>,
+    /// Whether the goal had passed, and the slots could be read.
+    has_reached_goal: bool,
     /// Whether another round would find more at once.
     has_more: bool,
     has_leftovers: bool,
@@ -52,7 +53,8 @@ struct Round {
 impl<'s> Sweep<'s> {
     /// `shards` says what to do about a locked shard that has slots to take back.
     pub(super) fn new(of: &'s Reclaimer, owner: &'s dyn Owner, cause: Cause, shards: Busy) -> Self {
-        Self { of, owner, cause, shards, destroyer: Destroyer::default(), dropping: Duration::ZERO }
+        let (destroyer, dropping, goal) = Default::default();
+        Self { of, owner, cause, shards, destroyer, dropping, goal }
     }
 
     /// Ends a write to one key. The thread pays for the time from `start`, if there is one.
@@ -77,22 +79,18 @@ impl<'s> Sweep<'s> {
     /// Sweeps with no limit. With `patience` it also waits for lookups and for other sweeps.
     /// Returns whether nothing is left.
     pub(super) fn until_done(mut self, mut patience: Option<Patience>) -> bool {
-        let (of, mut goal, mut allowance) = (self.of, None, None);
+        let (of, mut allowance) = (self.of, None);
         let mut pause = || patience.as_mut().is_some_and(Patience::pause);
         let is_clear = loop {
             let round = self.round(None, usize::MAX);
-            // Other writers may keep taking later tickets.
-            goal = goal.or(round.awaited);
             if round.has_more {
                 // Destructors can remove no more than the map holds. Past that they are also
                 // inserting, and may never stop.
                 let most = || self.owner.len() + of.footprint().0 + round.dropped + 2 * ROUND;
-                (allowance, goal) =
-                    (allowance.unwrap_or_else(most).checked_sub(round.dropped), None);
-                if allowance.is_none() {
-                    break false;
-                }
-            } else if round.reached >= goal.or(Some(Ticket(0))) {
+                allowance = allowance.unwrap_or_else(most).checked_sub(round.dropped);
+                let Some(_) = allowance else { break false };
+                self.goal = None;
+            } else if round.has_reached_goal {
                 let serial = of.shared.backlog.lock().sweeps;
                 let is_dropping = || of.shared.backlog.lock().is_dropping_up_to(serial);
                 while is_dropping() && pause() {}
@@ -107,7 +105,7 @@ impl<'s> Sweep<'s> {
 
     /// One grace period, one reading of the slots, and up to `limit` drops.
     fn round(&mut self, dead: Option<Dead>, limit: usize) -> Round {
-        let (of, is_thorough) = (self.of, self.cause == Cause::Credit);
+        let (of, owner, is_thorough) = (self.of, self.owner, self.cause == Cause::Credit);
         let (shared, domain) = (&*of.shared, of.id.domain);
         let mut backlog = shared.backlog.lock();
         // Or every other writer would come to sweep too.
@@ -135,7 +133,8 @@ impl<'s> Sweep<'s> {
         let passed = domain.epochs.passed();
         let needs_scan = has_held_entries || oldest.is_some_and(|oldest| oldest <= passed);
         let holds = needs_scan.then(|| domain.hazards.scan(of.id.entries)).flatten();
-        let reached = (holds.is_some() || !needs_scan).then_some(passed);
+        self.goal = self.goal.or(awaited);
+        let has_reached_goal = self.goal <= Some(passed) && holds.is_some() == needs_scan;
 
         let mut backlog = shared.backlog.lock();
         let expired = holds.map(|holds| backlog.expire(passed, &holds, limit));
@@ -143,8 +142,7 @@ impl<'s> Sweep<'s> {
         let (dropped, serial, lists) = (slots.len(), backlog.sweeps, backlog.lists);
         backlog.tried_until = backlog.tried_until.max(awaited);
         let has_leftovers = backlog.is_held_up() || !backlog.held.is_empty();
-        let recycles =
-            is_thorough || backlog.vacated.len() + dropped >= self.owner.recycling_batch();
+        let recycles = is_thorough || backlog.vacated.len() + dropped >= owner.recycling_batch();
         let vacated = if recycles { mem::take(&mut backlog.vacated) } else { Vec::new() };
         of.publish_status(&backlog);
         drop((backlog, allocations));
@@ -155,11 +153,11 @@ impl<'s> Sweep<'s> {
         join(&mut slots, vacated);
         if recycles {
             // SAFETY: their entries have been dropped, and they have left the backlog.
-            unsafe { self.owner.recycle(&mut slots, self.shards) };
+            unsafe { owner.recycle(&mut slots, self.shards) };
         }
         let now_lists = of.with_backlog(|it| it.finish((dropped > 0).then_some(serial), slots));
         let has_more = dropped == limit || dropped > 0 && now_lists != lists;
-        Round { dropped, awaited, reached, has_more, has_leftovers }
+        Round { dropped, has_reached_goal, has_more, has_leftovers }
     }
 
     /// Runs the destructors of entries that have expired, and notes whether they were slow.
@@ -173,8 +171,7 @@ impl<'s> Sweep<'s> {
         unsafe { self.owner.destroy(entries, &mut self.destroyer) };
         let time = start.zip(now()).map(|(start, end)| end - start).unwrap_or_default();
         self.dropping += time;
-        let update =
-            |old| Some(slow_sweeps_to_confirm(old, time, entries.len())).filter(|&new| new != old);
+        let update = |old| slow_sweeps_to_confirm(old, time, entries.len());
         let _ = self.of.shared.slow_sweeps_to_confirm.fetch_update(Relaxed, Relaxed, update);
     }
 }
