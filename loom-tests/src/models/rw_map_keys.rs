@@ -52,7 +52,9 @@ fn a_rebuild_hashes_a_key_that_is_being_removed() {
     check(BOUND, [(Some(0), 0)], |lead| {
         let map = map_with(Some(0));
         let taken = without_sweeps(|| lead.race(&map, Map::pull, |map| map.reserve(4)).0);
-        (taken, map.iter().count())
+        // An entry that was left linked would keep its table.
+        map.shrink_to_fit();
+        (taken, map.capacity())
     });
 }
 
@@ -83,6 +85,23 @@ fn packing_loses_no_change_through_a_guard() {
 #[test]
 fn packing_hides_no_key_from_a_comparison() {
     against_packing(|map| map.contains_key(&1), [(true, Some(0), false), (true, Some(0), true)]);
+}
+
+/// Once an entry has a twin, a lookup finds it and locks it in two steps.
+#[test]
+fn a_lookup_follows_a_pair_that_moves_after_it_was_found() {
+    #[derive(Hash)]
+    struct Twin(u64);
+
+    impl equivalent::Equivalent<Watched> for Twin {
+        fn equivalent(&self, _: &Watched) -> bool {
+            false
+        }
+    }
+
+    let outcomes = |left| [false, true].map(|has_moved| (Some(0), Some(left), has_moved));
+    against_packing(|map| map.get(&Twin(1)).map_or_else(|| map.read(), |_| None), outcomes(0));
+    against_packing(|map| map.get(&Twin(1)).map_or_else(|| map.put(1), |_| None), outcomes(1));
 }
 
 #[test]
