@@ -4,10 +4,10 @@ use std::cell::Cell;
 use std::mem::{self, ManuallyDrop};
 use std::ptr::NonNull;
 
+use super::found::Found;
 use super::guards::{Guard, WriteGuard};
 use super::lockable::Lockable;
 use super::map::{RawRwMap, reroute};
-use super::search::Found;
 use super::word::{Share, State};
 use crate::hash::Route;
 use crate::raw::shard::Locked;
@@ -138,7 +138,7 @@ impl<K, V> RawRwMap<K, V> {
             place.discard();
             return key;
         }
-        let (has_heir, wakeups) = self.queue.bequeath(&entry.word, |offer| {
+        let (has_heir, wakeups) = self.queue.bequeath(&entry.word, &|offer| {
             // SAFETY: as above. A waiter in this map's queue offers an `Option<K>`, which the
             // queue's lock guards.
             unsafe { offer.cast::<Option<K>>().as_mut().take().map(|key| entry.key().write(key)) }
@@ -162,7 +162,7 @@ impl<K, V> RawRwMap<K, V> {
     #[cold]
     #[inline(never)]
     unsafe fn vacate_in_place(&self, entry: &Lockable<K, V>, is_awaited: bool) -> K {
-        let wakeups = is_awaited.then(|| self.queue.bequeath(&entry.word, |_| false));
+        let wakeups = is_awaited.then(|| self.queue.bequeath(&entry.word, &|_| false));
         entry.word.disown_key();
         // Whichever shard has the entry, its next holder will see that the key is gone.
         self.entries().shards.each().for_each(drop);

@@ -3,9 +3,9 @@
 use std::mem::needs_drop;
 
 use super::count::Count;
+use super::found::Found;
 use super::lockable::Lockable;
 use super::queue::Queue;
-use super::search::Found;
 use super::walk::Walks;
 use crate::error::TryReserveError;
 use crate::hash::Route;

@@ -21,6 +21,7 @@
 //!    queue's lock. The queue's lock may be taken under a shard's, and never the other way round.
 
 mod count;
+mod found;
 mod frozen;
 mod guards;
 mod life;
@@ -35,13 +36,14 @@ mod walk;
 mod whole;
 mod word;
 
+pub(crate) use self::found::{Claim, Found};
 pub(crate) use self::frozen::Frozen;
 pub(crate) use self::guards::{Guard, ReadGuard, WriteGuard};
 pub(crate) use self::life::{Occupied, Vacancy};
 pub(crate) use self::map::RawRwMap;
 pub(crate) use self::mapped::{MappedReadGuard, MappedWriteGuard};
-pub(crate) use self::search::{Found, Glance};
-pub(crate) use self::waiting::{Claim, Refusal};
+pub(crate) use self::search::Glance;
+pub(crate) use self::waiting::Refusal;
 #[cfg(feature = "rayon")]
 pub(crate) use self::walk::SharedWalk;
 pub(crate) use self::walk::{IntoPairs, Walk};

@@ -165,7 +165,7 @@ impl Queue {
     pub(super) fn bequeath(
         &self,
         word: &Word,
-        install: impl FnOnce(NonNull<()>) -> bool,
+        install: &dyn Fn(NonNull<()>) -> bool,
     ) -> (bool, Wakeups) {
         let (mut wakeups, mut has_heir) = (Wakeups::default(), false);
         self.stripe(word.peek()).change(word, &mut wakeups, |line, served| {

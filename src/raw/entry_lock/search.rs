@@ -11,12 +11,12 @@
 use std::cell::Cell;
 use std::ptr::NonNull;
 
+use super::found::Found;
 use super::guards::Guard;
 use super::lockable::Lockable;
 use super::map::RawRwMap;
 use super::word::{Share, State};
 use crate::hash::Route;
-use crate::raw::Held;
 
 /// What the quick search came to.
 pub(crate) enum Glance<G> {
@@ -24,12 +24,6 @@ pub(crate) enum Glance<G> {
     Absent,
     /// It takes [`RawRwMap::find`] to tell.
     Unsure,
-}
-
-/// An entry that is not locked. It may die, but its slot is not used again while this lives.
-pub(crate) struct Found<'m, K, V> {
-    pub(super) entry: Held<'m, Lockable<K, V>>,
-    pub(super) map: &'m RawRwMap<K, V>,
 }
 
 impl<K, V> RawRwMap<K, V> {

@@ -11,9 +11,9 @@ use std::ptr;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
+use super::found::Found;
 use super::lockable::Lockable;
 use super::map::RawRwMap;
-use super::search::Found;
 use crate::hash::Route;
 use crate::raw::reclaim::Destroyer;
 use crate::raw::{HeldIter, IntoIter};

@@ -2,10 +2,10 @@
 
 use std::sync::atomic::Ordering::SeqCst;
 
+use super::found::Found;
 use super::guards::ReadGuard;
 use super::lockable::Lockable;
 use super::map::{Entries, RawRwMap, reroute};
-use super::search::Found;
 use super::walk::Walks;
 use crate::hash::Route;
 use crate::raw::RawMap;
