@@ -173,6 +173,13 @@ fn a_clone_waits_for_a_guard_or_a_replacement() {
 }
 
 #[test]
+fn a_key_that_is_no_longer_counted_is_gone() {
+    check(BOUND, [(0, false), (1, false), (1, true)], |lead| {
+        lead.race(&map_with(Some(0)), Map::pull, |map| (map.len(), map.contains_key(&1))).1
+    });
+}
+
+#[test]
 fn who_sees_a_key_come_or_go_sees_what_was_done_before() {
     struct Shared(Rc<Map>, loom::cell::Cell<bool>);
 

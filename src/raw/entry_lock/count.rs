@@ -1,6 +1,6 @@
 //! The number of values. The shards cannot tell, since they also count entries that have none.
 
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use crossbeam_utils::CachePadded;
 
@@ -11,10 +11,9 @@ use crate::sync::AtomicUsize;
 const MAX_STRIPES: usize = 64;
 
 /// A count, divided by key so that writers seldom meet. A key is added to its stripe before it
-/// appears and subtracted after that, so no sum misses a key that was present throughout.
+/// appears and subtracted after it has gone, so no sum misses a key that was present throughout.
 pub(super) struct Count(Box<[CachePadded<Stripe>]>);
 
-/// Always Relaxed: nothing is read on the strength of it.
 pub(super) struct Stripe(AtomicUsize);
 
 impl Count {
@@ -36,7 +35,8 @@ impl Count {
 
     pub(super) fn sum(&self) -> usize {
         // With an erratic `Hash`, a key can leave by another stripe than it came by.
-        let sum = self.0.iter().map(|stripe| stripe.0.load(Relaxed)).fold(0, usize::wrapping_add);
+        // Acquire: pairs with `decrement`, so a key that is not counted is seen to be gone.
+        let sum = self.0.iter().map(|stripe| stripe.0.load(Acquire)).fold(0, usize::wrapping_add);
         if sum > isize::MAX as usize { 0 } else { sum }
     }
 }
@@ -44,11 +44,13 @@ impl Count {
 impl Stripe {
     #[inline(always)]
     pub(super) fn increment(&self) {
+        // Relaxed: the step that makes the key present carries it.
         self.0.fetch_add(1, Relaxed);
     }
 
     #[inline(always)]
     pub(super) fn decrement(&self) {
-        self.0.fetch_sub(1, Relaxed);
+        // Pairs with `sum`.
+        self.0.fetch_sub(1, Release);
     }
 }

@@ -35,10 +35,13 @@ pub(crate) enum Claim<'m, K, V, const WRITES: bool> {
 struct Bid<'f, 'm, K, V> {
     wait: Wait<'f>,
     found: &'f Found<'m, K, V>,
-    /// It is on the heap, where it stays valid for the queue even if the bid is leaked.
-    offer: NonNull<Option<K>>,
+    /// It comes after `wait`, which is therefore dropped first.
+    offer: Offer<K>,
     route: Route,
 }
+
+/// A key on the heap, where it stays valid for the queue even if its bid is leaked.
+struct Offer<K>(NonNull<Option<K>>);
 
 // SAFETY: it stands for a shared reference to the map, and owns the key that it points to.
 unsafe impl<K: Send + Sync, V: Send + Sync> Send for Bid<'_, '_, K, V> {}
@@ -163,8 +166,8 @@ impl<'m, K, V> Found<'m, K, V> {
 
 impl<'f, 'm, K, V> Bid<'f, 'm, K, V> {
     fn new(found: &'f Found<'m, K, V>, writes: bool, route: Route, key: K) -> Self {
-        let offer = NonNull::from(Box::leak(Box::new(Some(key))));
-        let (share, if_vacant) = (Share::of(writes), IfVacant::Inherit(offer.cast()));
+        let offer = Offer(NonNull::from(Box::leak(Box::new(Some(key)))));
+        let (share, if_vacant) = (Share::of(writes), IfVacant::Inherit(offer.0.cast()));
         // SAFETY: the entry is this map's, and the offer is of its type. The drop ends the wait
         // before either goes, and a leak leaks both.
         let wait = unsafe { Wait::new(found.word(), &found.map.queue, share, if_vacant) };
@@ -182,7 +185,7 @@ impl<'f, 'm, K, V> Bid<'f, 'm, K, V> {
         // the key is gone it was stored, and the entry inherited. Otherwise the caller holds
         // whatever share the outcome grants.
         unsafe {
-            let Some(key) = self.offer.as_mut().take() else {
+            let Some(key) = self.offer.0.as_mut().take() else {
                 return Claim::Vacant(self.vacancy());
             };
             match self.found.guard(outcome) {
@@ -203,14 +206,16 @@ impl<'f, 'm, K, V> Bid<'f, 'm, K, V> {
 
 impl<K, V> Drop for Bid<'_, '_, K, V> {
     fn drop(&mut self) {
-        let has_inherited = self.wait.cancel();
-        // SAFETY: `new` made the box, and the queue has let go of it. An inheritance that `cancel`
-        // reports has not been collected.
-        unsafe {
-            let _offer = Box::from_raw(self.offer.as_ptr());
-            if has_inherited {
-                drop(self.vacancy());
-            }
+        if self.wait.cancel() {
+            // SAFETY: an inheritance that `cancel` reports has not been collected.
+            drop(unsafe { self.vacancy() });
         }
+    }
+}
+
+impl<K> Drop for Offer<K> {
+    fn drop(&mut self) {
+        // SAFETY: `Bid::new` made the box. Its wait has left the queue, even if a waker panicked.
+        drop(unsafe { Box::from_raw(self.0.as_ptr()) });
     }
 }

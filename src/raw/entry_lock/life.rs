@@ -126,9 +126,14 @@ impl<K, V> RawRwMap<K, V> {
     unsafe fn vacate(&self, entry: NonNull<Lockable<K, V>>, route: Route) -> K {
         // SAFETY: the lock keeps the entry until it is unlinked or passed on, after its last use.
         let entry = unsafe { entry.as_ref() };
-        let is_awaited = entry.word.empty().is_queued();
+        let state = entry.word.empty();
+        if state.is_present() {
+            self.count.stripe(route).decrement();
+        }
+        entry.word.outwait_comparers(state);
+        let is_awaited = state.is_queued();
         let Some(place) = self.entries().occupied(route, entry.identity()) else {
-            // SAFETY: the entry has just been emptied.
+            // SAFETY: the entry has just been emptied, and its comparers have left.
             return unsafe { self.vacate_in_place(entry, is_awaited) };
         };
         // SAFETY: the entry is write-locked and shut, and its shard is locked (invariant 4). The
@@ -158,7 +163,8 @@ impl<K, V> RawRwMap<K, V> {
     ///
     /// # Safety
     ///
-    /// The caller must have emptied the entry, and seen then whether it `is_awaited`.
+    /// The caller must have emptied the entry, seen then whether it `is_awaited`, and outwaited its
+    /// comparers.
     #[cold]
     #[inline(never)]
     unsafe fn vacate_in_place(&self, entry: &Lockable<K, V>, is_awaited: bool) -> K {
@@ -166,7 +172,7 @@ impl<K, V> RawRwMap<K, V> {
         entry.word.disown_key();
         // Whichever shard has the entry, its next holder will see that the key is gone.
         self.entries().shards.each().for_each(drop);
-        // SAFETY: so nobody reads the key again, and `empty` has waited for the comparers.
+        // SAFETY: so nobody reads the key again, and the caller has waited for the comparers.
         let key = unsafe { entry.key().read() };
         drop(wakeups);
         key
@@ -237,7 +243,6 @@ impl<K, V> Occupied<'_, K, V> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn remove(self) -> (K, V) {
         let Self { guard, map, route } = self;
-        map.count.stripe(route).decrement();
         // SAFETY: the guard is this map's. The value is taken once, and `vacate` marks it gone.
         unsafe {
             let value = guard.entry().value().read();
@@ -249,22 +254,13 @@ impl<K, V> Occupied<'_, K, V> {
     /// key goes.
     #[inline]
     pub(crate) fn alter(self, change: impl FnOnce(&K, V) -> V) {
-        /// A present entry whose value has been taken out.
-        struct Hollow<'m, K, V>(Vacancy<'m, K, V>);
-
-        impl<K, V> Drop for Hollow<'_, K, V> {
-            fn drop(&mut self) {
-                self.0.map.count.stripe(self.0.route).decrement();
-            }
-        }
-
         let Self { guard, map, route } = self;
         let (cell, entry) = (guard.entry().value(), guard.into_entry());
-        let hollow = Hollow(Vacancy { entry, map, route });
+        let hollow = Vacancy { entry, map, route };
         // SAFETY: the write lock is held throughout. Either the cell is filled again and a guard
         // takes the lock back, or the vacancy's drop marks the cell empty.
         unsafe {
-            cell.write(change(hollow.0.key(), cell.read()));
+            cell.write(change(hollow.key(), cell.read()));
             mem::forget(hollow);
             drop(WriteGuard::new(entry, &map.queue));
         }

@@ -61,6 +61,10 @@ pub(super) fn attempt(
         Err(state) if state.is_dead() && state.is_present() => Refusal::Moved,
         Err(state) if state.is_dead() => Refusal::Absent,
         Err(state) if state.is_vacant() && if_vacant == IfVacant::Skip => Refusal::Absent,
+        // The line only waits in this case, since a panic under the queue's lock would tear it.
+        Err(state) if state.is_full() && share == Share::Read => {
+            panic!("brentmap: too many guards on one key")
+        }
         Err(state) => return Err(state),
     };
     Ok(Outcome::Refused(refusal))

@@ -138,6 +138,12 @@ impl State {
         self.0 & QUEUED != 0
     }
 
+    /// Whether it has as many readers as can be counted.
+    #[inline(always)]
+    pub(super) fn is_full(self) -> bool {
+        self.0 & READERS == READERS
+    }
+
     /// Whether there is a line, and no holder left to serve it later.
     #[inline(always)]
     pub(super) fn is_awaited_and_free(self) -> bool {
@@ -161,7 +167,7 @@ impl State {
             Manner::Polite => waiters,
             Manner::Guessing => waiters | TWIN,
         };
-        self.0 & (DEAD | holders | others) == 0
+        self.0 & (DEAD | holders | others) == 0 && !self.is_full()
     }
 }
 
@@ -194,8 +200,7 @@ impl Word {
         manner: Manner,
     ) -> Result<(), State> {
         while state.admits(share, manner) {
-            let locked = state.0.checked_add(share.unit());
-            let locked = locked.expect("brentmap: too many guards on one key");
+            let locked = state.0 + share.unit();
             // Acquire: pairs with `unlock`, `downgrade` and `fill`. A failure is Relaxed because
             // the state is loaded again.
             if self.0.compare_exchange(state.0, locked, Acquire, Relaxed).is_ok() {
@@ -251,21 +256,20 @@ impl Word {
         State(self.0.fetch_add(PRESENT + keep.unit() - WRITER, Release))
     }
 
-    /// Makes a write-locked entry's key absent, and returns the old state once no comparer is left.
-    /// The entry dies here unless it has a line, in which case it is left vacant and shut.
+    /// Makes a write-locked entry's key absent, shuts it, and returns the old state.
+    /// The entry dies here unless it has a line, in which case it is left vacant.
     #[inline(always)]
     pub(super) fn empty(&self) -> State {
         let emptied = |old| Some(old & !PRESENT | SHUT | if old & QUEUED == 0 { DEAD } else { 0 });
         // Release: pairs with `state`. Acquire: pairs with `Comparer::drop`.
         let (Ok(old) | Err(old)) = self.0.fetch_update(AcqRel, Relaxed, emptied);
-        self.outwait_comparers(old);
         State(old)
     }
 
     /// Keeps new comparers from a write-locked entry's key, and waits for the others.
     pub(super) fn shut(&self) {
         // Pairs with `Comparer::drop`.
-        self.outwait_comparers(self.0.fetch_or(SHUT, Acquire));
+        self.outwait_comparers(State(self.0.fetch_or(SHUT, Acquire)));
     }
 
     /// Lets comparers in again, after the key was replaced.
@@ -330,8 +334,9 @@ impl Word {
         None
     }
 
+    /// Waits until no comparer is left. `state` is from the step that shut the key.
     #[inline(always)]
-    fn outwait_comparers(&self, state: u64) {
+    pub(super) fn outwait_comparers(&self, state: State) {
         #[cold]
         #[inline(never)]
         fn wait(word: &Word) {
@@ -343,7 +348,7 @@ impl Word {
             }
         }
 
-        if state & COMPARERS != 0 {
+        if state.0 & COMPARERS != 0 {
             wait(self);
         }
     }
@@ -360,4 +365,36 @@ impl Drop for Comparer<'_> {
 #[inline(always)]
 fn fingerprint(route: Route) -> u64 {
     route.0 >> 8 & FINGERPRINT
+}
+
+#[cfg(all(test, not(all(loom, feature = "loom"))))]
+mod tests {
+    use std::panic::{AssertUnwindSafe, catch_unwind};
+
+    use futures_util::FutureExt;
+
+    use super::*;
+    use crate::raw::entry_lock::RawRwMap;
+
+    #[test]
+    fn one_reader_too_many_panics_outside_the_queue_or_waits_in_it() {
+        let map = RawRwMap::new(1);
+        assert!(map.add(Route(0), 'k', 'v', |_| Route(0)).is_none());
+        let found = map.find(Route(0), |_| true).unwrap();
+        let first = found.try_lock::<false>().ok().unwrap();
+        let mut writer = Box::pin(found.lock_async::<true>());
+        let mut reader = Box::pin(found.lock_async::<false>());
+        assert!((&mut writer).now_or_never().is_none() && (&mut reader).now_or_never().is_none());
+
+        // So many guards would take gigabytes.
+        let word = &found.entry.get().word;
+        word.0.fetch_add(READERS - READER, Relaxed);
+        assert!(catch_unwind(AssertUnwindSafe(|| found.try_lock::<false>().is_ok())).is_err());
+        drop(writer);
+        assert!((&mut reader).now_or_never().is_none());
+
+        word.0.fetch_sub(READERS - READER, Relaxed);
+        drop(first);
+        assert_eq!(reader.now_or_never().unwrap().ok().unwrap().pair(), (&'k', &'v'));
+    }
 }

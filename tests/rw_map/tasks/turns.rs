@@ -92,6 +92,18 @@ fn a_waker_that_panics_keeps_nobody_else_asleep() {
 }
 
 #[test]
+fn a_cancelled_task_drops_its_key_even_if_the_next_waker_panics() {
+    let key = Arc::new(1);
+    let map = RwMap::from([(Arc::new(1), 0)]);
+    let _guard = map.get(&1);
+    let cancelled = Manual::waiting(map.entry_async(Arc::clone(&key)));
+    let (mut next, broken) = (pin!(map.get_async(&1)), waker(|| panic!("broken")));
+    assert!(next.as_mut().poll(&mut Context::from_waker(&broken)).is_pending());
+    assert_eq!(panic_message(|| drop(cancelled)), "broken");
+    assert_eq!(Arc::strong_count(&key), 1);
+}
+
+#[test]
 fn a_call_that_does_not_wait_allocates_nothing() {
     let map = RwMap::<u64, u64>::with_capacity(1000);
     let hits = async |key| {
