@@ -185,3 +185,18 @@ fn an_iterator_that_is_refused_inside_a_closure_loses_nothing() {
     );
     assert_eq!(sorted(values.chain([first])), Vec::from_iter(0..3000));
 }
+
+#[test]
+fn a_drain_of_plain_entries_that_stops_midway_gives_back_every_slot() {
+    let map: BrentMap<u64, u64> = sharded(2);
+    (0..5000).for_each(|n| drop(map.insert(n, n)));
+    let mut drain = map.drain();
+    let mut keys = Vec::from_iter(drain.by_ref().take(4000).map(|entry| *entry.key()));
+    assert!(map.stats().retired > 0);
+    drop(drain);
+    keys.extend(map.drain().map(|entry| *entry.key()));
+    assert_eq!(sorted(keys), Vec::from_iter(0..5000));
+    while !map.reclaim() {}
+    map.shrink_to_fit();
+    assert_eq!(map.capacity(), 0);
+}

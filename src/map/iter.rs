@@ -83,7 +83,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> BrentMap<K, V, S> {
     /// assert!(jobs.is_empty());
     /// ```
     pub fn drain(&self) -> Drain<'_, K, V, S> {
-        Drain { map: self, candidates: Some(self.iter()) }
+        Drain { map: self, raw: self.raw.drain() }
     }
 
     /// Removes the entries that `keep` refuses.
@@ -111,8 +111,7 @@ pub struct Iter<'a, K, V>(raw::HeldIter<'a, (K, V)>);
 #[must_use = "nothing is removed until it is yielded; `clear` removes everything"]
 pub struct Drain<'a, K, V, S = DefaultHashBuilder> {
     map: &'a BrentMap<K, V, S>,
-    /// `None` only while dropping.
-    candidates: Option<Iter<'a, K, V>>,
+    raw: raw::Drain<'a, (K, V)>,
 }
 
 /// The iterator of [`BrentMap::iter_mut`].
@@ -136,16 +135,14 @@ impl<'a, K: Hash + Eq, V, S: BuildHasher> Iterator for Drain<'a, K, V, S> {
     type Item = Ref<'a, K, V>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        let candidates = self.candidates.as_mut()?;
-        candidates.0.prefetch_buckets(self.map.reroute());
-        candidates.find_map(|candidate| self.map.remove(candidate.key()))
+        self.raw.next(self.map.reroute(), is_same_key).map(Ref)
     }
 }
 
 impl<K, V, S> Drop for Drain<'_, K, V, S> {
     fn drop(&mut self) {
         // The iterator's own hold has kept what it removed from the last shard.
-        self.candidates = None;
+        self.raw.end();
         self.map.raw.after_lending_bulk_write();
     }
 }

@@ -6,7 +6,7 @@
 use super::RawMap;
 use crate::hash::Route;
 use crate::raw::reclaim::Held;
-use crate::raw::shard::{Located, Locked};
+use crate::raw::shard::{Located, Locked, Removals};
 
 pub(crate) enum Entry<'m, T> {
     Occupied(Occupied<'m, T>),
@@ -89,6 +89,20 @@ impl<'m, T> Occupied<'m, T> {
     pub(crate) fn remove(self) -> Held<'m, T> {
         let old = self.hold();
         self.discard();
+        old
+    }
+
+    /// As `remove`, but leaves the entry's retirement to `removals`, and does no sweeping.
+    ///
+    /// # Safety
+    ///
+    /// `removals` must be this map's.
+    #[inline]
+    pub(super) unsafe fn remove_into(self, removals: &mut Removals) -> Held<'m, T> {
+        let (old, at, mut shard) = (self.hold(), self.at, self.shard);
+        // SAFETY: the entry was found under this lock, and the caller vouches for `removals`.
+        unsafe { shard.remove_into(at, removals) };
+        shard.unlock();
         old
     }
 

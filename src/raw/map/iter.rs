@@ -89,8 +89,8 @@ impl<T> Snapshot<T> {
 }
 
 /// A position in a walk over all the shards.
-struct Walk<T> {
-    snapshot: Snapshot<T>,
+pub(super) struct Walk<T> {
+    pub(super) snapshot: Snapshot<T>,
     /// Those still to come, by numbers that wrap round.
     shards: Range<usize>,
     /// Whether the first entry has still to be found, and may come without a snapshot.
@@ -102,7 +102,7 @@ struct Walk<T> {
 }
 
 impl<T> Walk<T> {
-    fn new(map: &RawMap<T>, may_defer: bool) -> Self {
+    pub(super) fn new(map: &RawMap<T>, may_defer: bool) -> Self {
         let first = map.shards.fullest();
         let (snapshot, shards) = (Snapshot::new(Vec::new()), first..first + map.shard_count());
         Self { snapshot, shards, may_defer, keeps_order: false, claim: None }
@@ -120,7 +120,7 @@ impl<T> Walk<T> {
     /// Every call must pass the same map. Since the walk came to its current shard, that must have
     /// been either held or free of other users.
     #[inline(always)]
-    unsafe fn next(
+    pub(super) unsafe fn next(
         &mut self,
         map: &RawMap<T>,
         mut take: impl FnMut(&UntypedShards, usize) -> Vec<Run>,
@@ -218,17 +218,6 @@ impl<T> RawMap<T> {
 
     pub(crate) fn into_entries(self) -> IntoIter<T> {
         IntoIter { remaining: self.len(), walk: Walk::new(&self, false), map: self }
-    }
-}
-
-impl<T> HeldIter<'_, T> {
-    /// Starts loading the home buckets of some entries that are to come.
-    #[inline(always)]
-    pub(crate) fn prefetch_buckets(&mut self, route: impl Fn(&T) -> Route) {
-        if let Some(pinned) = &self.pinned {
-            // SAFETY: the hold was last renewed before the snapshot was taken.
-            unsafe { self.walk.snapshot.prefetch_buckets(pinned.map(), route) };
-        }
     }
 }
 

@@ -2,6 +2,7 @@
 
 mod bulk;
 mod capacity;
+mod drain;
 mod entry;
 mod iter;
 mod lookahead;
@@ -13,6 +14,7 @@ mod snapshot;
 use std::marker::PhantomData;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 
+pub(crate) use self::drain::Drain;
 pub(crate) use self::entry::{Entry, Vacant};
 pub(crate) use self::iter::{HeldIter, IntoIter, IterMut};
 pub(crate) use self::lookahead::{Candidate, Lead};

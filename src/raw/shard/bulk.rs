@@ -1,5 +1,7 @@
 //! Removing many entries, which are then retired together.
 
+use std::panic::{RefUnwindSafe, UnwindSafe};
+
 use super::UntypedShards;
 use super::locked::{Located, Locked};
 use super::state::dead;
@@ -13,6 +15,16 @@ pub(in crate::raw) struct Removals<'m> {
     map: &'m UntypedShards,
     entries: Vec<Dead>,
 }
+
+// SAFETY: it follows none of its addresses, and uses the shards only to reach their reclaimer,
+// which any thread may do. Retiring runs no destructor.
+unsafe impl Send for Removals<'_> {}
+// SAFETY: a shared one gives access to nothing.
+unsafe impl Sync for Removals<'_> {}
+
+// A panic leaves the map whole, and the list holds only entries that have been unlinked.
+impl UnwindSafe for Removals<'_> {}
+impl RefUnwindSafe for Removals<'_> {}
 
 impl<'m> Removals<'m> {
     pub(in crate::raw) fn new(map: &'m UntypedShards) -> Self {
