@@ -7,6 +7,9 @@ pub(crate) const LANES: usize = 12;
 /// Slots in a bucket of an `InlineMap`. Their tags fill one word of the header.
 pub(crate) const INLINE_LANES: usize = 8;
 
+/// An `InlineMap` with room for fewer pairs than this grows in larger steps.
+pub(crate) const SMALL_INLINE_PAIRS: usize = 80_000;
+
 /// The most entries in a chunk. Smaller chunks empty sooner; larger ones keep the directory in
 /// cache.
 pub(crate) const CHUNK_ENTRIES: usize = 1024;

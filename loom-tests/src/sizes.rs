@@ -5,6 +5,7 @@ use std::cell::Cell;
 
 pub(crate) const LANES: usize = 2;
 pub(crate) const INLINE_LANES: usize = 2;
+pub(crate) const SMALL_INLINE_PAIRS: usize = 0;
 pub(crate) const CHUNK_ENTRIES: usize = 2;
 pub(crate) const DIRECTORY_SLACK: usize = 0;
 pub(crate) const BATCH: usize = 4;

@@ -144,10 +144,19 @@ impl<const N: usize> Header<N> {
         self.0.0[1].load(Relaxed) & Self::filter_bit(tag) != 0
     }
 
-    /// A free lane, for the lock's holder.
+    /// The first free lane, for the lock's holder.
     #[inline]
     pub(in crate::raw) fn free_lane(&self) -> Option<Lane<N>> {
-        self.matching(Tag::FREE).next()
+        const ONES: u64 = u64::MAX / 0xFF;
+        if N > 8 {
+            return self.matching(Tag::FREE).next();
+        }
+        // A rebuild of such a table comes straight back to the bucket that it has just written, and
+        // a vector load would have to wait for that narrower store.
+        let tags = self.own_word(0);
+        // The top bit of the lowest zero byte is set, and no bit below it.
+        let zeros = tags.wrapping_sub(ONES) & !tags & (ONES << 7);
+        Some(zeros.trailing_zeros() as usize / 8).filter(|&lane| lane < N).map(Lane)
     }
 
     /// The lanes in use, for the lock's holder.

@@ -14,7 +14,7 @@ use crate::raw::index::header::Header;
 use crate::raw::index::{Wear, placement};
 use crate::raw::reclaim::Busy;
 use crate::raw::shard::{MAX_LEN, reserve_in_each, within_limit};
-use crate::sizes::{CACHE_BYTES, INLINE_LANES as LANES};
+use crate::sizes::{CACHE_BYTES, INLINE_LANES as LANES, SMALL_INLINE_PAIRS};
 use crate::stats::Footprint;
 
 /// Pairs that a table holds before it grows.
@@ -36,6 +36,20 @@ fn buckets_for(len: usize, least: usize) -> usize {
 fn grown_for(len: usize, buckets: usize) -> Result<usize, TryReserveError> {
     let least = (buckets + buckets / 2).min(MAX_LEN / LANES);
     Ok(if within_limit(len)? > capacity(buckets) { buckets_for(len, least) } else { buckets })
+}
+
+/// The size of a table of `len` pairs that takes one more, in a map of so many `shards`.
+///
+/// A small map takes two steps of growth at once, which more than doubles it. It rehashes half as
+/// often, and still arrives at the same sizes when it is large.
+fn grown_for_insert(len: usize, buckets: usize, shards: usize) -> Result<usize, TryReserveError> {
+    let next = grown_for(len + 1, buckets)?;
+    let is_small = capacity(next).saturating_mul(shards) < SMALL_INLINE_PAIRS;
+    if is_small && next > buckets && buckets > 0 {
+        grown_for(capacity(next) + 1, next)
+    } else {
+        Ok(next)
+    }
 }
 
 impl<K, V> State<K, V> {
@@ -157,7 +171,7 @@ impl<K: NoUninit, V: NoUninit> RawInlineMap<K, V> {
         len: usize,
         reroute: impl Fn(&K) -> Route,
     ) {
-        grown_for(len + 1, shard.buckets())
+        grown_for_insert(len, shard.buckets(), self.shard_count())
             .and_then(|buckets| self.rebuild(number, shard, buckets, &reroute))
             .unwrap_or_else(|error| error.raise());
     }
