@@ -1,20 +1,21 @@
 //! The iterator behind [`Pinned::get_many`](super::Pinned::get_many).
 //!
-//! A key's hash alone says where its header and its slots are. So one step is enough: each answer
-//! draws another key and starts loading that key's bucket.
+//! A lookup in a large map waits for its header and for its pair. Starting each of those loads
+//! for a block of keys in one short loop lets more of them overlap than if they were spread among
+//! the answers.
 
 use std::hash::{BuildHasher, Hash};
 use std::iter::Fuse;
+use std::ops::Range;
 
 use bytemuck::NoUninit;
 
 use super::{InlineMap, is};
-use crate::hash::Route;
+use crate::hash::{Route, Router};
 use crate::raw::PinnedInlineMap;
 
-/// Keys that are drawn and not yet answered. Their loads are about as many as a core can have under
-/// way.
-const AHEAD: usize = 16;
+/// Keys that are drawn together.
+const BLOCK: usize = 64;
 
 pub(super) struct GetMany<'p, 'q, K, V, S, I> {
     map: &'p InlineMap<K, V, S>,
@@ -22,10 +23,39 @@ pub(super) struct GetMany<'p, 'q, K, V, S, I> {
     keys: Fuse<I>,
     /// Whether the map is so small that a plain loop is faster.
     is_small: bool,
-    /// A ring, filled by the first call.
-    drawn: [Option<(&'q K, Route)>; AHEAD],
-    /// One past the place of the key that was answered last, or zero before the first.
-    answered: usize,
+    /// Made by the first call in a map that is not small.
+    block: Option<Block<'q, K>>,
+}
+
+struct Block<'q, K> {
+    keys: [Option<(&'q K, Route)>; BLOCK],
+    /// The places of the keys that have not been answered.
+    pending: Range<usize>,
+}
+
+impl<'q, K: NoUninit + Hash> Block<'q, K> {
+    fn new() -> Self {
+        Self { keys: [None; BLOCK], pending: 0..0 }
+    }
+
+    /// Draws the next keys, and starts loading what their lookups will read.
+    #[inline(never)]
+    fn load<V: NoUninit>(
+        &mut self,
+        router: &Router<impl BuildHasher>,
+        pinned: &PinnedInlineMap<'_, K, V>,
+        keys: &mut impl Iterator<Item = &'q K>,
+    ) {
+        let mut len = 0;
+        for (place, key) in self.keys.iter_mut().zip(keys) {
+            let route = router.route(key);
+            pinned.prefetch_header(route);
+            *place = Some((key, route));
+            len += 1;
+        }
+        self.keys[..len].iter().flatten().for_each(|&(_, route)| pinned.prefetch_pair(route));
+        self.pending = 0..len;
+    }
 }
 
 impl<'p, 'q, K: NoUninit + Hash, V: NoUninit, S: BuildHasher, I> GetMany<'p, 'q, K, V, S, I>
@@ -39,15 +69,7 @@ where
         keys: I,
     ) -> Self {
         let (keys, is_small) = (keys.fuse(), map.raw.fits_cache());
-        Self { map, pinned, keys, is_small, drawn: [None; AHEAD], answered: 0 }
-    }
-
-    #[inline(always)]
-    fn draw(&mut self) -> Option<(&'q K, Route)> {
-        let key = self.keys.next()?;
-        let route = self.map.router.route(key);
-        self.pinned.prefetch_home(route);
-        Some((key, route))
+        Self { map, pinned, keys, is_small, block: None }
     }
 }
 
@@ -64,35 +86,38 @@ where
             let key = self.keys.next()?;
             return Some(self.pinned.get(self.map.router.route(key), is(key)));
         }
-        if self.answered == 0 && self.drawn[0].is_none() {
-            for at in 0..AHEAD {
-                self.drawn[at] = self.draw();
-            }
+        let block = self.block.get_or_insert_with(Block::new);
+        if block.pending.is_empty() {
+            block.load(&self.map.router, self.pinned, &mut self.keys);
         }
-        let at = self.answered % AHEAD;
-        let (key, route) = self.drawn[at]?;
-        self.drawn[at] = self.draw();
-        self.answered = at + 1;
-        Some(self.pinned.get(route, is(key)))
+        let (key, route) = block.keys[block.pending.next()? % BLOCK]?;
+        Some(self.pinned.get_prefetched(route, is(key)))
     }
 
     /// A small map's loop then keeps its state in registers.
     #[inline(always)]
-    fn fold<B, F: FnMut(B, Option<V>) -> B>(self, mut total: B, mut add: F) -> B {
+    fn fold<B, F: FnMut(B, Option<V>) -> B>(mut self, mut total: B, mut add: F) -> B {
         if self.is_small {
             for key in self.keys {
                 total = add(total, self.pinned.get(self.map.router.route(key), is(key)));
             }
-        } else {
-            for answer in self {
-                total = add(total, answer);
+            return total;
+        }
+        let (pinned, mut block) = (self.pinned, self.block.unwrap_or_else(Block::new));
+        loop {
+            for &(key, route) in block.keys[block.pending.clone()].iter().flatten() {
+                total = add(total, pinned.get_prefetched(route, is(key)));
+            }
+            block.load(&self.map.router, pinned, &mut self.keys);
+            if block.pending.is_empty() {
+                return total;
             }
         }
-        total
     }
 
     fn size_hint(&self) -> (usize, Option<usize>) {
-        let ((least, most), drawn) = (self.keys.size_hint(), self.drawn.iter().flatten().count());
+        let (least, most) = self.keys.size_hint();
+        let drawn = self.block.as_ref().map_or(0, |block| block.pending.len());
         (least.saturating_add(drawn), most.and_then(|most| most.checked_add(drawn)))
     }
 }

@@ -130,7 +130,7 @@ fn get_many_answers_in_order_and_sees_writes_made_between_its_answers() {
         let map = numbers(4, 100);
         map.reserve(room);
         let pinned = map.pin();
-        for len in [0, 1, 15, 16, 17, 32, 33, 150] {
+        for len in [0, 1, 15, 16, 17, 32, 33, 63, 64, 65, 128, 150] {
             let keys = Vec::from_iter(0..len);
             let expected = || keys.iter().map(|key| map.get(key));
             let mut answers = pinned.get_many(&keys);

@@ -26,7 +26,7 @@ use std::panic::{RefUnwindSafe, UnwindSafe};
 use bytemuck::NoUninit;
 
 pub(crate) use self::pinned::PinnedInlineMap;
-use self::protocol::Writer;
+use self::protocol::{Slots, Writer};
 use self::table::{Table, Tables, View};
 use super::index::Wear;
 use super::reclaim::{Busy, Dead, Destroyer, Owner, Pin, Reclaimer, pinned};
@@ -137,7 +137,7 @@ impl<K: NoUninit, V: NoUninit> RawInlineMap<K, V> {
         pinned(
             &self.reclaimer.id,
             #[inline(always)]
-            move |pin| self.view(route, pin)?.get(route, is_match),
+            move |pin| self.view(route, pin)?.get(route, Slots::Unfetched, is_match),
         )
     }
 

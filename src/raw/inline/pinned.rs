@@ -3,6 +3,7 @@
 use bytemuck::NoUninit;
 
 use super::RawInlineMap;
+use super::protocol::Slots;
 use super::table::View;
 use crate::hash::Route;
 use crate::raw::cpu::prefetch;
@@ -37,16 +38,29 @@ impl<K: NoUninit, V: NoUninit> PinnedInlineMap<'_, K, V> {
     /// The value of the key that `is_match` accepts.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn get(&self, route: Route, is_match: impl Fn(&K) -> bool) -> Option<V> {
-        self.view(route)?.get(route, is_match)
+        self.view(route)?.get(route, Slots::Unfetched, is_match)
     }
 
-    /// Starts loading a key's home bucket.
+    /// The first of three steps that make a lookup with no wait for memory.
     #[inline(always)]
-    pub(crate) fn prefetch_home(&self, route: Route) {
-        if let Some(bucket) = self.view(route).map(|table| table.home(route)) {
-            prefetch(bucket.header);
-            bucket.prefetch_slots();
+    pub(crate) fn prefetch_header(&self, route: Route) {
+        if let Some(table) = self.view(route) {
+            prefetch(table.home(route).header);
         }
+    }
+
+    /// The second step: it reads the header, and starts loading the pair that is likely to match.
+    #[inline(always)]
+    pub(crate) fn prefetch_pair(&self, route: Route) {
+        if let Some(table) = self.view(route) {
+            table.prefetch_pair(route);
+        }
+    }
+
+    /// The last step, which is a whole `get` but for its own prefetch.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn get_prefetched(&self, route: Route, is_match: impl Fn(&K) -> bool) -> Option<V> {
+        self.view(route)?.get(route, Slots::Prefetched, is_match)
     }
 
     /// Buckets that a lookup visits to find the key that `is_match` accepts.

@@ -6,6 +6,7 @@ use super::slot::Bits;
 use super::table::{Bucket, Table, View};
 use crate::error::TryReserveError;
 use crate::hash::Route;
+use crate::raw::cpu::prefetch;
 use crate::raw::index::header::{Header, Lane, Version};
 use crate::raw::index::placement::{self, Buckets, Probe};
 use crate::raw::index::{Tag, Wear};
@@ -48,6 +49,13 @@ impl<K: NoUninit, V: NoUninit> Bucket<'_, K, V> {
     }
 }
 
+/// Whether `prefetch_pair` has been called for a lookup.
+#[derive(Clone, Copy)]
+pub(super) enum Slots {
+    Unfetched,
+    Prefetched,
+}
+
 /// These need no lock.
 impl<'t, K: NoUninit, V: NoUninit> View<'t, K, V> {
     /// The value of the key that `is_match` accepts.
@@ -55,13 +63,20 @@ impl<'t, K: NoUninit, V: NoUninit> View<'t, K, V> {
     /// Most lookups are settled by the home bucket's first candidate or by its filter. Only that
     /// much is inlined.
     #[inline(always)]
-    pub(super) fn get(self, route: Route, is_match: impl Fn(&K) -> bool) -> Option<V> {
+    pub(super) fn get(
+        self,
+        route: Route,
+        slots: Slots,
+        is_match: impl Fn(&K) -> bool,
+    ) -> Option<V> {
         let (bucket, tag) = (self.home(route), Tag::of(route));
         let version = bucket.header.version();
         if let Some(lane) = bucket.header.matching(tag).next() {
             // This needs only the bucket's address, so a processor that expects a hit runs it
             // before the header has arrived. One that expects a miss is spared it.
-            bucket.prefetch_slots();
+            if matches!(slots, Slots::Unfetched) {
+                bucket.prefetch_slots();
+            }
             // SAFETY: the lane was matched after the version was loaded.
             let pair = unsafe { bucket.read(lane, version, Version::is_identical) };
             if let Some((_, value)) = pair.filter(|(key, _)| is_match(key)) {
@@ -71,6 +86,19 @@ impl<'t, K: NoUninit, V: NoUninit> View<'t, K, V> {
             return None;
         }
         self.get_anywhere(route, is_match)
+    }
+
+    /// Reads a key's home header, and starts loading what `get` is likely to read after it.
+    #[inline(always)]
+    pub(super) fn prefetch_pair(self, route: Route) {
+        let (bucket, tag) = (self.home(route), Tag::of(route));
+        if let Some(lane) = bucket.header.matching(tag).next() {
+            bucket.slot(lane).prefetch();
+        } else if bucket.header.passed_by(tag) {
+            let second = self.bucket(self.ahead(self.first(route), 1).position);
+            prefetch(second.header);
+            second.prefetch_slots();
+        }
     }
 
     #[cold]

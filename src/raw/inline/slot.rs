@@ -9,6 +9,7 @@ use std::sync::atomic::Ordering::{Acquire, Release};
 
 use bytemuck::{NoUninit, bytes_of};
 
+use crate::raw::cpu::prefetch;
 use crate::sync::{AtomicU32, AtomicU64};
 
 const MAX_KEY_BYTES: usize = 32;
@@ -121,7 +122,7 @@ impl<'t, K, V> Slot<'t, K, V> {
     /// The memory must be free and large enough, and aligned for the slots' words.
     pub(super) unsafe fn initialise(start: NonNull<u8>, count: usize) {
         for word in 0..count * Self::SHAPE.words {
-            // SAFETY: the caller's.
+            // SAFETY: the caller promises free, aligned memory for this many words.
             unsafe {
                 if Self::IS_NARROW {
                     start.cast().add(word).write(AtomicU32::new(0));
@@ -137,13 +138,22 @@ impl<'t, K, V> Slot<'t, K, V> {
     /// The slots must be those of one call of `initialise`, and never be used again.
     pub(super) unsafe fn destroy(start: NonNull<u8>, count: usize) {
         let words = count * Self::SHAPE.words;
-        // SAFETY: the caller's.
+        // SAFETY: the caller promises that `initialise` made these words, and gives them up.
         unsafe {
             if Self::IS_NARROW {
                 NonNull::slice_from_raw_parts(start.cast::<AtomicU32>(), words).drop_in_place();
             } else {
                 NonNull::slice_from_raw_parts(start.cast::<AtomicU64>(), words).drop_in_place();
             }
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn prefetch(&self) {
+        prefetch(self.0.as_ptr());
+        // Only a slot whose size is no power of two can straddle two cache lines.
+        if !Self::BYTES.is_power_of_two() {
+            prefetch(self.0.as_ptr().wrapping_add(Self::BYTES.saturating_sub(1)));
         }
     }
 
