@@ -229,7 +229,7 @@ pub(in crate::raw) struct View<'t, T> {
 
 // SAFETY: it stands for shared references to atomics and to entries.
 unsafe impl<T: Sync> Send for View<'_, T> {}
-// SAFETY: as above.
+// SAFETY: a shared view gives no more than a copy of it does.
 unsafe impl<T: Sync> Sync for View<'_, T> {}
 
 impl<T> Clone for View<'_, T> {

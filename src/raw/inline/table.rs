@@ -198,7 +198,7 @@ impl<'t, K, V> View<'t, K, V> {
     #[inline(always)]
     pub(super) fn bucket(self, position: usize) -> Bucket<'t, K, V> {
         assert!(position < self.buckets());
-        // SAFETY: just checked.
+        // SAFETY: the position is below the number of buckets, as just checked.
         unsafe { self.bucket_unchecked(position) }
     }
 

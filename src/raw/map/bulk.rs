@@ -17,8 +17,8 @@ impl<T> RawMap<T> {
         self.after_bulk_write();
     }
 
-    /// Shows `keep` each key's current entry, under no lock, and removes that very entry at once if
-    /// it is refused.
+    /// Shows `keep` each key's current entry, under no lock, and removes it at once if it is
+    /// refused. An entry that has replaced it meanwhile stays.
     pub(crate) fn retain(
         &self,
         route: impl Fn(&T) -> Route,
@@ -36,7 +36,7 @@ impl<T> RawMap<T> {
                 let Some(entry) = is_live.then_some(entry).or_else(successor) else { continue };
                 if !keep(entry) {
                     // Where one goes, more are likely to.
-                    // SAFETY: as above.
+                    // SAFETY: the hold keeps the rest of the snapshot in its slots.
                     unsafe { snapshot.prefetch_buckets(self, &route) };
                     self.remove_entry(number, route(entry), entry, &mut removals);
                     // The first is retired at once, so that `reclaim` knows that something waits.

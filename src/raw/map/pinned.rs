@@ -39,7 +39,7 @@ impl<'m, T> PinnedMap<'m, T> {
         Some(unsafe { entry.as_ref() })
     }
 
-    /// Buckets that a lookup visits to find this very entry, if it is still in the map.
+    /// Buckets that a lookup visits to find the entry at this address, if it is still in the map.
     pub(crate) fn probes(&self, route: Route, entry: &T) -> Option<usize> {
         let table = self.view(route)?;
         // SAFETY: the number is from this table.

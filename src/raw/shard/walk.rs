@@ -1,4 +1,4 @@
-//! What a walk asks of one shard at a time: the slots that are live, which it then reads with no lock.
+//! What a walk asks of one shard at a time: the live slots, which it then reads with no lock.
 
 use std::ptr::NonNull;
 

@@ -15,8 +15,9 @@ use crate::sync::AtomicU64;
 /// The slots that one word of a bitmap covers.
 pub(in crate::raw) const RUN_LEN: usize = u64::BITS as usize;
 
-/// The bitmaps of a smaller chunk follow its slots, which saves an allocation. Those of a larger one
-/// lie apart: its size is often a power of two, and many allocators would round a little more far up.
+/// The bitmaps of a smaller chunk follow its slots, which saves an allocation. Those of a larger
+/// one lie apart: its size is often a power of two, and many allocators would round a size just
+/// over that far up.
 const SMALL_BYTES: usize = 1024;
 
 /// The state of `RUN_LEN` neighbouring slots. One that is in neither word is dead, or is free and
