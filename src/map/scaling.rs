@@ -29,7 +29,7 @@ fn assert_streams_scale<K: std::hash::Hash + Eq + Clone + Send + Sync>(key: fn(u
             stream(10 * KEYS);
             let locks = probe::locks_taken(|| stream(WRITES));
             assert!(locks.len() > 2, "{locks:?}");
-            for (lock, times) in locks.into_iter().filter(|(lock, _)| !lock.contains("::State<")) {
+            for (lock, times) in locks.into_iter().filter(|(lock, _)| !lock.contains("::State>")) {
                 assert!(times * 64 <= WRITES, "{shards} shards: {lock} was taken {times} times");
             }
         };
