@@ -72,11 +72,11 @@ impl<K, V> RawInlineMap<K, V> {
         (0..self.shard_count()).map(|number| capacity(self.tables.buckets(number))).sum()
     }
 
-    /// Roughly whether the tables fit a core's own cache, judged by one shard.
+    /// Roughly whether most of the tables fit a core's own cache, judged by one shard.
     #[inline]
     pub(crate) fn fits_cache(&self) -> bool {
         let bucket_bytes = Bucket::<K, V>::BYTES + size_of::<Header<LANES>>();
-        self.tables.buckets(0).saturating_mul(self.shard_count()) < CACHE_BYTES / bucket_bytes
+        self.tables.buckets(0).saturating_mul(self.shard_count()) < 2 * CACHE_BYTES / bucket_bytes
     }
 
     /// Frees the replaced tables that no reader holds. Returns whether none is left.
