@@ -51,6 +51,20 @@ SURVIVORS = {
         "crossbeam-epoch happens to have a SeqCst fence just before it, which does the same job, but it "
         "does not promise one; ThreadSanitizer sees no fence, and reports the race in the linearizability test"
     ),
+    **dict.fromkeys(
+        ["Acquire in word::shut", "Release in word::reopen", "Acquire in word::compare", "Acquire in word::wait", "Acquire in word::move_away"],
+        "it orders the copying of a key's own bytes, which loom does not see; the fence after the shard's "
+        "unlock happens to order the making and the dropping of that key",
+    ),
+    **dict.fromkeys(
+        ["Acquire in walk::are_under_way", "Release in walk::drop"],
+        "packing would have to see a walk's end before that walk's last lock, and loom's exchanges take "
+        "effect in the order in which they are run",
+    ),
+    **dict.fromkeys(
+        ["Acquire in count::sum", "Release in count::decrement"],
+        "a lookup confirms a key with an exchange, which in loom always reads the latest state",
+    ),
 }
 
 
@@ -150,6 +164,27 @@ def protocol():
     yield edit("a candidate outlives its table", "src/raw/map/lookahead.rs", "self.table.is(current) &&", "")
     yield edit("a candidate outlives its slot", "src/raw/map/lookahead.rs", "&& self.slot.load(Relaxed) == self.id.to_bits()", "")
     yield edit("no fence after an unlock", "src/raw/shard/locked.rs", "fence_after_unlock();", "")
+
+    lock = "src/raw/entry_lock/{}.rs".format
+    word, line, life, waiting, search = map(lock, ["word", "line", "life", "waiting", "search"])
+    yield edit("a remover does not wait for comparers", life, "entry.word.outwait_comparers(state);", "")
+    yield edit("a key is replaced under its comparers", life, "entry.word.shut();", "")
+    yield edit("a shut key is taken for absent", search, "is_unsure.set(is_unsure.get() || entry.word.state().is_candidate(route));", "")
+    yield edit("an entry dies with waiters in its line", word, "if old & QUEUED == 0 { DEAD } else { 0 }", "DEAD")
+    yield edit("a moved key is taken for absent", waiting, "state.is_present() => Refusal::Moved", "state.is_present() => Refusal::Absent")
+    yield edit("a pair in use is packed", word, "compare_exchange(idle.0, idle.0 | DEAD | SHUT,", "compare_exchange(self.peek().0, idle.0 | DEAD | SHUT,")
+    yield edit("pairs are packed under a walk", lock("whole"), "(!self.walks.are_under_way()).then(", "true.then(")
+    yield edit("a rebuild loses a key that is being removed", lock("map"), "entry.word.peek().has_key()", "!entry.word.peek().is_dead()")
+    yield edit("a new waiter does not look at the lock again", lock("queue"), "} line.serve(word, false, served); }); (Ticket", "} }); (Ticket")
+    yield edit("a cancelled waiter keeps its grant", waiting, "unsafe { self.queue.unlock(self.word.into(), self.share) };", "")
+    yield edit("a cancelled heir keeps its entry", lock("found"), "drop(unsafe { self.vacancy() });", "")
+    yield edit("a downgrade wakes nobody", lock("guards"), "if state.is_queued() {", "if false {")
+    yield edit("a loader's watchers sleep on", line, ".filter(|_| state.is_present())", ".filter(|_| false)")
+    yield edit("a reader stands back for good", waiting, "(Lane::StandingBack, Some(time))", "(Lane::StandingBack, None)")
+    early = edit("a key is uncounted before it has gone", life, "if state.is_present() { self.count.stripe(route).decrement(); }", "")
+    empty = "let state = entry.word.empty();"
+    early.source = early.source.replace(empty, f"if entry.word.peek().is_present() {{ self.count.stripe(route).decrement(); }} {empty}")
+    yield early
 
 
 def cargo_loom(copy, *arguments):

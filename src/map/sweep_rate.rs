@@ -30,7 +30,7 @@ fn with_scans_of(time: Duration, test: impl FnOnce() + Send) {
 
 #[test]
 fn sixty_four_writers_neither_wait_for_each_other_nor_sweep_for_over_a_twentieth() {
-    const WRITES: u32 = 2000;
+    const WRITES: u32 = 3000;
     let (gap, map, tick) = (100 * MICROSECOND, BrentMap::new(), Barrier::new(64));
     let write = |key: usize| {
         probe::stop_clock();
@@ -65,8 +65,8 @@ fn a_thread_sweeps_at_every_write_that_it_can_afford_and_otherwise_for_a_twentie
         with_scans_of(scan * MICROSECOND, || {
             let maps = Vec::from_iter((0..maps).map(|_| BrentMap::from([(0, Box::new(0))])));
             let write = |map| write_after(gap * MICROSECOND, map, 0, Box::new(0));
-            let sweeping: Duration = maps.iter().cycle().take(60_000).map(write).sum();
-            let share = sweeping.div_duration_f64(60_000 * gap * MICROSECOND + sweeping);
+            let sweeping: Duration = maps.iter().cycle().take(200_000).map(write).sum();
+            let share = sweeping.div_duration_f64(200_000 * gap * MICROSECOND + sweeping);
             let all = f64::from(scan) / f64::from(scan + gap);
             assert!((0.9 * all.min(0.045)..=0.05).contains(&share), "{share} for {scan}, {gap}");
         });

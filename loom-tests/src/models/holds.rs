@@ -145,9 +145,11 @@ fn blocks_come_and_go_under_a_sweep() {
         assert!(!map.reclaim());
         // These fill a block of their own and one slot of the next.
         let other = map_of(2, &[1]);
-        drop([(); 4].map(|()| other.get(&1)));
+        let spent = [(); 4].map(|()| other.get(&1));
         let take = move |_: &Map| Vec::from_iter(iter.by_ref().take(3));
-        let (_, items) = beside(&map, Map::reclaim, take);
+        // Not before the other thread has joined, which would prune their block.
+        let sweep = |map: &Map| (drop(spent), map.reclaim());
+        let (_, items) = beside(&map, sweep, take);
         items.iter().filter(|item| item.get() == 0).count()
     });
 }
