@@ -181,10 +181,11 @@ def protocol():
     yield edit("a downgrade wakes nobody", lock("guards"), "if state.is_queued() {", "if false {")
     yield edit("a loader's watchers sleep on", line, ".filter(|_| state.is_present())", ".filter(|_| false)")
     yield edit("a reader stands back for good", waiting, "(Lane::StandingBack, Some(time))", "(Lane::StandingBack, None)")
-    early = edit("a key is uncounted before it has gone", life, "if state.is_present() { self.count.stripe(route).decrement(); }", "")
-    empty = "let state = entry.word.empty();"
-    early.source = early.source.replace(empty, f"if entry.word.peek().is_present() {{ self.count.stripe(route).decrement(); }} {empty}")
-    yield early
+    withdraw, uncount = "if entry.word.withdraw().is_present() {", "self.count.stripe(route).decrement(); }"
+    yield edit("a key is uncounted before it has gone", life, f"{withdraw} {uncount}",
+               f"if entry.word.peek().is_present() {{ {uncount} entry.word.withdraw();")
+    yield edit("a key can return before it is uncounted", life, f"{withdraw} {uncount} let state = entry.word.empty();",
+               f"let old = entry.word.withdraw(); let state = entry.word.empty(); if old.is_present() {{ {uncount}")
 
 
 def cargo_loom(copy, *arguments):

@@ -46,15 +46,16 @@ impl<'q, K: NoUninit + Hash> Block<'q, K> {
         pinned: &PinnedInlineMap<'_, K, V>,
         keys: &mut impl Iterator<Item = &'q K>,
     ) {
-        let mut len = 0;
+        // Each is counted at once, so that a panic in a later key's `Hash` loses no other answer.
+        self.pending = 0..0;
         for (place, key) in self.keys.iter_mut().zip(keys) {
             let route = router.route(key);
             pinned.prefetch_header(route);
             *place = Some((key, route));
-            len += 1;
+            self.pending.end += 1;
         }
-        self.keys[..len].iter().flatten().for_each(|&(_, route)| pinned.prefetch_pair(route));
-        self.pending = 0..len;
+        let drawn = self.keys[self.pending.clone()].iter().flatten();
+        drawn.for_each(|&(_, route)| pinned.prefetch_pair(route));
     }
 }
 

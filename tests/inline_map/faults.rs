@@ -96,3 +96,14 @@ fn erratic_keys_give_wrong_answers_at_worst() {
     }
     assert_eq!((map.len(), map.into_iter().filter(|(_, value)| *value).count()), (len, len));
 }
+
+#[test]
+fn a_panic_among_many_keys_loses_only_its_own_answer() {
+    let map: InlineMap<u64, u64> = (0..100_000).map(|n| (n, n)).collect();
+    let (keys, pinned) = (Vec::from_iter(0..200), map.pin());
+    let mut answers = pinned.get_many(keys.iter().inspect(|&&key| assert_ne!(key, 40)));
+    let mut found = Vec::new();
+    crate::common::panic_message(|| answers.by_ref().flatten().for_each(|it| found.push(it)));
+    found.extend(answers.flatten());
+    assert_eq!(found, Vec::from_iter((0..200).filter(|&key| key != 40)));
+}

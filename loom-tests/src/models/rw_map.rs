@@ -180,6 +180,17 @@ fn a_key_that_is_no_longer_counted_is_gone() {
 }
 
 #[test]
+fn a_key_that_leaves_and_returns_is_never_counted_twice() {
+    check(BOUND, [0, 1], |lead| {
+        let add_and_count = |map: &Map| {
+            map.put(1);
+            map.len()
+        };
+        lead.race(&map_with(Some(0)), Map::pull, add_and_count).1
+    });
+}
+
+#[test]
 fn who_sees_a_key_come_or_go_sees_what_was_done_before() {
     struct Shared(Rc<Map>, loom::cell::Cell<bool>);
 

@@ -126,10 +126,11 @@ impl<K, V> RawRwMap<K, V> {
     unsafe fn vacate(&self, entry: NonNull<Lockable<K, V>>, route: Route) -> K {
         // SAFETY: the lock keeps the entry until it is unlinked or passed on, after its last use.
         let entry = unsafe { entry.as_ref() };
-        let state = entry.word.empty();
-        if state.is_present() {
+        // The key is uncounted once it is absent, and before anybody can add it again.
+        if entry.word.withdraw().is_present() {
             self.count.stripe(route).decrement();
         }
+        let state = entry.word.empty();
         entry.word.outwait_comparers(state);
         let is_awaited = state.is_queued();
         let Some(place) = self.entries().occupied(route, entry.identity()) else {

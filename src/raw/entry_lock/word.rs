@@ -256,11 +256,17 @@ impl Word {
         State(self.0.fetch_add(PRESENT + keep.unit() - WRITER, Release))
     }
 
-    /// Makes a write-locked entry's key absent, shuts it, and returns the old state.
-    /// The entry dies here unless it has a line, in which case it is left vacant.
+    /// Makes a write-locked entry vacant, as if it had yet to be filled, and returns the old state.
+    #[inline(always)]
+    pub(super) fn withdraw(&self) -> State {
+        // Pairs with `state`.
+        State(self.0.fetch_and(!PRESENT, Release))
+    }
+
+    /// Shuts a vacant entry, and returns the old state. It dies here unless it has a line.
     #[inline(always)]
     pub(super) fn empty(&self) -> State {
-        let emptied = |old| Some(old & !PRESENT | SHUT | if old & QUEUED == 0 { DEAD } else { 0 });
+        let emptied = |old| Some(old | SHUT | if old & QUEUED == 0 { DEAD } else { 0 });
         // Release: pairs with `state`. Acquire: pairs with `Comparer::drop`.
         let (Ok(old) | Err(old)) = self.0.fetch_update(AcqRel, Relaxed, emptied);
         State(old)
@@ -280,7 +286,7 @@ impl Word {
 
     /// Ends an entry that `empty` left vacant.
     pub(super) fn kill(&self) {
-        // Relaxed: `empty` has made the key absent already.
+        // Relaxed: `withdraw` has made the key absent already.
         self.0.fetch_or(DEAD, Relaxed);
     }
 
