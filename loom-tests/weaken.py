@@ -52,7 +52,7 @@ SURVIVORS = {
         "does not promise one; ThreadSanitizer sees no fence, and reports the race in the linearizability test"
     ),
     **dict.fromkeys(
-        ["Acquire in word::shut", "Release in word::reopen", "Acquire in word::compare", "Acquire in word::wait", "Acquire in word::move_away"],
+        ["Acquire in word::empty", "Acquire in word::shut", "Release in word::reopen", "Acquire in word::compare", "Acquire in word::wait", "Acquire in word::move_away"],
         "it orders the copying of a key's own bytes, which loom does not see; the fence after the shard's "
         "unlock happens to order the making and the dropping of that key",
     ),
@@ -61,10 +61,7 @@ SURVIVORS = {
         "packing would have to see a walk's end before that walk's last lock, and loom's exchanges take "
         "effect in the order in which they are run",
     ),
-    **dict.fromkeys(
-        ["Acquire in count::sum", "Release in count::decrement"],
-        "a lookup confirms a key with an exchange, which in loom always reads the latest state",
-    ),
+    "Acquire in count::sum": "a lookup confirms a key with an exchange, which in loom always reads the latest state",
 }
 
 

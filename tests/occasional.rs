@@ -10,10 +10,10 @@ use common::{Census, Counted, SlowDrop};
 use common::{alone, among, on_another_thread, pause, sharded, together};
 
 /// The most removed files that are open at once, when each is inserted and then removed.
-fn most_removed_files_open(between_writes: fn()) -> usize {
+fn most_removed_files_open(files: u64, between_writes: fn()) -> usize {
     let (census, path) = (Census::new(), std::env::current_exe().unwrap());
     let map = BrentMap::new();
-    let open = (0..300).map(|n| {
+    let open = (0..files).map(|n| {
         between_writes();
         map.insert(n, (File::open(&path).unwrap(), census.issue(n)));
         between_writes();
@@ -25,13 +25,14 @@ fn most_removed_files_open(between_writes: fn()) -> usize {
 
 #[test]
 fn at_most_one_removed_file_stays_open() {
-    alone(|| assert_eq!(most_removed_files_open(pause), 1));
+    alone(|| assert_eq!(most_removed_files_open(300, pause), 1));
 }
 
 #[test]
-#[cfg_attr(brentmap_tsan, ignore = "sweeps are too dear there to make one for each write")]
+#[cfg_attr(any(brentmap_asan, brentmap_tsan), ignore = "the sanitizers make sweeps dear")]
 fn at_most_one_removed_file_stays_open_in_a_tight_loop() {
-    alone(|| assert_eq!(most_removed_files_open(|| ()), 1));
+    // That is far more sweeps than the thread has credit for.
+    alone(|| assert_eq!(most_removed_files_open(5000, || ()), 1));
 }
 
 type Map<'c> = BrentMap<u64, Option<Counted<'c>>>;

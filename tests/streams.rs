@@ -65,7 +65,7 @@ fn only_a_few_large_values_wait() {
 }
 
 #[test]
-#[cfg_attr(brentmap_tsan, ignore = "sweeps are too dear there to make one for each write")]
+#[cfg_attr(any(brentmap_asan, brentmap_tsan), ignore = "the sanitizers make sweeps dear")]
 fn only_a_few_values_that_are_very_slow_to_drop_wait() {
     alone(|| {
         let dead = most_dead(8, 1, 4, 1000, || SlowDrop(200));

@@ -84,3 +84,24 @@ fn one_sweep_that_is_descheduled_delays_no_later_drop() {
         }
     });
 }
+
+#[test]
+fn values_like_files_are_swept_on_debt_unless_sweeps_are_always_dear() {
+    struct File(#[expect(dead_code, reason = "it is there to be counted")] Arc<()>);
+    impl Drop for File {
+        fn drop(&mut self) {
+            probe::advance_clock(MICROSECOND);
+        }
+    }
+    for (usual, is_prompt) in [(5, true), (200, false)] {
+        with_scans_of(Duration::ZERO, || {
+            let (map, open) = (BrentMap::new(), Arc::new(()));
+            let most = (0..5000).map(|n| {
+                probe::set_scan_time(if n % 10 < 2 { 200 } else { usual } * MICROSECOND);
+                write_after(2 * MICROSECOND, &map, 0, File(Arc::clone(&open)));
+                Arc::strong_count(&open) - 1
+            });
+            assert_eq!(most.max() == Some(2), is_prompt);
+        });
+    }
+}

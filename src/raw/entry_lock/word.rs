@@ -3,7 +3,7 @@
 //! Every change to the word is a read-modify-write, so an Acquire of it pairs with each Release
 //! before it.
 
-use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use crate::hash::Route;
 use crate::sync::AtomicU64;
@@ -267,8 +267,8 @@ impl Word {
     #[inline(always)]
     pub(super) fn empty(&self) -> State {
         let emptied = |old| Some(old | SHUT | if old & QUEUED == 0 { DEAD } else { 0 });
-        // Release: pairs with `state`. Acquire: pairs with `Comparer::drop`.
-        let (Ok(old) | Err(old)) = self.0.fetch_update(AcqRel, Relaxed, emptied);
+        // Pairs with `Comparer::drop`.
+        let (Ok(old) | Err(old)) = self.0.fetch_update(Acquire, Relaxed, emptied);
         State(old)
     }
 

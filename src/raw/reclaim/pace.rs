@@ -32,9 +32,9 @@ const SLOW_SWEEPS: u32 = 64;
 
 thread_local! {
     static PACE: RefCell<Pace> = const {
-        let (swept_at, credit, charged, peak) = (None, SAVINGS, 0, 0);
+        let (swept_at, credit, floor, peak) = (None, SAVINGS, 0, 0);
         let [skips, writes, earlier, held_up] = [0; 4];
-        RefCell::new(Pace { swept_at, credit, charged, peak, skips, writes, earlier, held_up })
+        RefCell::new(Pace { swept_at, credit, floor, peak, skips, writes, earlier, held_up })
     };
 }
 
@@ -56,8 +56,8 @@ pub(super) struct Pace {
     /// The end of the last sweep, and the credit that it left.
     swept_at: Option<Instant>,
     credit: i64,
-    /// What that sweep was charged, and the cost of the dearest of late.
-    charged: i64,
+    /// The costs of the cheapest and the dearest sweeps of late.
+    floor: i64,
     peak: i64,
     /// Writes that may pass before the next look at the clock.
     skips: u32,
@@ -87,7 +87,7 @@ impl Pace {
         let Some(elapsed) = self.since_sweep(now) else { return true };
         self.writes = (self.writes - take(&mut self.skips)).saturating_add(1);
         let (wait, each) = (-self.credit * PRICE - elapsed, elapsed / i64::from(self.writes));
-        if wait <= 0 || drops_slowly && each >= SLOW_MAKE && self.charged < DEAR {
+        if wait <= 0 || drops_slowly && each >= SLOW_MAKE && self.floor < DEAR {
             return true;
         }
         // No more are skipped than fit in the wait, or than have shown the rate.
@@ -102,9 +102,9 @@ impl Pace {
     pub(super) fn pay(&mut self, now: Instant, cost: Duration) {
         let (cost, earned) = (nanos(cost), self.since_sweep(Some(now)).unwrap_or(0) / PRICE);
         // A sweep that took far longer than any of late was probably descheduled.
-        self.charged = cost.min(2 * self.peak).max(LEAST);
-        self.peak = cost.max(self.peak - self.peak / 8);
-        self.credit = (self.credit + earned).clamp(0, SAVINGS) - self.charged;
+        let charged = cost.min(2 * self.peak).max(LEAST);
+        (self.floor, self.peak) = (cost.min(2 * self.floor + LEAST), cost.max(self.peak * 7 / 8));
+        self.credit = (self.credit + earned).clamp(0, SAVINGS) - charged;
         (self.swept_at, self.skips, self.earlier) = (Some(now), 0, take(&mut self.writes));
     }
 
