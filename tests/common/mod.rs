@@ -113,7 +113,11 @@ impl Drop for SlowDrop {
 
 /// Waits long enough for this thread to afford a sweep or two. The sanitizers make them dear.
 pub fn pause() {
-    thread::sleep(Duration::from_millis(if cfg!(any(brentmap_asan, brentmap_tsan)) { 25 } else { 1 }));
+    thread::sleep(Duration::from_millis(if cfg!(any(brentmap_asan, brentmap_tsan)) {
+        25
+    } else {
+        1
+    }));
 }
 
 /// Whether one `reclaim` succeeds. A busy machine can stop a lookup for longer than `reclaim`
