@@ -27,6 +27,7 @@ MODELS = {
     "src/raw/inline": ["inline"],
     "src/raw/index": ["index", "lookups"],
     "src/raw/map": ["lookups"],
+    "src/raw/shard/tally": ["rw_map"],
     "src/raw/shard": ["shards", "writers", "snapshots"],
     "src/raw/entry_lock": ["rw_map"],
     "src/raw/reclaim/buffer": ["streams"],
@@ -61,7 +62,7 @@ SURVIVORS = {
         "packing would have to see a walk's end before that walk's last lock, and loom's exchanges take "
         "effect in the order in which they are run",
     ),
-    "Acquire in count::sum": "a lookup confirms a key with an exchange, which in loom always reads the latest state",
+    "Acquire in tally::get": "a lookup confirms a key with an exchange, which in loom always reads the latest state",
 }
 
 
@@ -178,7 +179,7 @@ def protocol():
     yield edit("a downgrade wakes nobody", lock("guards"), "if state.is_queued() {", "if false {")
     yield edit("a loader's watchers sleep on", line, ".filter(|_| state.is_present())", ".filter(|_| false)")
     yield edit("a reader stands back for good", waiting, "(Lane::StandingBack, Some(time))", "(Lane::StandingBack, None)")
-    withdraw, uncount = "if entry.word.withdraw().is_present() {", "self.count.stripe(route).decrement(); }"
+    withdraw, uncount = "if entry.word.withdraw().is_present() {", "self.tally(route).decrement(); }"
     yield edit("a key is uncounted before it has gone", life, f"{withdraw} {uncount}",
                f"if entry.word.peek().is_present() {{ {uncount} entry.word.withdraw();")
     yield edit("a key can return before it is uncounted", life, f"{withdraw} {uncount} let state = entry.word.empty();",

@@ -44,8 +44,8 @@ pub(crate) mod slab;
 pub(crate) use self::cpu::prefetch;
 pub(crate) use self::inline::{Change, PinnedInlineMap, RawInlineMap};
 pub(crate) use self::map::{
-    Candidate, Drain, Entry, HeldIter, IntoIter, IterMut, Lead, MapSnapshot, PinnedMap, RawMap,
-    Vacant,
+    Candidate, Drain, Entry, HeldIter, IntoIter, IterMut, Lead, MapSnapshot, Met, PinnedMap,
+    RawMap, Vacant,
 };
 pub(crate) use self::reclaim::Held;
 

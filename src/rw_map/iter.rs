@@ -134,7 +134,7 @@ impl<'a, K: Hash + Eq, V, S: BuildHasher> Iterator for Iter<'a, K, V, S> {
 
     #[inline]
     fn next(&mut self) -> Option<Self::Item> {
-        self.walk.find_map(|found| found.visit()).map(RefMulti)
+        self.walk.lock_next().map(RefMulti)
     }
 }
 
@@ -143,7 +143,7 @@ impl<'a, K: Hash + Eq, V, S: BuildHasher> Iterator for IterMut<'a, K, V, S> {
 
     #[inline]
     fn next(&mut self) -> Option<Self::Item> {
-        self.walk.find_map(|found| found.visit()).map(RefMutMulti)
+        self.walk.lock_next().map(RefMutMulti)
     }
 }
 

@@ -90,6 +90,12 @@ impl<K, V, S: BuildHasher> RwMap<K, V, S> {
 }
 
 impl<K: Hash + Eq, V, S: BuildHasher> RwMap<K, V, S> {
+    /// One closure for every insertion, so that the code that takes it is compiled once.
+    #[inline(always)]
+    fn route_of_key(&self) -> impl Fn(&K) -> Route {
+        |key| self.route(key)
+    }
+
     /// Locks a key's entry, or adds a vacant one.
     #[inline(always)]
     pub(super) fn claim<const WRITES: bool>(
@@ -109,7 +115,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> RwMap<K, V, S> {
     }
 
     /// Adds a vacant entry, unless the key has an entry. If one `may_be_there`, it looks first.
-    #[inline(never)]
+    #[inline]
     pub(super) fn find_or_reserve(
         &self,
         route: Route,
@@ -118,12 +124,12 @@ impl<K: Hash + Eq, V, S: BuildHasher> RwMap<K, V, S> {
     ) -> Result<Vacancy<'_, K, V>, Contested<'_, K, V>> {
         match may_be_there.then(|| self.find(route, &key)).flatten() {
             Some(found) => Err((found, key)),
-            None => self.raw.reserve(route, key, |key| self.route(key)),
+            None => self.raw.reserve(route, key, self.route_of_key()),
         }
     }
 
     /// The same for an entry that has its value from the start.
-    #[inline(never)]
+    #[inline]
     pub(super) fn find_or_add(
         &self,
         route: Route,
@@ -132,7 +138,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> RwMap<K, V, S> {
     ) -> Option<(Found<'_, K, V>, K, V)> {
         match may_be_there.then(|| self.find(route, &key)).flatten() {
             Some(found) => Some((found, key, value)),
-            None => self.raw.add(route, key, value, |key| self.route(key)),
+            None => self.raw.add(route, key, value, self.route_of_key()),
         }
     }
 

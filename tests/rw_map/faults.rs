@@ -135,7 +135,7 @@ fn a_panic_in_alter_takes_its_own_key_and_no_other() {
 #[test]
 fn erratic_hashing_and_equality_cause_no_hang_and_no_leak() {
     fastrand::seed(8);
-    for (shards, hashes) in [(1, 3), (8, 100), (8, u64::MAX)] {
+    for (shards, hashes) in [(1, 3), (8, 100), (8, u64::MAX), (1024, u64::MAX)] {
         let (map, key) = (RwMap::with_shard_amount(shards), Erratic(hashes, 10));
         for step in 0..5000 {
             match (step % 500, step % 4, map.try_entry(key).filter(|_| step % 4 == 1)) {

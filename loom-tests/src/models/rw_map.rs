@@ -173,6 +173,22 @@ fn a_clone_waits_for_a_guard_or_a_replacement() {
 }
 
 #[test]
+fn an_iterator_locks_a_pair_or_passes_over_its_removal() {
+    let met = |map: &Map| map.iter().next().map(|pair| (pair.key().get(), pair.get()));
+    let outcomes = [(Some((1, 0)), Some(0), None), (None, Some(0), None)];
+    check_with_sleep(BOUND, Some(0), met, Map::pull, outcomes);
+}
+
+#[test]
+fn a_key_that_opens_its_shard_is_counted_before_it_appears() {
+    check(BOUND, [(false, 0), (false, 1), (true, 1)], |lead| {
+        let map = Rc::new(Map::with_hasher_and_shard_amount(Default::default(), 1));
+        assert!(!map.contains_key(&1));
+        lead.race(&map, |map| map.put(0), |map| (map.contains_key(&1), map.len())).1
+    });
+}
+
+#[test]
 fn a_key_that_is_no_longer_counted_is_gone() {
     check(BOUND, [(0, false), (1, false), (1, true)], |lead| {
         lead.race(&map_with(Some(0)), Map::pull, |map| (map.len(), map.contains_key(&1))).1

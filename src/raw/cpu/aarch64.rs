@@ -38,3 +38,15 @@ pub(super) fn prefetch(address: *const u8) {
         );
     }
 }
+
+#[inline(always)]
+pub(super) fn prefetch_for_write(address: *const u8) {
+    // SAFETY: it is a hint that never faults and changes no memory.
+    unsafe {
+        asm!(
+            "prfm pstl1keep, [{address}]",
+            address = in(reg) address,
+            options(nostack, readonly, preserves_flags),
+        );
+    }
+}

@@ -1,4 +1,4 @@
-//! The tag match and the prefetch, which have a faster form on x86-64 and on aarch64.
+//! The tag match and the prefetches, which have a faster form on x86-64 and on aarch64.
 
 mod portable;
 
@@ -63,6 +63,17 @@ pub(crate) fn prefetch<T>(address: *const T) {
     }
 }
 
+/// The same for a line that is about to be written. One that was fetched for reading would have to
+/// be asked for again, to take it from the other cores.
+#[inline(always)]
+pub(in crate::raw) fn prefetch_for_write<T>(address: *const T) {
+    if UNDER_A_CHECKER {
+        portable::prefetch_for_write(address.cast());
+    } else {
+        native::prefetch_for_write(address.cast());
+    }
+}
+
 #[cfg(all(test, not(all(loom, feature = "loom"))))]
 mod tests {
     use super::*;
@@ -89,6 +100,7 @@ mod tests {
     fn a_prefetch_of_an_invalid_address_does_not_fault() {
         for address in [0, 1, usize::MAX / 2 + 1, usize::MAX] {
             prefetch(std::ptr::without_provenance::<u64>(address));
+            prefetch_for_write(std::ptr::without_provenance::<u64>(address));
         }
     }
 }

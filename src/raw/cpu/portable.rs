@@ -20,3 +20,6 @@ pub(super) fn equal_bytes(words: &Words, needle: u32) -> u32 {
 
 #[inline(always)]
 pub(super) fn prefetch(_: *const u8) {}
+
+#[inline(always)]
+pub(super) fn prefetch_for_write(_: *const u8) {}

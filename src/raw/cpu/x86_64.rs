@@ -30,3 +30,10 @@ pub(super) fn prefetch(address: *const u8) {
     // SAFETY: a prefetch is a hint that never faults, and the module's `cfg` guarantees it.
     unsafe { _mm_prefetch::<_MM_HINT_T0>(address.cast()) };
 }
+
+#[inline(always)]
+pub(super) fn prefetch_for_write(address: *const u8) {
+    // SAFETY: it is a hint that never faults. The intrinsic would give a plain prefetch unless the
+    // target names this one, which Intel's cores from before 2014 run as a no-op.
+    unsafe { asm!("prefetchw [{}]", in(reg) address, options(nostack, preserves_flags, readonly)) };
+}

@@ -60,7 +60,7 @@ impl<K: Eq, V> RawRwMap<K, V> {
     }
 
     /// Locals are dropped before parameters, so a panic drops the pair outside the shard's lock.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[inline(never)]
     #[expect(clippy::type_complexity, reason = "each of its two callers names a part")]
     fn link(
         &self,
@@ -94,7 +94,7 @@ impl<K: Eq, V> RawRwMap<K, V> {
         // SAFETY: an index is rebuilt from its shard's live entries, under this lock.
         shard.prepare_insert(unsafe { reroute(route_of) });
         if value.is_some() {
-            self.count.stripe(route).increment();
+            self.tally(route).add(1);
         }
         let entry =
             shard.insert(route, Lockable::new(State::vacant(route, has_twin.get()), key, value));
@@ -122,13 +122,13 @@ impl<K, V> RawRwMap<K, V> {
     ///
     /// The caller must hold the write lock of the entry, which must be this map's, and gives that
     /// up. It must have taken any value out.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[inline(never)]
     unsafe fn vacate(&self, entry: NonNull<Lockable<K, V>>, route: Route) -> K {
         // SAFETY: the lock keeps the entry until it is unlinked or passed on, after its last use.
         let entry = unsafe { entry.as_ref() };
         // The key is uncounted once it is absent, and before anybody can add it again.
         if entry.word.withdraw().is_present() {
-            self.count.stripe(route).decrement();
+            self.tally(route).decrement();
         }
         let state = entry.word.empty();
         entry.word.outwait_comparers(state);
@@ -140,22 +140,19 @@ impl<K, V> RawRwMap<K, V> {
         // SAFETY: the entry is write-locked and shut, and its shard is locked (invariant 4). The
         // cell is filled again or unlinked before that changes.
         let key = unsafe { entry.key().read() };
-        if !is_awaited {
-            place.discard();
-            return key;
-        }
-        let (has_heir, wakeups) = self.queue.bequeath(&entry.word, &|offer| {
+        let install = |offer: NonNull<()>| {
             // SAFETY: as above. A waiter in this map's queue offers an `Option<K>`, which the
             // queue's lock guards.
             unsafe { offer.cast::<Option<K>>().as_mut().take().map(|key| entry.key().write(key)) }
                 .is_some()
-        });
-        if has_heir {
-            place.leave()
-        } else {
-            place.discard()
+        };
+        let bequest = is_awaited.then(|| self.queue.bequeath(&entry.word, &install));
+        match bequest {
+            Some((true, _)) => place.leave(),
+            _ => place.discard(),
         }
-        drop(wakeups);
+        // This runs wakers, now that the shard is unlocked.
+        drop(bequest);
         key
     }
 
@@ -172,7 +169,7 @@ impl<K, V> RawRwMap<K, V> {
         let wakeups = is_awaited.then(|| self.queue.bequeath(&entry.word, &|_| false));
         entry.word.disown_key();
         // Whichever shard has the entry, its next holder will see that the key is gone.
-        self.entries().shards.each().for_each(drop);
+        self.entries().shards.pass_through_each();
         // SAFETY: so nobody reads the key again, and the caller has waited for the comparers.
         let key = unsafe { entry.key().read() };
         drop(wakeups);
@@ -212,7 +209,7 @@ impl<'m, K, V> Vacancy<'m, K, V> {
     #[inline(always)]
     pub(crate) fn fill<const WRITES: bool>(self, value: V) -> Guard<'m, K, V, WRITES> {
         let Self { entry, map, route } = *ManuallyDrop::new(self);
-        map.count.stripe(route).increment();
+        map.tally(route).add(1);
         // SAFETY: the write lock keeps the entry, whose cell is empty. It is then present, and the
         // guard takes the share that is kept.
         let (state, guard) = unsafe {

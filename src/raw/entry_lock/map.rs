@@ -2,7 +2,6 @@
 
 use std::mem::needs_drop;
 
-use super::count::Count;
 use super::found::Found;
 use super::lockable::Lockable;
 use super::queue::Queue;
@@ -11,10 +10,10 @@ use crate::error::TryReserveError;
 use crate::hash::Route;
 use crate::raw::RawMap;
 use crate::raw::reclaim::Destroyer;
+use crate::raw::shard::Tally;
 
 pub(crate) struct RawRwMap<K, V> {
     pub(super) entries: Entries<K, V>,
-    pub(super) count: Count,
     pub(super) queue: Queue,
     pub(super) walks: Walks,
 }
@@ -24,13 +23,11 @@ pub(super) struct Entries<K, V>(pub(super) RawMap<Lockable<K, V>>);
 
 impl<K, V> RawRwMap<K, V> {
     pub(crate) fn new(shards: usize) -> Self {
-        Self::over(Entries(RawMap::new(shards)), |_| 0)
+        Self::over(Entries(RawMap::new(shards)))
     }
 
-    /// `len_of` counts the values in one shard.
-    pub(super) fn over(entries: Entries<K, V>, len_of: impl Fn(usize) -> usize) -> Self {
-        let count = Count::new(entries.0.shard_count(), len_of);
-        Self { entries, count, queue: Queue::default(), walks: Walks::new() }
+    pub(super) fn over(entries: Entries<K, V>) -> Self {
+        Self { entries, queue: Queue::default(), walks: Walks::new() }
     }
 
     #[inline(always)]
@@ -38,8 +35,16 @@ impl<K, V> RawRwMap<K, V> {
         &self.entries.0
     }
 
+    /// The count of values that a key belongs to. The shards' own lengths would not do, since they
+    /// include entries that have none. A key is counted before it appears and uncounted after it has
+    /// gone, so `len` misses no key that was present throughout.
+    #[inline(always)]
+    pub(super) fn tally(&self, route: Route) -> &Tally {
+        self.entries().shards.tally(route)
+    }
+
     pub(crate) fn len(&self) -> usize {
-        self.count.sum()
+        self.entries().shards.total_tally()
     }
 
     pub(crate) fn is_empty(&self) -> bool {

@@ -20,7 +20,6 @@
 //! 7. **Nobody sleeps under a pin or a shard's lock**, and no waker runs under either, or under the
 //!    queue's lock. The queue's lock may be taken under a shard's, and never the other way round.
 
-mod count;
 mod found;
 mod frozen;
 mod guards;

@@ -17,6 +17,7 @@ use super::lockable::Lockable;
 use super::map::RawRwMap;
 use super::word::{Share, State};
 use crate::hash::Route;
+use crate::raw::index::{AtHome, View};
 
 /// What the quick search came to.
 pub(crate) enum Glance<G> {
@@ -39,19 +40,26 @@ impl<K, V> RawRwMap<K, V> {
         // The previous call's lock waits for its entry to arrive from memory. Loads queue behind
         // that and a prefetch does not, so in a large map the two cache misses overlap.
         self.entries().prefetch_bucket(route);
-        let locked = self.entries().peek(
+        let share = Share::of(WRITES);
+        // The closures capture by value. Anything that passed through the stack here would keep the
+        // processor from starting on the next call's loads.
+        let locked = self.entries().with_table(
             route,
-            move |entry| entry.word.state().is_candidate(route),
-            |entry| {
-                let is_locked = entry.word.lock_on_a_guess(route, Share::of(WRITES), may_spin);
-                is_locked.then(|| NonNull::from(entry))
+            #[inline(always)]
+            move |table| {
+                let lock = move |entry: &Lockable<K, V>| entry.word.lock_if_idle(route, share);
+                match table.find_at_home(route, lock) {
+                    AtHome::Found(entry) => Glance::Locked(entry),
+                    AtHome::Absent => Glance::Absent,
+                    AtHome::Unsettled => lock_first_candidate(table, route, share, may_spin),
+                }
             },
         );
-        let guard = match locked {
+        let guard = match locked.unwrap_or(Glance::Absent) {
             // SAFETY: the share has just been granted, so the entry is present (invariant 1).
-            Some(Some(entry)) => unsafe { Guard::new(entry, &self.queue) },
-            Some(None) => return Glance::Unsure,
-            None => return Glance::Absent,
+            Glance::Locked(entry) => unsafe { Guard::new(entry, &self.queue) },
+            Glance::Absent => return Glance::Absent,
+            Glance::Unsure => return Glance::Unsure,
         };
         if is_key(guard.key()) {
             return Glance::Locked(guard);
@@ -101,6 +109,25 @@ impl<K, V> RawRwMap<K, V> {
             entry.word.state().is_candidate(route) && is_key(unsafe { &*entry.key() })
         };
         Some(Found { entry: self.entries().occupied(route, is_match)?.keep(), map: self })
+    }
+}
+
+/// The rest of a glance, for an entry that is in use or is not its home bucket's first candidate.
+#[cold]
+#[inline(never)]
+fn lock_first_candidate<K, V>(
+    table: View<'_, Lockable<K, V>>,
+    route: Route,
+    share: Share,
+    may_spin: bool,
+) -> Glance<NonNull<Lockable<K, V>>> {
+    match table.find_anywhere(route, |entry| entry.word.state().is_candidate(route)) {
+        // SAFETY: the entry lives as long as the view does.
+        Some(entry) if unsafe { entry.as_ref() }.word.lock_on_a_guess(share, may_spin) => {
+            Glance::Locked(entry)
+        }
+        Some(_) => Glance::Unsure,
+        None => Glance::Absent,
     }
 }
 

@@ -12,11 +12,13 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use super::found::Found;
+use super::guards::Guard;
 use super::lockable::Lockable;
 use super::map::RawRwMap;
+use super::word::{Manner, Share};
 use crate::hash::Route;
 use crate::raw::reclaim::Destroyer;
-use crate::raw::{HeldIter, IntoIter};
+use crate::raw::{HeldIter, IntoIter, Met};
 use crate::sync::AtomicU64;
 
 /// One walk, in a word whose lower bits name the shard at which they all start.
@@ -32,6 +34,7 @@ pub(crate) struct Walking(Arc<AtomicU64>);
 impl Walks {
     pub(super) const HEAP_BYTES: usize = size_of::<(usize, usize, AtomicU64)>();
 
+    #[inline(never)]
     pub(super) fn new() -> Self {
         Self(Arc::new(AtomicU64::new(0)))
     }
@@ -90,6 +93,29 @@ impl<K, V> RawRwMap<K, V> {
         Walk { map: self, entries, walking: Some(walking) }
     }
 
+    /// As [`Found::visit`], for an entry of this map. It takes a hazard slot only if it has to wait.
+    #[inline(always)]
+    pub(super) fn visit<'m, const WRITES: bool>(
+        &'m self,
+        entry: Met<'_, 'm, Lockable<K, V>>,
+    ) -> Option<Guard<'m, K, V, WRITES>> {
+        #[cold]
+        #[inline(never)]
+        fn wait<'m, K, V, const WRITES: bool>(
+            map: &'m RawRwMap<K, V>,
+            entry: Met<'_, 'm, Lockable<K, V>>,
+        ) -> Option<Guard<'m, K, V, WRITES>> {
+            Found { entry: entry.hold(), map }.visit()
+        }
+
+        let word = &entry.get().word;
+        match word.try_lock(word.peek(), Share::of(WRITES), Manner::Polite) {
+            // SAFETY: the share has just been granted, so the entry is present (invariant 1).
+            Ok(()) => Some(unsafe { Guard::new(entry.get().into(), &self.queue) }),
+            Err(_) => wait(self, entry),
+        }
+    }
+
     #[cfg(feature = "rayon")]
     pub(crate) fn shared_walk<const WRITES: bool>(&self) -> SharedWalk<'_, K, V, WRITES> {
         // The workers cannot tell that their caller holds a lock, and would wait for it for ever.
@@ -101,6 +127,20 @@ impl<K, V> RawRwMap<K, V> {
         let entries = ManuallyDrop::new(self.entries);
         // SAFETY: it is read once and never dropped. `IntoPairs` takes over its duty.
         IntoPairs(unsafe { ptr::read(&entries.0) }.into_entries())
+    }
+}
+
+impl<'m, K, V> Walk<'m, K, V> {
+    /// Locks the next entry that has a value. It never waits for a loader.
+    #[inline]
+    pub(crate) fn lock_next<const WRITES: bool>(&mut self) -> Option<Guard<'m, K, V, WRITES>> {
+        while let Some(visited) = self.entries.next_with(|entry| self.map.visit(entry)) {
+            if visited.is_some() {
+                return visited;
+            }
+        }
+        self.walking = None;
+        None
     }
 }
 
@@ -127,7 +167,7 @@ impl<'m, K, V, const WRITES: bool> SharedWalk<'m, K, V, WRITES> {
     pub(crate) fn pieces(
         &self,
         shard: usize,
-    ) -> Vec<impl Iterator<Item = super::Guard<'m, K, V, WRITES>>> {
+    ) -> Vec<impl Iterator<Item = Guard<'m, K, V, WRITES>>> {
         let (map, pieces) = (self.map, self.pinned.pieces(shard).into_iter());
         pieces.map(|piece| piece.filter_map(move |entry| Found { entry, map }.visit())).collect()
     }

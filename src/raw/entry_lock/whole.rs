@@ -8,8 +8,8 @@ use super::lockable::Lockable;
 use super::map::{Entries, RawRwMap, reroute};
 use super::walk::Walks;
 use crate::hash::Route;
-use crate::raw::RawMap;
 use crate::raw::reclaim::Destroyer;
+use crate::raw::{Met, RawMap};
 use crate::stats::{Footprint, Stats};
 use crate::sync::fence;
 
@@ -55,7 +55,7 @@ impl<K, V> RawRwMap<K, V> {
 
     pub(crate) fn stats(&self, route: impl Fn(&K) -> Route) -> Stats {
         let footprint = self.entries().footprint();
-        let own_bytes = self.count.heap_bytes() + self.queue.heap_bytes() + Walks::HEAP_BYTES;
+        let own_bytes = self.queue.heap_bytes() + Walks::HEAP_BYTES;
         let heap_bytes = footprint.heap_bytes + own_bytes;
         let pinned = self.entries().pin();
         let probes = pinned.iter().filter_map(|entry| {
@@ -76,14 +76,13 @@ impl<K: Eq + Clone, V: Clone> RawRwMap<K, V> {
         self.forbid_reentry();
         let _walking = self.begin_walk();
         let copies = Entries(RawMap::new(self.shard_count()));
-        let replicate = |found: Found<'_, K, V>| {
-            let guard: ReadGuard<'_, K, V> = found.visit()?;
+        let replicate = |entry: Met<'_, '_, _>| {
+            let guard: ReadGuard<'_, K, V> = self.visit(entry)?;
             let (key, value) = (guard.key().clone(), guard.pair().1.clone());
             let state = (key == *guard.key()).then(|| guard.entry().word.peek());
             drop(guard);
             Some(Lockable::new(state?, key, Some(value)))
         };
-        let replicate = |entry| replicate(Found { entry, map: self });
         // SAFETY: it is shown each entry of an abandoned copy once, and that copy was never linked.
         let discard =
             |entry: &Lockable<K, V>, to: &mut Destroyer| unsafe { entry.destroy_pair(to) };
@@ -92,8 +91,8 @@ impl<K: Eq + Clone, V: Clone> RawRwMap<K, V> {
         };
         let left = Vec::from_iter((0..self.shard_count()).filter(|shard| !is_copied(shard)));
 
-        let lens = Vec::from_iter((0..self.shard_count()).map(|shard| copies.0.len_of(shard)));
-        let copy = Self::over(copies, |shard| lens[shard]);
+        copies.0.shards.tally_every_entry();
+        let copy = Self::over(copies);
         // For a few keys, the margin on every shard would cost more than growing does.
         if left.len() == self.shard_count() && self.len() > 64 * self.shard_count() {
             // It is only a hint. If the room is really needed, an insertion will fail.

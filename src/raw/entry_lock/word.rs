@@ -211,28 +211,27 @@ impl Word {
         Err(state)
     }
 
-    /// Takes a share of an entry whose key the caller has not compared, but which has this route's
-    /// fingerprint. If it `may_spin`, a holder who lets go within a microsecond or two is no
-    /// obstacle.
+    /// Takes a share if the entry is present, has this route's fingerprint, and is not in use.
     #[inline(always)]
-    pub(super) fn lock_on_a_guess(&self, route: Route, share: Share, may_spin: bool) -> bool {
-        #[cold]
-        #[inline(never)]
-        fn lock_in_use(word: &Word, share: Share, may_spin: bool) -> bool {
-            let mut spinner = SpinWait::new();
-            while let Err(state) = word.try_lock(word.peek(), share, Manner::Guessing) {
-                let may_be_brief = state.0 & (PRESENT | DEAD | TWIN | QUEUED) == PRESENT;
-                if !(may_spin && may_be_brief && spinner.spin_without_yielding()) {
-                    return false;
-                }
-            }
-            true
-        }
-
-        // An exchange that depends on no load can start sooner. Its orderings are as in `try_lock`.
+    pub(super) fn lock_if_idle(&self, route: Route, share: Share) -> bool {
+        // With no load first: that would fetch the cache line to read it, and the exchange would
+        // have to ask for it again.
         let idle = fingerprint(route) | PRESENT;
+        // Acquire: pairs with `unlock`, `downgrade` and `fill`. Relaxed: a failure leads to nothing.
         self.0.compare_exchange(idle, idle + share.unit(), Acquire, Relaxed).is_ok()
-            || lock_in_use(self, share, may_spin)
+    }
+
+    /// Takes a share of an entry whose key the caller has not compared. If it `may_spin`, a holder
+    /// who lets go within a microsecond or two is no obstacle.
+    pub(super) fn lock_on_a_guess(&self, share: Share, may_spin: bool) -> bool {
+        let mut spinner = SpinWait::new();
+        while let Err(state) = self.try_lock(self.peek(), share, Manner::Guessing) {
+            let may_be_brief = state.0 & (PRESENT | DEAD | TWIN | QUEUED) == PRESENT;
+            if !(may_spin && may_be_brief && spinner.spin_without_yielding()) {
+                return false;
+            }
+        }
+        true
     }
 
     /// Gives a share back, and returns the new state. The entry may be gone by then.

@@ -16,7 +16,7 @@ use self::header::{Header, Lane};
 pub(crate) use self::placement::Wear;
 use self::placement::{Buckets, Probe};
 pub(super) use self::pointers::Pointers;
-pub(super) use self::published::{Table, Tables, View};
+pub(super) use self::published::{AtHome, Table, Tables, View};
 use super::slab::EntryId;
 use crate::hash::Route;
 use crate::sizes::LANES;

@@ -77,7 +77,7 @@ impl Wear {
 /// Entries that so many slots hold before their table grows: fifteen sixteenths.
 #[inline]
 pub(in crate::raw) fn capacity_of(slots: usize) -> usize {
-    slots - slots.div_ceil(16)
+    (slots as u64 * 15 / 16) as usize
 }
 
 /// Adds an entry whose sequence starts at `first`. The table must have a free slot.

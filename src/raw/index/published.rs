@@ -221,6 +221,13 @@ impl Tables {
     }
 }
 
+/// What the first step of a search came to.
+pub(in crate::raw) enum AtHome<T> {
+    Found(NonNull<T>),
+    Absent,
+    Unsettled,
+}
+
 /// A table that stays allocated for `'t`, as does every entry that it names meanwhile.
 pub(in crate::raw) struct View<'t, T> {
     tagged: NonNull<Bucket>,
@@ -251,6 +258,20 @@ impl<'t, T> View<'t, T> {
         route: Route,
         is_match: impl Fn(&T) -> bool,
     ) -> Option<NonNull<T>> {
+        match self.find_at_home(route, &is_match) {
+            AtHome::Found(entry) => Some(entry),
+            AtHome::Absent => None,
+            AtHome::Unsettled => self.find_anywhere(route, is_match),
+        }
+    }
+
+    /// Shows `is_match` the home bucket's first candidate, or else asks that bucket's filter.
+    #[inline(always)]
+    pub(in crate::raw) fn find_at_home(
+        self,
+        route: Route,
+        is_match: impl FnOnce(&T) -> bool,
+    ) -> AtHome<T> {
         let (bucket, tag) = (self.home(route), Tag::of(route));
         if let Some(lane) = bucket.header.matching(tag).next() {
             if let Some(id) = bucket.id(lane) {
@@ -258,19 +279,24 @@ impl<'t, T> View<'t, T> {
                 unsafe {
                     let entry = self.address(id);
                     if is_match(entry.as_ref()) {
-                        return Some(entry);
+                        return AtHome::Found(entry);
                     }
                 }
             }
         } else if !bucket.header.passed_by(tag) {
-            return None;
+            return AtHome::Absent;
         }
-        self.find_anywhere(route, is_match)
+        AtHome::Unsettled
     }
 
+    /// The whole search, out of line.
     #[cold]
     #[inline(never)]
-    fn find_anywhere(self, route: Route, is_match: impl Fn(&T) -> bool) -> Option<NonNull<T>> {
+    pub(in crate::raw) fn find_anywhere(
+        self,
+        route: Route,
+        is_match: impl Fn(&T) -> bool,
+    ) -> Option<NonNull<T>> {
         // SAFETY: the numbers are from this table, and their entries live for `'t`.
         unsafe {
             let found = self.index().find(route, |id| is_match(self.address(id).as_ref()))?;

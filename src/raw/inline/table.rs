@@ -17,7 +17,7 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use super::slot::Slot;
 use crate::error::TryReserveError;
 use crate::hash::Route;
-use crate::raw::cpu::prefetch;
+use crate::raw::cpu::{prefetch, prefetch_for_write};
 use crate::raw::index::Pointers;
 use crate::raw::index::header::{Header, Lane};
 use crate::raw::reclaim::Allocation;
@@ -149,7 +149,7 @@ impl<K, V> Tables<K, V> {
         self.sizes[shard].load(Relaxed) as usize
     }
 
-    /// Starts loading a key's home bucket. This only computes, so the table may be gone.
+    /// Starts loading a key's home bucket for a write. This only computes, so the table may be gone.
     #[inline(always)]
     pub(super) fn prefetch_home(&self, route: Route) {
         let shard = self.shard_of(route);
@@ -157,7 +157,8 @@ impl<K, V> Tables<K, V> {
         let count = self.pointers.get(shard).load(Relaxed).cast::<u8>();
         let position = route.home_among(self.buckets(shard));
         prefetch(count.wrapping_offset(header_offset(position)));
-        Bucket::<K, V>::prefetch_slots_at(count.wrapping_offset(slots_offset::<K, V>(position)));
+        let slots = count.wrapping_offset(slots_offset::<K, V>(position));
+        Bucket::<K, V>::for_each_line(slots, prefetch_for_write);
     }
 
     pub(super) fn heap_bytes(&self) -> usize {
@@ -253,16 +254,17 @@ impl<'t, K, V> Bucket<'t, K, V> {
     /// Starts loading the slots, so that they arrive with the header.
     #[inline(always)]
     pub(super) fn prefetch_slots(&self) {
-        Self::prefetch_slots_at(self.slots.as_ptr());
+        Self::for_each_line(self.slots.as_ptr(), prefetch);
     }
 
+    /// Shows `visit` an address in each cache line of the slots that begin at `start`.
     #[inline(always)]
-    fn prefetch_slots_at(start: *const u8) {
+    fn for_each_line(start: *const u8, visit: impl Fn(*const u8)) {
         for line in 0..Self::BYTES.div_ceil(CACHE_LINE) {
-            prefetch(start.wrapping_add(line * CACHE_LINE));
+            visit(start.wrapping_add(line * CACHE_LINE));
         }
         if Self::BYTES % CACHE_LINE != 0 {
-            prefetch(start.wrapping_add(Self::BYTES - 1));
+            visit(start.wrapping_add(Self::BYTES - 1));
         }
     }
 }

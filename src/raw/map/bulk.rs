@@ -3,10 +3,10 @@
 use std::iter::from_fn;
 use std::ptr;
 
-use super::RawMap;
 use super::iter::Snapshot;
+use super::{Met, RawMap};
 use crate::hash::Route;
-use crate::raw::reclaim::{Destroyer, Held};
+use crate::raw::reclaim::Destroyer;
 use crate::raw::shard::{Locked, Removals, Replica};
 use crate::sync::fence_after_unlock;
 
@@ -93,7 +93,7 @@ impl<T> RawMap<T> {
         &'m self,
         number: usize,
         target: &Self,
-        duplicate: impl Fn(Held<'m, T>) -> Option<T>,
+        duplicate: impl Fn(Met<'_, 'm, T>) -> Option<T>,
         discard: impl Fn(&T, &mut Destroyer),
     ) -> bool {
         struct Draft<T, F: Fn(&T, &mut Destroyer)>(Option<Replica<T>>, F);
@@ -112,7 +112,7 @@ impl<T> RawMap<T> {
         // SAFETY: the map has been held since before the replica was made, which covers each
         // original. The replica is adopted only if it was filled.
         unsafe {
-            let duplicate = |original: &T| duplicate(pinned.hold(original.into()));
+            let duplicate = |original: &T| duplicate(pinned.meet(original.into()));
             let is_filled = draft.0.as_mut().is_some_and(|replica| replica.fill(duplicate));
             if is_filled {
                 target.open(number).adopt(draft.0.take().expect("it was filled"));

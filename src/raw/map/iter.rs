@@ -11,7 +11,7 @@ use std::ptr::NonNull;
 use std::vec;
 
 use super::RawMap;
-use super::pinned::PinnedMap;
+use super::pinned::{Met, PinnedMap};
 use crate::hash::Route;
 use crate::raw::reclaim::{Destroyer, Held};
 use crate::raw::shard::{Claim, UntypedShards};
@@ -231,24 +231,36 @@ impl<'p, T> Iterator for PinnedIter<'p, T> {
     }
 }
 
+impl<'m, T> HeldIter<'m, T> {
+    /// Shows the next entry to `take`.
+    #[inline(always)]
+    pub(in crate::raw) fn next_with<R>(
+        &mut self,
+        take: impl FnOnce(Met<'_, 'm, T>) -> R,
+    ) -> Option<R> {
+        let pinned = self.pinned.as_mut()?;
+        let map = pinned.map();
+        let snapshot = |shards: &UntypedShards, number| {
+            // Whatever is still in use of the entries so far has its own protection.
+            pinned.renew();
+            shards.snapshot(number)
+        };
+        // SAFETY: the hold was last renewed before the snapshot was taken.
+        let entry = unsafe { self.walk.next(map, snapshot).map(|entry| pinned.meet(entry)) };
+        let item = entry.map(take);
+        if item.is_none() {
+            self.pinned = None;
+        }
+        item
+    }
+}
+
 impl<'m, T> Iterator for HeldIter<'m, T> {
     type Item = Held<'m, T>;
 
     #[inline]
     fn next(&mut self) -> Option<Held<'m, T>> {
-        let pinned = self.pinned.as_mut()?;
-        let map = pinned.map();
-        let take = |shards: &UntypedShards, number| {
-            // The items so far have their own slots.
-            pinned.renew();
-            shards.snapshot(number)
-        };
-        // SAFETY: the hold was last renewed before the snapshot was taken.
-        let item = unsafe { self.walk.next(map, take).map(|entry| pinned.hold(entry)) };
-        if item.is_none() {
-            self.pinned = None;
-        }
-        item
+        self.next_with(|entry| entry.hold())
     }
 }
 

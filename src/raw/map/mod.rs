@@ -18,7 +18,7 @@ pub(crate) use self::drain::Drain;
 pub(crate) use self::entry::{Entry, Vacant};
 pub(crate) use self::iter::{HeldIter, IntoIter, IterMut};
 pub(crate) use self::lookahead::{Candidate, Lead};
-pub(crate) use self::pinned::PinnedMap;
+pub(crate) use self::pinned::{Met, PinnedMap};
 pub(crate) use self::snapshot::MapSnapshot;
 use super::index::{Bucket, View};
 use super::reclaim::{Busy, Held, Pin, pinned, thread_holds_entry_of};
@@ -78,10 +78,6 @@ impl<T> RawMap<T> {
         self.shards.len()
     }
 
-    pub(crate) fn len_of(&self, shard: usize) -> usize {
-        self.shards.len_of(shard)
-    }
-
     pub(crate) fn is_empty(&self) -> bool {
         self.shards.is_empty()
     }
@@ -113,14 +109,25 @@ impl<T> RawMap<T> {
         is_match: impl Fn(&T) -> bool,
         look: impl FnOnce(&T) -> R,
     ) -> Option<R> {
+        self.with_table(
+            route,
+            #[inline(always)]
+            // SAFETY: the entry lives as long as the view does.
+            move |table| Some(look(unsafe { table.find(route, is_match)?.as_ref() })),
+        )?
+    }
+
+    /// Shows a key's table to `search`, which runs under the pin and so must be brief.
+    #[inline(always)]
+    pub(super) fn with_table<R>(
+        &self,
+        route: Route,
+        search: impl FnOnce(View<'_, T>) -> R,
+    ) -> Option<R> {
         pinned(
             self.shards.id(),
             #[inline(always)]
-            move |pin| {
-                let entry = self.view(route, pin)?.find(route, is_match)?;
-                // SAFETY: it was found under the pin.
-                Some(look(unsafe { entry.as_ref() }))
-            },
+            move |pin| Some(search(self.view(route, pin)?)),
         )
     }
 

@@ -30,6 +30,6 @@ impl<'m, T> Iterator for Piece<'_, 'm, T> {
 
     fn next(&mut self) -> Option<Self::Item> {
         // SAFETY: the hold began before the snapshot was taken, and is borrowed.
-        unsafe { self.snapshot.next().map(|entry| self.pinned.hold(entry)) }
+        unsafe { self.snapshot.next().map(|entry| self.pinned.meet(entry).hold()) }
     }
 }

@@ -13,6 +13,27 @@ pub(crate) struct PinnedMap<'m, T> {
     hold: MapHold,
 }
 
+/// An entry that a walk has come to. The walk's hold keeps it for `'p`, with no slot of its own.
+pub(crate) struct Met<'p, 'm, T> {
+    pinned: &'p PinnedMap<'m, T>,
+    entry: NonNull<T>,
+}
+
+impl<'p, 'm, T> Met<'p, 'm, T> {
+    #[inline(always)]
+    pub(crate) fn get(&self) -> &'p T {
+        // SAFETY: the hold is borrowed for `'p`, and so cannot be renewed.
+        unsafe { self.entry.as_ref() }
+    }
+
+    /// A reference that can outlive the map's hold.
+    #[inline(always)]
+    pub(crate) fn hold(self) -> Held<'m, T> {
+        // SAFETY: the map's hold protects the entry while its own slot is filled.
+        unsafe { Held::new(self.entry, hold_entry(self.pinned.map.shards.id(), self.entry)) }
+    }
+}
+
 impl<T> RawMap<T> {
     #[inline]
     pub(crate) fn pin(&self) -> PinnedMap<'_, T> {
@@ -47,15 +68,12 @@ impl<'m, T> PinnedMap<'m, T> {
         table.index().find(route, is_it).map(|found| found.depth + 1)
     }
 
-    /// A reference that can outlive the hold.
-    ///
     /// # Safety
     ///
     /// The entry must have been found in this map since the hold was last renewed.
     #[inline(always)]
-    pub(super) unsafe fn hold(&self, entry: NonNull<T>) -> Held<'m, T> {
-        // SAFETY: the map's hold protects the entry while its own slot is filled.
-        unsafe { Held::new(entry, hold_entry(self.map.shards.id(), entry)) }
+    pub(super) unsafe fn meet(&self, entry: NonNull<T>) -> Met<'_, 'm, T> {
+        Met { pinned: self, entry }
     }
 
     #[inline(always)]

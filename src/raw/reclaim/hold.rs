@@ -91,7 +91,6 @@ impl<'m, T: ?Sized> Held<'m, T> {
 pub(in crate::raw) struct MapHold(Hazard);
 
 impl MapHold {
-    #[inline]
     pub(in crate::raw) fn new(map: &MapId) -> Self {
         // A sweep that misses the slot has seen its ticket pass without waiting for this pin. The
         // pin then began too late to find what that ticket covers.

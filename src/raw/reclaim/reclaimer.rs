@@ -111,8 +111,10 @@ impl Reclaimer {
     #[inline(always)]
     pub(in crate::raw) unsafe fn after_write(&self, owner: &dyn Owner, dead: Option<Dead>) {
         let status = self.shared.status.load(Relaxed);
-        if (dead.is_some() || status != IDLE) && !self.joins_batch(status, dead) {
-            self.after_unbatched_write(owner, status, dead);
+        if dead.is_some() {
+            self.batch_or_sweep(owner, status, dead);
+        } else if status != IDLE {
+            self.help_sweep(owner, status);
         }
     }
 
@@ -186,6 +188,19 @@ impl Reclaimer {
         let backlog = self.shared.backlog.lock();
         let (entries, bytes) = self.shared.buffers.footprint();
         (entries + backlog.entries(), bytes + size_of::<Shared>() + backlog.heap_bytes())
+    }
+
+    /// Ends a write that retired nothing, in a map that has something waiting.
+    #[inline(never)]
+    fn help_sweep(&self, owner: &dyn Owner, status: u32) {
+        self.batch_or_sweep(owner, status, None);
+    }
+
+    #[inline(always)]
+    fn batch_or_sweep(&self, owner: &dyn Owner, status: u32, dead: Option<Dead>) {
+        if !self.joins_batch(status, dead) {
+            self.after_unbatched_write(owner, status, dead);
+        }
     }
 
     /// Ends a write in the midst of a batch, with no clock and no lock. Returns whether it could.

@@ -9,17 +9,19 @@ use std::ops::{Deref, DerefMut};
 use std::ptr::{self, NonNull};
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
+use super::tally::Tally;
 use crate::error::TryReserveError;
 use crate::raw::index::Pointers;
 use crate::raw::reclaim::{Activity, UnderWay};
-use crate::sync::{AtomicUsize, Mutex, MutexGuard};
+use crate::sync::{AtomicU32, Mutex, MutexGuard};
 
 /// Aligned so that no two locks share a cache line, or a pair of lines that load together.
 #[repr(C, align(128))]
 struct Shard<S> {
-    /// Live entries. Stored under the lock and loaded without it, always Relaxed: nothing is read
-    /// on the strength of it.
-    len: AtomicUsize,
+    /// Live entries, at most 2^30. Stored under the lock and loaded without it, always Relaxed:
+    /// nothing is read on the strength of it.
+    len: AtomicU32,
+    tally: Tally,
     state: Mutex<S>,
 }
 
@@ -41,7 +43,7 @@ pub(in crate::raw) struct Guard<'m, S>(ManuallyDrop<Parts<'m, S>>);
 struct Parts<'m, S> {
     state: MutexGuard<'m, S>,
     _locking: UnderWay,
-    len: &'m AtomicUsize,
+    len: &'m AtomicU32,
 }
 
 impl<S: Default> Locks<S> {
@@ -64,7 +66,8 @@ impl<S: Default> Locks<S> {
         unsafe {
             let shard = NonNull::new(alloc::alloc(layout).cast::<Shard<S>>());
             let shard = shard.ok_or(TryReserveError::refused(layout))?.as_ptr();
-            shard.write(Shard { len: AtomicUsize::new(0), state: Mutex::new(S::default()) });
+            let (len, tally) = (AtomicU32::new(0), Tally::new());
+            shard.write(Shard { len, tally, state: Mutex::new(S::default()) });
             let place = self.shards.get(number);
             // Release: pairs with `get`.
             if place.compare_exchange(ptr::null_mut(), shard, Release, Relaxed).is_err() {
@@ -134,7 +137,7 @@ impl<S> Locks<S> {
             }
         };
         // Each lock is given back as soon as its shard has been read.
-        locked.into_iter().for_each(|(state, len)| read(&state, len.load(Relaxed)));
+        locked.into_iter().for_each(|(state, len)| read(&state, len.load(Relaxed) as usize));
     }
 
     #[inline(always)]
@@ -152,7 +155,13 @@ impl<S> Locks<S> {
     /// The entries in a shard, with no lock.
     #[inline]
     pub(in crate::raw) fn len_of(&self, number: usize) -> usize {
-        self.get(number).map_or(0, |shard| shard.len.load(Relaxed))
+        self.get(number).map_or(0, |shard| shard.len.load(Relaxed) as usize)
+    }
+
+    /// A shard's tally, unless it is not open.
+    #[inline(always)]
+    pub(super) fn tally(&self, number: usize) -> Option<&Tally> {
+        Some(&self.get(number)?.tally)
     }
 
     pub(in crate::raw) fn len(&self) -> usize {
@@ -195,12 +204,12 @@ impl<S> Drop for Locks<S> {
 impl<S> Guard<'_, S> {
     #[inline(always)]
     pub(in crate::raw) fn len(&self) -> usize {
-        self.0.len.load(Relaxed)
+        self.0.len.load(Relaxed) as usize
     }
 
     #[inline(always)]
     pub(in crate::raw) fn set_len(&mut self, len: usize) {
-        self.0.len.store(len, Relaxed);
+        self.0.len.store(len as u32, Relaxed);
     }
 
     /// Unlocks in line. The drop, which is for rare paths, does it out of line.

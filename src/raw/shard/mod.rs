@@ -13,6 +13,7 @@ mod reserve;
 mod resize;
 mod sample;
 mod state;
+mod tally;
 mod walk;
 
 use std::marker::PhantomData;
@@ -29,6 +30,7 @@ pub(super) use self::replica::Replica;
 pub(super) use self::reserve::{MAX_LEN, reserve_in_each, within_limit};
 use self::resize::{Reroute, by_runs};
 use self::state::State;
+pub(super) use self::tally::Tally;
 use super::index::Tables;
 use super::reclaim::{Busy, Dead, Destroyer, MapId, Owner, Reclaimer};
 use super::slab::{Run, Shape};
@@ -90,6 +92,11 @@ impl UntypedShards {
     #[inline]
     pub(super) fn forbid_reentry(&self) {
         self.locks.forbid_reentry();
+    }
+
+    /// Locks and unlocks each open shard, so that its next holder sees what this thread has done.
+    pub(super) fn pass_through_each(&self) {
+        (0..self.count()).for_each(|number| drop(self.locks.lock(number)));
     }
 
     pub(super) fn footprint(&self) -> Footprint {
