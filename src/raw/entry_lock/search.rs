@@ -41,8 +41,8 @@ impl<K, V> RawRwMap<K, V> {
         // that and a prefetch does not, so in a large map the two cache misses overlap.
         self.entries().prefetch_bucket(route);
         let share = Share::of(WRITES);
-        // The closures capture by value. Anything that passed through the stack here would keep the
-        // processor from starting on the next call's loads.
+        // The closures capture by value and share no cell. That keeps the search in registers, which
+        // matters between locked instructions.
         let locked = self.entries().with_table(
             route,
             #[inline(always)]
