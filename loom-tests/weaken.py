@@ -53,7 +53,7 @@ SURVIVORS = {
         "does not promise one; ThreadSanitizer sees no fence, and reports the race in the linearizability test"
     ),
     **dict.fromkeys(
-        ["Acquire in word::empty", "Acquire in word::shut", "Release in word::reopen", "Acquire in word::compare", "Acquire in word::wait", "Acquire in word::move_away"],
+        ["Acquire in word::shut", "Release in word::reopen", "Acquire in word::compare", "Acquire in word::wait", "Acquire in word::move_away"],
         "it orders the copying of a key's own bytes, which loom does not see; the fence after the shard's "
         "unlock happens to order the making and the dropping of that key",
     ),
@@ -61,6 +61,10 @@ SURVIVORS = {
         ["Acquire in walk::are_under_way", "Release in walk::drop"],
         "packing would have to see a walk's end before that walk's last lock, and loom's exchanges take "
         "effect in the order in which they are run",
+    ),
+    "AcqRel in word::empty": (
+        "it orders the copying of a key's own bytes, and one exchange on the count before another; loom sees "
+        "no bytes, and its exchanges take effect in the order in which they are run"
     ),
     "Acquire in tally::get": "a lookup confirms a key with an exchange, which in loom always reads the latest state",
 }
@@ -182,8 +186,8 @@ def protocol():
     withdraw, uncount = "if entry.word.withdraw().is_present() {", "self.tally(route).decrement(); }"
     yield edit("a key is uncounted before it has gone", life, f"{withdraw} {uncount}",
                f"if entry.word.peek().is_present() {{ {uncount} entry.word.withdraw();")
-    yield edit("a key can return before it is uncounted", life, f"{withdraw} {uncount} let state = entry.word.empty();",
-               f"let old = entry.word.withdraw(); let state = entry.word.empty(); if old.is_present() {{ {uncount}")
+    yield edit("a key can return before it is uncounted", life, f"{withdraw} {uncount} entry.word.empty()",
+               f"let old = entry.word.withdraw(); let state = entry.word.empty(); if old.is_present() {{ {uncount} state")
 
 
 def cargo_loom(copy, *arguments):

@@ -14,6 +14,7 @@ mod faults;
 mod keys;
 mod loaders;
 mod packing;
+mod reentry;
 mod removal;
 mod saving;
 mod several_keys;

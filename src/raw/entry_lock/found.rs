@@ -1,4 +1,6 @@
 //! Locking an entry that has been found, and turning the end of a [`Wait`] into a guard.
+//!
+//! The numbered invariants are in `raw/entry_lock/mod.rs`.
 
 use std::future::poll_fn;
 use std::ptr::NonNull;
@@ -80,9 +82,12 @@ impl<'m, K, V> Found<'m, K, V> {
     }
 
     /// Locks the entry if it has a value. It never waits for a loader.
+    #[inline]
     pub(crate) fn visit<const WRITES: bool>(&self) -> Option<Guard<'m, K, V, WRITES>> {
-        // SAFETY: the outcome is of this wait, for this share.
-        unsafe { self.guard(self.wait(WRITES, IfVacant::Skip).block(None)) }.ok()
+        let outcome = attempt(self.word(), Share::of(WRITES), Manner::Polite, IfVacant::Skip);
+        let outcome = outcome.unwrap_or_else(|_| self.wait(WRITES, IfVacant::Skip).block(None));
+        // SAFETY: the outcome is of this attempt or wait, for this share.
+        unsafe { self.guard(outcome) }.ok()
     }
 
     /// As `visit`, for a task.

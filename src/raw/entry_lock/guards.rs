@@ -1,4 +1,6 @@
 //! The guard that stands for a share of an entry's lock.
+//!
+//! The numbered invariants are in `raw/entry_lock/mod.rs`.
 
 use std::cell::UnsafeCell;
 use std::marker::PhantomData;

@@ -1,4 +1,6 @@
 //! The changes that begin or end an entry's life, which keep the index and the count in step.
+//!
+//! The numbered invariants are in `raw/entry_lock/mod.rs`.
 
 use std::cell::Cell;
 use std::mem::{self, ManuallyDrop};
@@ -59,6 +61,8 @@ impl<K: Eq, V> RawRwMap<K, V> {
         Some((rival, key, value?))
     }
 
+    /// Adds an entry, which is vacant if there is no value, unless the key has one already.
+    ///
     /// Locals are dropped before parameters, so a panic drops the pair outside the shard's lock.
     #[inline(never)]
     #[expect(clippy::type_complexity, reason = "each of its two callers names a part")]
@@ -121,16 +125,12 @@ impl<K, V> RawRwMap<K, V> {
     /// # Safety
     ///
     /// The caller must hold the write lock of the entry, which must be this map's, and gives that
-    /// up. It must have taken any value out.
+    /// up. It must have taken any value out, and hold no lock of this map's shards.
     #[inline(never)]
     unsafe fn vacate(&self, entry: NonNull<Lockable<K, V>>, route: Route) -> K {
         // SAFETY: the lock keeps the entry until it is unlinked or passed on, after its last use.
         let entry = unsafe { entry.as_ref() };
-        // The key is uncounted once it is absent, and before anybody can add it again.
-        if entry.word.withdraw().is_present() {
-            self.tally(route).decrement();
-        }
-        let state = entry.word.empty();
+        let state = self.make_absent(entry, route);
         entry.word.outwait_comparers(state);
         let is_awaited = state.is_queued();
         let Some(place) = self.entries().occupied(route, entry.identity()) else {
@@ -141,8 +141,8 @@ impl<K, V> RawRwMap<K, V> {
         // cell is filled again or unlinked before that changes.
         let key = unsafe { entry.key().read() };
         let install = |offer: NonNull<()>| {
-            // SAFETY: as above. A waiter in this map's queue offers an `Option<K>`, which the
-            // queue's lock guards.
+            // SAFETY: the key's cell is empty, and the entry and its shard are still locked. A
+            // waiter in this map's queue offers an `Option<K>`, which the queue's lock guards.
             unsafe { offer.cast::<Option<K>>().as_mut().take().map(|key| entry.key().write(key)) }
                 .is_some()
         };
@@ -154,6 +154,17 @@ impl<K, V> RawRwMap<K, V> {
         // This runs wakers, now that the shard is unlocked.
         drop(bequest);
         key
+    }
+
+    /// Makes a write-locked entry's key absent, and shuts it. Returns the state before the
+    /// shutting.
+    #[inline(always)]
+    fn make_absent(&self, entry: &Lockable<K, V>, route: Route) -> State {
+        // The key is uncounted once it is absent, and before anybody can add it again.
+        if entry.word.withdraw().is_present() {
+            self.tally(route).decrement();
+        }
+        entry.word.empty()
     }
 
     /// Takes the key of an entry that an erratic `Hash` hides from the search. The entry stays
@@ -170,7 +181,8 @@ impl<K, V> RawRwMap<K, V> {
         entry.word.disown_key();
         // Whichever shard has the entry, its next holder will see that the key is gone.
         self.entries().shards.pass_through_each();
-        // SAFETY: so nobody reads the key again, and the caller has waited for the comparers.
+        // SAFETY: the entry is dead and shut, its comparers have left, and whoever locks a shard
+        // from now on sees that it has no key.
         let key = unsafe { entry.key().read() };
         drop(wakeups);
         key
@@ -192,17 +204,29 @@ impl<'m, K, V> Vacancy<'m, K, V> {
 
     #[inline(always)]
     pub(crate) fn key(&self) -> &K {
-        // SAFETY: the lock keeps the entry in its slot and the key in its cell (invariants 3 and
-        // 4).
+        // SAFETY: the lock keeps the entry in its slot and the key in its cell
+        // (invariants 3 and 4).
         unsafe { &*self.entry.as_ref().key() }
     }
 
     /// Gives the entry up, and returns its key.
     #[inline]
     pub(crate) fn into_key(self) -> K {
+        self.map.forbid_reentry();
         let this = ManuallyDrop::new(self);
         // SAFETY: it holds the lock, there is no value, and it is not used again.
         unsafe { this.map.vacate(this.entry, this.route) }
+    }
+
+    /// Gives the entry up from within a key's `Hash` or `Eq`, where no shard can be locked. Its
+    /// waiters search again. It stays linked and dead, and its key is dropped with the map.
+    #[cold]
+    fn abandon(&mut self) {
+        // SAFETY: the lock keeps the entry in its slot (invariant 3), and nothing will unlink it.
+        let entry = unsafe { self.entry.as_ref() };
+        if self.map.make_absent(entry, self.route).is_queued() {
+            drop(self.map.queue.bequeath(&entry.word, &|_| false));
+        }
     }
 
     /// Stores a value, and keeps the write lock or a read lock.
@@ -231,6 +255,9 @@ impl<'m, K, V> Vacancy<'m, K, V> {
 
 impl<K, V> Drop for Vacancy<'_, K, V> {
     fn drop(&mut self) {
+        if self.map.entries().shards.is_locked_by_this_thread() {
+            return self.abandon();
+        }
         // SAFETY: it holds the lock, there is no value, and it is not used again.
         drop(unsafe { self.map.vacate(self.entry, self.route) });
     }
@@ -241,6 +268,7 @@ impl<K, V> Occupied<'_, K, V> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn remove(self) -> (K, V) {
         let Self { guard, map, route } = self;
+        map.forbid_reentry();
         // SAFETY: the guard is this map's. The value is taken once, and `vacate` marks it gone.
         unsafe {
             let value = guard.entry().value().read();

@@ -1,4 +1,6 @@
 //! What an `RwMap` stores: a lock, and room for a key and a value.
+//!
+//! The numbered invariants are in `raw/entry_lock/mod.rs`.
 
 use std::cell::UnsafeCell;
 use std::mem::MaybeUninit;
@@ -43,8 +45,8 @@ impl<K, V> Lockable<K, V> {
     #[inline(always)]
     pub(super) fn view_key<R>(&self, state: State, look: impl FnOnce(&K) -> R) -> Option<R> {
         let _comparer = self.word.compare(state)?;
-        // SAFETY: a key that is not shut is in its cell, and the share keeps it there (invariant
-        // 4).
+        // SAFETY: a key that is not shut is in its cell, and the share keeps it there
+        // (invariant 4).
         Some(look(unsafe { &*self.key() }))
     }
 

@@ -1,4 +1,6 @@
 //! The map of locked entries: what it is made of, its size and its end.
+//!
+//! The numbered invariants are in `raw/entry_lock/mod.rs`.
 
 use std::mem::needs_drop;
 
@@ -36,8 +38,8 @@ impl<K, V> RawRwMap<K, V> {
     }
 
     /// The count of values that a key belongs to. The shards' own lengths would not do, since they
-    /// include entries that have none. A key is counted before it appears and uncounted after it has
-    /// gone, so `len` misses no key that was present throughout.
+    /// include entries that have none. A key is counted before it appears and uncounted after it
+    /// has gone, so `len` misses no key that was present throughout.
     #[inline(always)]
     pub(super) fn tally(&self, route: Route) -> &Tally {
         self.entries().shards.tally(route)
@@ -98,8 +100,8 @@ pub(super) unsafe fn reroute<K, V>(
     route: impl Fn(&K) -> Route,
 ) -> impl Fn(&Lockable<K, V>) -> Route {
     move |entry| match entry.word.peek().has_key() {
-        // SAFETY: the shard's lock, which the caller holds, keeps the key in its cell (invariant
-        // 4).
+        // SAFETY: the shard's lock, which the caller holds, keeps the key in its cell
+        // (invariant 4).
         true => route(unsafe { &*entry.key() }),
         // An erratic `Hash` hid it from its remover. No search will stop at it, so any place will
         // do.

@@ -3,6 +3,8 @@
 //! A waiter joins a line and gets a [`Ticket`]. Whoever takes it out of the line leaves an
 //! [`Answer`] under that ticket and wakes it. Collecting the answer and giving up both take the
 //! same lock, so a waiter that gives up always learns of a lock that it was handed.
+//!
+//! The numbered invariants are in `raw/entry_lock/mod.rs`.
 
 use std::collections::BTreeMap;
 use std::panic::{RefUnwindSafe, UnwindSafe};
@@ -31,7 +33,7 @@ impl RefUnwindSafe for Queue {}
 
 #[derive(Default)]
 struct Stripe {
-    /// By the address of the entry's word. None is empty.
+    /// By the address of the entry's word. A line is removed as soon as it is empty.
     lines: BTreeMap<usize, Line>,
     /// By the number of the ticket.
     answers: BTreeMap<u64, Answer>,

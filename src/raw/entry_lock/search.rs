@@ -7,6 +7,8 @@
 //!
 //! A removed entry can still be in the index, even beside a new one for its key, so every search
 //! passes over it.
+//!
+//! The numbered invariants are in `raw/entry_lock/mod.rs`.
 
 use std::cell::Cell;
 use std::ptr::NonNull;
@@ -41,8 +43,8 @@ impl<K, V> RawRwMap<K, V> {
         // that and a prefetch does not, so in a large map the two cache misses overlap.
         self.entries().prefetch_bucket(route);
         let share = Share::of(WRITES);
-        // The closures capture by value and share no cell. That keeps the search in registers, which
-        // matters between locked instructions.
+        // The closures capture by value and share no cell. That keeps the search in registers,
+        // which matters between locked instructions.
         let locked = self.entries().with_table(
             route,
             #[inline(always)]
@@ -112,7 +114,7 @@ impl<K, V> RawRwMap<K, V> {
     }
 }
 
-/// The rest of a glance, for an entry that is in use or is not its home bucket's first candidate.
+/// The rest of a glance, when the home bucket neither gave an idle entry nor ruled the key out.
 #[cold]
 #[inline(never)]
 fn lock_first_candidate<K, V>(

@@ -5,6 +5,8 @@
 //! in a circle from one start. A walk that is alone chooses that start: the fullest shard, so that
 //! a cache which evicts its first item keeps the shards level. No entry moves while a walk is under
 //! way.
+//!
+//! The numbered invariants are in `raw/entry_lock/mod.rs`.
 
 use std::mem::{ManuallyDrop, needs_drop};
 use std::ptr;
@@ -93,9 +95,13 @@ impl<K, V> RawRwMap<K, V> {
         Walk { map: self, entries, walking: Some(walking) }
     }
 
-    /// As [`Found::visit`], for an entry of this map. It takes a hazard slot only if it has to wait.
+    /// As [`Found::visit`], but it takes a hazard slot only if it has to wait.
+    ///
+    /// # Safety
+    ///
+    /// The entry must be this map's.
     #[inline(always)]
-    pub(super) fn visit<'m, const WRITES: bool>(
+    pub(super) unsafe fn visit<'m, const WRITES: bool>(
         &'m self,
         entry: Met<'_, 'm, Lockable<K, V>>,
     ) -> Option<Guard<'m, K, V, WRITES>> {
@@ -110,7 +116,8 @@ impl<K, V> RawRwMap<K, V> {
 
         let word = &entry.get().word;
         match word.try_lock(word.peek(), Share::of(WRITES), Manner::Polite) {
-            // SAFETY: the share has just been granted, so the entry is present (invariant 1).
+            // SAFETY: the share has just been granted, so the entry is present (invariant 1). The
+            // caller promises that the queue is its own map's.
             Ok(()) => Some(unsafe { Guard::new(entry.get().into(), &self.queue) }),
             Err(_) => wait(self, entry),
         }
@@ -134,7 +141,8 @@ impl<'m, K, V> Walk<'m, K, V> {
     /// Locks the next entry that has a value. It never waits for a loader.
     #[inline]
     pub(crate) fn lock_next<const WRITES: bool>(&mut self) -> Option<Guard<'m, K, V, WRITES>> {
-        while let Some(visited) = self.entries.next_with(|entry| self.map.visit(entry)) {
+        // SAFETY: the walk is of this map's entries.
+        while let Some(visited) = self.entries.next_with(|entry| unsafe { self.map.visit(entry) }) {
             if visited.is_some() {
                 return visited;
             }

@@ -77,7 +77,8 @@ impl<K: Eq + Clone, V: Clone> RawRwMap<K, V> {
         let _walking = self.begin_walk();
         let copies = Entries(RawMap::new(self.shard_count()));
         let replicate = |entry: Met<'_, '_, _>| {
-            let guard: ReadGuard<'_, K, V> = self.visit(entry)?;
+            // SAFETY: it is shown the originals, which are this map's.
+            let guard: ReadGuard<'_, K, V> = unsafe { self.visit(entry) }?;
             let (key, value) = (guard.key().clone(), guard.pair().1.clone());
             let state = (key == *guard.key()).then(|| guard.entry().word.peek());
             drop(guard);

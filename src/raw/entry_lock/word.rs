@@ -3,7 +3,7 @@
 //! Every change to the word is a read-modify-write, so an Acquire of it pairs with each Release
 //! before it.
 
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 
 use crate::hash::Route;
 use crate::sync::AtomicU64;
@@ -179,7 +179,8 @@ impl Word {
 
     #[inline(always)]
     pub(super) fn state(&self) -> State {
-        // Pairs with `fill` and `empty`: who sees a key come or go sees what its writer did before.
+        // Acquire: pairs with `fill`, `withdraw` and `empty`. Whoever sees a key come or go also
+        // sees what its writer did before.
         State(self.0.load(Acquire))
     }
 
@@ -217,7 +218,8 @@ impl Word {
         // With no load first: that would fetch the cache line to read it, and the exchange would
         // have to ask for it again.
         let idle = fingerprint(route) | PRESENT;
-        // Acquire: pairs with `unlock`, `downgrade` and `fill`. Relaxed: a failure leads to nothing.
+        // Acquire: pairs with `unlock`, `downgrade` and `fill`. Relaxed: a failure leads to
+        // nothing.
         self.0.compare_exchange(idle, idle + share.unit(), Acquire, Relaxed).is_ok()
     }
 
@@ -237,21 +239,21 @@ impl Word {
     /// Gives a share back, and returns the new state. The entry may be gone by then.
     #[inline(always)]
     pub(super) fn unlock(&self, share: Share) -> State {
-        // Pairs with `try_lock` and `move_away`.
+        // Release: pairs with `try_lock`, `lock_if_idle` and `move_away`.
         State(self.0.fetch_sub(share.unit(), Release) - share.unit())
     }
 
     /// Turns the write lock into a read lock, and returns the old state.
     #[inline]
     pub(super) fn downgrade(&self) -> State {
-        // Pairs with `try_lock`.
+        // Release: pairs with `try_lock` and `lock_if_idle`.
         State(self.0.fetch_add(READER - WRITER, Release))
     }
 
     /// Makes a vacant entry present, keeps this share of its lock, and returns the old state.
     #[inline(always)]
     pub(super) fn fill(&self, keep: Share) -> State {
-        // Pairs with `state` and `try_lock`.
+        // Release: pairs with `state`, `try_lock` and `lock_if_idle`.
         State(self.0.fetch_add(PRESENT + keep.unit() - WRITER, Release))
     }
 
@@ -266,8 +268,9 @@ impl Word {
     #[inline(always)]
     pub(super) fn empty(&self) -> State {
         let emptied = |old| Some(old | SHUT | if old & QUEUED == 0 { DEAD } else { 0 });
-        // Pairs with `Comparer::drop`.
-        let (Ok(old) | Err(old)) = self.0.fetch_update(Acquire, Relaxed, emptied);
+        // Acquire: pairs with `Comparer::drop`. Release: pairs with `state`, so whoever sees the
+        // entry dead and adds its key again has seen the key uncounted.
+        let (Ok(old) | Err(old)) = self.0.fetch_update(AcqRel, Relaxed, emptied);
         State(old)
     }
 

@@ -94,6 +94,12 @@ impl UntypedShards {
         self.locks.forbid_reentry();
     }
 
+    /// Whether this thread holds a lock of this map, whichever shard's it is.
+    #[inline]
+    pub(super) fn is_locked_by_this_thread(&self) -> bool {
+        self.locks.is_held()
+    }
+
     /// Locks and unlocks each open shard, so that its next holder sees what this thread has done.
     pub(super) fn pass_through_each(&self) {
         (0..self.count()).for_each(|number| drop(self.locks.lock(number)));
