@@ -1,5 +1,5 @@
-//! The two engines, and all of the crate's unsafe code. They are given routes and closures, and
-//! know nothing of `Hash` or `Eq`. Safe code cannot misuse what this exports.
+//! The engines of the three maps, and all of the crate's unsafe code. They are given routes and
+//! closures, and never hash a key. Safe code cannot misuse what this exports.
 //!
 //! The invariants below are those of [`map`], which stores entries of one type `T`. [`inline`] says
 //! which of them it shares.
@@ -25,8 +25,8 @@
 //!    freed only when all its slots are free. A reader of a replaced table was protected before
 //!    the replacement, and so before the death of any entry that the table names.
 //! 7. **Only the holder of a shard's lock changes the shard**, and a thread holds at most one
-//!    shard lock of a map. A snapshot alone holds them all: it takes them in order, changes nothing,
-//!    and takes no other lock meanwhile.
+//!    shard lock of a map. A snapshot alone holds them all: it takes them in order, changes
+//!    nothing, and takes no other lock meanwhile.
 //! 8. **User code runs only while the map is whole**: before a change begins or after it ends.
 //!    Destructors run with no lock of the map held, and never on behalf of a lookup.
 

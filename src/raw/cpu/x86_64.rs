@@ -33,7 +33,7 @@ pub(super) fn prefetch(address: *const u8) {
 
 #[inline(always)]
 pub(super) fn prefetch_for_write(address: *const u8) {
-    // SAFETY: it is a hint that never faults. The intrinsic would give a plain prefetch unless the
-    // target names this one, which Intel's cores from before 2014 run as a no-op.
+    // SAFETY: `prefetchw` is a hint that faults on no address and changes no memory. It is assembly
+    // because the intrinsic gives a plain prefetch without the `prfchw` target feature.
     unsafe { asm!("prefetchw [{}]", in(reg) address, options(nostack, preserves_flags, readonly)) };
 }

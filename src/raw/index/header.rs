@@ -2,6 +2,8 @@
 //!
 //! Any thread may load. Only the holder of the shard's lock stores, so a word is changed by a
 //! load and a store, with no read-modify-write.
+//!
+//! The numbered invariants are in `raw/mod.rs`.
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 

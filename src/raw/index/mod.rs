@@ -3,6 +3,8 @@
 //! This is the whole protocol between readers and the writer of one index (invariants 2 to 4).
 //! It knows nothing of entries, memory or epochs. An `InlineMap`'s tables use the same [`header`]
 //! and [`placement`].
+//!
+//! The numbered invariants are in `raw/mod.rs`.
 
 mod bucket;
 pub(super) mod header;

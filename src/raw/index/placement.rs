@@ -1,5 +1,7 @@
 //! Where keys go in a table of buckets, whatever its slots hold: carrying out Brent's plans while
 //! readers look on (invariants 3 and 4), and knowing when to grow or rebuild.
+//!
+//! The numbered invariants are in `raw/mod.rs`.
 
 use super::header::{Header, Lane, Tag};
 use crate::brent::{self, Layout};

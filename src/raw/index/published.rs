@@ -7,6 +7,8 @@
 //!
 //! Keeping the two together is what upholds invariant 5. Buckets are 64-byte aligned, so the
 //! pointer's low six bits carry the index's size, and one load gives a reader all three.
+//!
+//! The numbered invariants are in `raw/mod.rs`.
 
 use std::alloc::{self, Layout};
 use std::marker::PhantomData;
@@ -321,8 +323,8 @@ impl<'t, T> View<'t, T> {
     #[inline(always)]
     pub(in crate::raw) unsafe fn address(self, id: EntryId) -> NonNull<T> {
         let shape = Shape::of::<T>();
-        // SAFETY: the chunk was in this directory before the number was in this index (invariant
-        // 5), and stays allocated as long as the entry may be read (invariant 6).
+        // SAFETY: the chunk was in this directory before the number was in this index
+        // (invariant 5), and stays allocated as long as the entry may be read (invariant 6).
         unsafe {
             // Relaxed: ordered after `set_chunk` by the load that gave `id`.
             let chunk = self.directory(id.directory_offset(shape)).load(Relaxed);

@@ -1,4 +1,6 @@
-//! Lookups and writes in one table (this engine's invariants).
+//! Lookups and writes in one table.
+//!
+//! The numbered invariants are in `raw/inline/mod.rs`.
 
 use bytemuck::NoUninit;
 

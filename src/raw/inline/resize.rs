@@ -2,6 +2,8 @@
 //!
 //! A new table is built aside and published by one store (invariant 3). If user code panics or an
 //! allocation fails on the way, it is dropped and the shard is as it was.
+//!
+//! The numbered invariants are in `raw/inline/mod.rs`.
 
 use bytemuck::NoUninit;
 

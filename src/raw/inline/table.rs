@@ -7,6 +7,8 @@
 //!
 //! Headers lie apart from the pairs so that most misses read only them, and so that a new value
 //! does not take a header's cache line from its readers.
+//!
+//! The numbered invariants are in `raw/inline/mod.rs`.
 
 use std::alloc::{self, Layout};
 use std::marker::PhantomData;
@@ -149,7 +151,8 @@ impl<K, V> Tables<K, V> {
         self.sizes[shard].load(Relaxed) as usize
     }
 
-    /// Starts loading a key's home bucket for a write. This only computes, so the table may be gone.
+    /// Starts loading a key's home bucket for a write. This only computes, so the table may be
+    /// gone.
     #[inline(always)]
     pub(super) fn prefetch_home(&self, route: Route) {
         let shard = self.shard_of(route);
@@ -211,7 +214,7 @@ impl<'t, K, V> View<'t, K, V> {
 
     /// # Safety
     ///
-    /// The position must be below the number of buckets, here and in the next two.
+    /// The position must be below the number of buckets.
     #[inline(always)]
     unsafe fn bucket_unchecked(self, position: usize) -> Bucket<'t, K, V> {
         // SAFETY: `Table::new` wrote that bucket, and it changes only through atomics.
@@ -221,15 +224,21 @@ impl<'t, K, V> View<'t, K, V> {
         }
     }
 
+    /// # Safety
+    ///
+    /// The position must be below the number of buckets.
     #[inline(always)]
     unsafe fn header_at(self, position: usize) -> NonNull<Header<LANES>> {
-        // SAFETY: the headers follow the count.
+        // SAFETY: the caller promises that the bucket exists, so its header is within the table.
         unsafe { self.0.byte_offset(header_offset(position)).cast() }
     }
 
+    /// # Safety
+    ///
+    /// The position must be below the number of buckets.
     #[inline(always)]
     unsafe fn slots_at(self, position: usize) -> NonNull<u8> {
-        // SAFETY: the slots precede the count.
+        // SAFETY: the caller promises that the bucket exists, so its slots are within the table.
         unsafe { self.0.byte_offset(slots_offset::<K, V>(position)).cast() }
     }
 }

@@ -241,7 +241,7 @@ impl<'m, T> HeldIter<'m, T> {
         let pinned = self.pinned.as_mut()?;
         let map = pinned.map();
         let snapshot = |shards: &UntypedShards, number| {
-            // Whatever is still in use of the entries so far has its own protection.
+            // An earlier entry that is still in use has its own hazard slot, or is locked.
             pinned.renew();
             shards.snapshot(number)
         };

@@ -1,4 +1,6 @@
 //! The engine of `BrentMap`: it routes, composes the parts below it, and iterates.
+//!
+//! The numbered invariants are in `raw/mod.rs`.
 
 mod bulk;
 mod capacity;
@@ -101,7 +103,8 @@ impl<T> RawMap<T> {
         )
     }
 
-    /// Shows that entry to `look`, which runs under the pin and so must be brief. It takes no slot.
+    /// Shows the entry that `is_match` accepts to `look`, which runs under an epoch pin and so must
+    /// be brief. It takes no hazard slot.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn peek<R>(
         &self,

@@ -36,7 +36,7 @@ impl Buffers {
     }
 
     /// Adds an entry to this thread's buffer, if there is one and its new length is within
-    /// `lengths`, which must end by `BATCH`. Returns that length.
+    /// `lengths`, which must include nothing above `BATCH`. Returns that length.
     #[inline(always)]
     pub(super) fn push(&self, seat: OwnSeat, dead: Dead, lengths: Range<usize>) -> Option<usize> {
         let buffer = self.0.get()?.get(seat.0)?.get()?;

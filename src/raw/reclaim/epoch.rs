@@ -115,8 +115,8 @@ impl Epochs {
         handle
     }
 
-    /// Takes the last pin of a participant that is leaving. Its bag then joins the collector's queue, ahead of every
-    /// later signal, and says when it has been collected.
+    /// Takes the last pin of a participant that is leaving. Its bag then joins the collector's
+    /// queue, ahead of every later signal, and says when it has been collected.
     pub(super) fn depart(&self, pin: Guard) {
         let signals = Arc::clone(&self.signals);
         pin.defer(move || signals.departures.fetch_add(1, Relaxed));

@@ -3,6 +3,8 @@
 //! Slots come in blocks, on one list for the domain, so a slot outlives both its thread and its
 //! map. A participant fills one block at a time. It *abandons* the block when that is full or when
 //! it is retired, and an abandoned block is freed once its last slot has been emptied.
+//!
+//! The numbered invariants are in `raw/reclaim/mod.rs`.
 
 use std::iter::successors;
 use std::ptr::{self, NonNull};
@@ -256,7 +258,7 @@ impl Registry {
                 }
             }
         }
-        // That keeps the cost for each block constant.
+        // The next pruning waits for as many new blocks as were kept, so each costs constant time.
         self.allowance.store(kept, Relaxed);
     }
 }

@@ -1,4 +1,6 @@
 //! The three ways to protect what is read: a pin, a hold of one entry, and a hold of a whole map.
+//!
+//! The numbered invariants are in `raw/reclaim/mod.rs`.
 
 use std::marker::PhantomData;
 use std::ptr::NonNull;

@@ -62,7 +62,7 @@ impl Lease {
             rarely();
             return Self(borrow(domain), PhantomData);
         }
-        // SAFETY: with a domain there is a seat.
+        // SAFETY: the seat was stored together with this domain, and lives as long as it does.
         Self(unsafe { &*seat }, PhantomData)
     }
 
@@ -94,7 +94,7 @@ fn borrow(domain: DomainRef) -> &'static Seat {
     let again = |thread: &Thread| {
         let (home, seat) = thread.last_borrowed.get();
         let is_early = thread.calls.replace(thread.calls.get() + 1) < calls_before_owning();
-        // SAFETY: with a domain there is a seat.
+        // SAFETY: the seat was stored together with this domain, and lives as long as it does.
         let seat = (ptr::eq(home, domain) && is_early).then(|| unsafe { &*seat });
         seat.filter(|seat| seat.try_take_again(Taker::of(thread)))
     };
@@ -127,7 +127,7 @@ fn choose_seat(domain: DomainRef) -> &'static Seat {
 
 impl Thread {
     fn is_borrowing(&self) -> bool {
-        // SAFETY: the pointer is null or to a seat.
+        // SAFETY: the pointer is null or to a seat, whose domain is never freed outside a model.
         unsafe { self.last_borrowed.get().1.as_ref() }.is_some_and(|it| it.is_with(Taker::of(self)))
     }
 
@@ -149,6 +149,6 @@ pub(super) struct OwnSeat(pub(super) usize);
 #[inline(always)]
 pub(super) fn own_seat(domain: DomainRef) -> Option<OwnSeat> {
     let (home, seat) = THREAD.try_with(|thread| thread.owned.get()).ok()?;
-    // SAFETY: with a domain there is a seat.
+    // SAFETY: the seat was stored together with this domain, and lives as long as it does.
     ptr::eq(home, domain).then(|| OwnSeat(unsafe { &*seat }.number))
 }

@@ -56,14 +56,15 @@ pub(super) struct Pace {
     /// The end of the last sweep, and the credit that it left.
     swept_at: Option<Instant>,
     credit: i64,
-    /// The costs of the cheapest and the dearest sweeps of late.
+    /// Bounds on the cost of recent sweeps. `floor` drops at once to a cheaper sweep's cost, and
+    /// otherwise about doubles toward it. `peak` rises at once, and decays by an eighth a sweep.
     floor: i64,
     peak: i64,
     /// Writes that may pass before the next look at the clock.
     skips: u32,
-    /// Writes since the last sweep, with those counted already.
+    /// Writes since the last sweep, including the `skips` that have yet to happen.
     writes: u32,
-    /// The same for the batch before.
+    /// Writes between the last two sweeps.
     earlier: u32,
     /// Writes to maps that were held up, since the last retry.
     held_up: u32,

@@ -20,7 +20,7 @@ const USED: usize = 0;
 /// Any other free seat.
 const UNUSED: usize = 1;
 
-/// Who has taken a seat: the address of something of theirs, which is neither of those.
+/// Who has taken a seat: an address of theirs, with a bit set so it is never `USED` or `UNUSED`.
 pub(super) struct Taker(usize);
 
 impl Taker {

@@ -1,5 +1,7 @@
 //! A sweep: it dates what a map has retired, lets the lookups in flight end, reads the hazard
 //! slots, and drops what none of them names.
+//!
+//! The numbered invariants are in `raw/reclaim/mod.rs`.
 
 use std::mem;
 use std::sync::atomic::Ordering::Relaxed;
@@ -108,7 +110,7 @@ impl<'s> Sweep<'s> {
         let (of, owner, is_thorough) = (self.of, self.owner, self.cause == Cause::Credit);
         let (shared, domain) = (&*of.shared, of.id.domain);
         let mut backlog = shared.backlog.lock();
-        // Or every other writer would come to sweep too.
+        // Say at once that no sweep is due, or every other writer would start one too.
         if mem::take(&mut backlog.is_due) {
             of.publish_status(&backlog);
         }

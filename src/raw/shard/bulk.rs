@@ -68,7 +68,7 @@ impl<T> Locked<'_, T> {
         let mut removals = Removals::new(self.map);
         for route in self.state.settle_journal(Self::SHAPE) {
             while let Some(old) = self.find(route, |_| true) {
-                // SAFETY: it has just been found.
+                // SAFETY: `old` has just been found under this lock, and `removals` is this map's.
                 unsafe { self.remove_into(old, &mut removals) };
             }
         }

@@ -1,6 +1,8 @@
-//! A count that a map keeps beside each shard's lock, and changes with or without that lock.
+//! The number of values in each shard of an `RwMap`. The shard's own length also counts entries
+//! that have no value.
 //!
-//! Whoever changes it is about to take the lock or has just had it, so the two share a cache line.
+//! A tally is changed with or without the shard's lock. It shares the lock's cache line, since most
+//! writes that change it also take the lock.
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
@@ -8,7 +10,8 @@ use super::UntypedShards;
 use crate::hash::Route;
 use crate::sync::AtomicU32;
 
-/// It is signed: with an erratic `Hash`, a key can leave another shard's count than it joined.
+/// One shard's count, read as an `i32`. With an erratic `Hash`, a key can be added to one shard's
+/// count and taken from another's.
 pub(in crate::raw) struct Tally(AtomicU32);
 
 impl Tally {
@@ -18,7 +21,7 @@ impl Tally {
 
     #[inline(always)]
     pub(in crate::raw) fn add(&self, count: u32) {
-        // Relaxed: the step that publishes what is counted comes later, and carries this.
+        // Relaxed: the key appears later, by the Release in `Word::fill` or `Bucket::set_id`.
         self.0.fetch_add(count, Relaxed);
     }
 
@@ -51,7 +54,8 @@ impl UntypedShards {
         self.tallies().map(Tally::get).sum::<i64>().try_into().unwrap_or(0)
     }
 
-    /// Adds each shard's length to its tally.
+    /// Adds each shard's length to its tally. It is for a new copy of a map, in which every entry
+    /// has a value and none is counted yet.
     pub(in crate::raw) fn tally_every_entry(&self) {
         for number in 0..self.count() {
             self.locks.tally(number).inspect(|tally| tally.add(self.len_of(number) as u32));

@@ -8,6 +8,8 @@
 //!
 //! A slab does not know the type of its entries, and has no room to keep their [`Shape`]. Its one
 //! user, the shard, passes the same shape to every call.
+//!
+//! The numbered invariants are in `raw/mod.rs`.
 
 mod chunk;
 mod id;
