@@ -88,7 +88,8 @@ impl<K: fmt::Debug, V: fmt::Debug> fmt::Debug for Snapshot<'_, K, V> {
     }
 }
 
-/// Writes the same form as the map does, so it reads back as a [`BrentMap`] or a standard `HashMap`.
+/// Writes the same form as the map does, so it reads back as a [`BrentMap`] or a standard
+/// `HashMap`.
 ///
 /// Needs the `serde` feature.
 #[cfg(feature = "serde")]

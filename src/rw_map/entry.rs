@@ -154,6 +154,14 @@ impl<'a, K, V> Entry<'a, K, V> {
     }
 
     /// Sets the value, and drops any old one.
+    ///
+    /// ```
+    /// # use brentmap::RwMap;
+    /// let logs = RwMap::from([("build", vec!["failed"])]);
+    /// // Nobody sees the log while it is empty.
+    /// logs.entry("build").insert(Vec::new()).push("started");
+    /// assert_eq!(*logs.get("build").unwrap(), ["started"]);
+    /// ```
     pub fn insert(self, value: V) -> RefMut<'a, K, V> {
         match self {
             Self::Occupied(entry) => entry.set(value).into_ref(),
@@ -198,12 +206,38 @@ impl<'a, K, V> OccupiedEntry<'a, K, V> {
     }
 
     /// Sets the value and returns the old one.
+    ///
+    /// ```
+    /// # use brentmap::RwMap;
+    /// use brentmap::rw_map::Entry;
+    ///
+    /// let best = RwMap::from([("ann", 70)]);
+    /// if let Entry::Occupied(mut entry) = best.entry("ann") {
+    ///     // No other writer can come between the test and the change.
+    ///     if *entry.get() < 85 {
+    ///         assert_eq!(entry.insert(85), 70);
+    ///     }
+    /// }
+    /// ```
     #[inline]
     pub fn insert(&mut self, value: V) -> V {
         mem::replace(self.get_mut(), value)
     }
 
     /// Turns the entry into a guard, without unlocking.
+    ///
+    /// ```
+    /// # use brentmap::RwMap;
+    /// use brentmap::rw_map::Entry;
+    ///
+    /// let queues = RwMap::from([("mail", vec![1])]);
+    /// let queue = |name| match queues.entry(name) {
+    ///     Entry::Occupied(entry) => entry.into_ref(),
+    ///     Entry::Vacant(entry) => entry.insert(Vec::with_capacity(64)),
+    /// };
+    /// queue("mail").push(2);
+    /// assert_eq!(*queue("mail"), [1, 2]);
+    /// ```
     #[inline]
     pub fn into_ref(self) -> RefMut<'a, K, V> {
         drop(self.key);
@@ -278,6 +312,19 @@ impl<'a, K, V> VacantEntry<'a, K, V> {
     }
 
     /// Gives the key a value.
+    ///
+    /// ```
+    /// # use brentmap::RwMap;
+    /// use brentmap::rw_map::Entry;
+    ///
+    /// let lengths = RwMap::new();
+    /// if let Entry::Vacant(entry) = lengths.entry(String::from("willow")) {
+    ///     let length = entry.key().len();
+    ///     assert!(!lengths.contains_key("willow"));
+    ///     entry.insert(length);
+    /// }
+    /// assert_eq!(*lengths.get("willow").unwrap(), 6);
+    /// ```
     #[inline]
     pub fn insert(self, value: V) -> RefMut<'a, K, V> {
         RefMut(self.0.fill(value))

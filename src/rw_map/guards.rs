@@ -152,7 +152,7 @@ macro_rules! writes {
 macro_rules! maps {
     ($($guard:ident<K, V $(, $part:ident)?>: $whole:ty => $piece:ty, to $mapped:ident;)+) => {$(
         impl<'a, K, V $(, $part: ?Sized)?> $guard<'a, K, V $(, $part)?> {
-            /// Narrows the guard to the part that `select` picks.
+            /// Narrows the guard to the part that `select` picks. [`MappedRef`] has an example.
             #[inline]
             pub fn map<F, U: ?Sized>(self, select: F) -> $mapped<'a, K, V, U>
             where
@@ -161,7 +161,8 @@ macro_rules! maps {
                 self.try_map(|whole| Some(select(whole))).ok().expect("a part was picked")
             }
 
-            /// Narrows the guard to the part that `select` picks, if it picks one.
+            /// Narrows the guard to the part that `select` picks, if it picks one. [`MappedRefMut`]
+            /// has an example.
             ///
             /// # Errors
             ///

@@ -73,6 +73,15 @@ impl<K, V> RwMap<K, V> {
     /// Creates an empty map with this many [shards](Builder::shards).
     ///
     /// A shard is locked only for a moment, to add or remove a key. Guards never lock one.
+    ///
+    /// ```
+    /// # use brentmap::RwMap;
+    /// let stock = RwMap::with_shard_amount(1);
+    /// stock.insert("tea", 5);
+    /// let tea = stock.get_mut("tea").unwrap();
+    /// // The keys share a shard, and still this does not wait.
+    /// stock.insert("rice", *tea);
+    /// ```
     #[must_use]
     #[track_caller]
     pub fn with_shard_amount(shards: usize) -> Self {

@@ -89,6 +89,14 @@ impl<K, V, S: BuildHasher> ReadOnlyView<K, V, S> {
     }
 
     /// A key's value.
+    ///
+    /// ```
+    /// # use brentmap::RwMap;
+    /// let names = RwMap::from([(2, String::from("bob"))]).into_read_only();
+    /// // There is no guard to keep, so the text can be borrowed for as long as the view.
+    /// let name = |id| names.get(&id).map_or("unknown", String::as_str);
+    /// assert_eq!([2, 9].map(name), ["bob", "unknown"]);
+    /// ```
     #[inline]
     pub fn get<Q>(&self, key: &Q) -> Option<&V>
     where

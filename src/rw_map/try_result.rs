@@ -3,6 +3,14 @@
 use crate::raw::entry_lock::Refusal;
 
 /// The answer of a lookup that will not wait, such as [`RwMap::try_get`](super::RwMap::try_get).
+///
+/// ```
+/// # use brentmap::RwMap;
+/// let seats = RwMap::from([(1, "ann"), (2, "bob")]);
+/// let _changing = seats.get_mut(&1);
+/// assert!(seats.try_get(&1).is_locked() && seats.try_get(&3).is_absent());
+/// assert_eq!(seats.try_get(&2).try_unwrap().as_deref(), Some(&"bob"));
+/// ```
 #[derive(Debug)]
 pub enum TryResult<R> {
     /// The key has a value, and this is the guard on it.
