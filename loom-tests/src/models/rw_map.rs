@@ -229,5 +229,6 @@ fn who_sees_a_key_come_or_go_sees_what_was_done_before() {
         });
     }
     model(None, |map| map.contains_key(&1));
+    model(Some(0), |map| !map.contains_key(&1));
     model(Some(0), |map| map.try_get(&1).is_absent());
 }
