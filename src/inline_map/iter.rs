@@ -147,6 +147,8 @@ impl<K: NoUninit + Eq, V: NoUninit> Cursor<K, V> {
         self.pairs.pop().or_else(|| self.fetch(map))
     }
 
+    // In line, it would make `next` too large to be inlined into the caller's loop.
+    #[inline(never)]
     fn fetch(&mut self, map: &RawInlineMap<K, V>) -> Option<(K, V)> {
         while self.pairs.is_empty() && !self.shards.is_empty() {
             let shard = self.shards.start % map.shard_count();
