@@ -209,8 +209,9 @@ impl<K: Hash + Eq, V, S: BuildHasher> BrentMap<K, V, S> {
     ///     Some(1) => Op::Remove,
     ///     Some(n) => Op::Put(n - 1),
     /// };
-    /// assert!(matches!(users.compute("file", release), Outcome::Replaced { new, .. } if *new ==
-    /// 1)); assert!(matches!(users.compute("file", release), Outcome::Removed(_)));
+    /// let first = users.compute("file", release);
+    /// assert!(matches!(first, Outcome::Replaced { new, .. } if *new == 1));
+    /// assert!(matches!(users.compute("file", release), Outcome::Removed(_)));
     /// assert!(matches!(users.compute("file", release), Outcome::Absent));
     /// ```
     pub fn compute(&self, key: K, decide: impl FnOnce(Option<&V>) -> Op<V>) -> Outcome<'_, K, V> {

@@ -24,9 +24,9 @@
 //!    a replaced table is retired after it is unlinked, and [`reclaim`] has the rest. A chunk is
 //!    freed only when all its slots are free. A reader of a replaced table was protected before
 //!    the replacement, and so before the death of any entry that the table names.
-//! 7. **Only the holder of a shard's lock changes the shard**, and a thread holds at most one
-//!    shard lock of a map. A snapshot alone holds them all: it takes them in order, changes
-//!    nothing, and takes no other lock meanwhile.
+//! 7. **Only the holder of a shard's lock changes the shard**, but for an `RwMap`'s tally. A thread
+//!    holds at most one shard lock of a map. A snapshot alone holds them all: it takes them in
+//!    order, changes nothing, and takes no other lock meanwhile.
 //! 8. **User code runs only while the map is whole**: before a change begins or after it ends.
 //!    Destructors run with no lock of the map held, and never on behalf of a lookup.
 

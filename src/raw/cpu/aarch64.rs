@@ -41,7 +41,7 @@ pub(super) fn prefetch(address: *const u8) {
 
 #[inline(always)]
 pub(super) fn prefetch_for_write(address: *const u8) {
-    // SAFETY: it is a hint that never faults and changes no memory.
+    // SAFETY: a prefetch is a hint that never faults and changes no memory.
     unsafe {
         asm!(
             "prfm pstl1keep, [{address}]",

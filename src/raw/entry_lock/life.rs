@@ -214,12 +214,12 @@ impl<'m, K, V> Vacancy<'m, K, V> {
     pub(crate) fn into_key(self) -> K {
         self.map.forbid_reentry();
         let this = ManuallyDrop::new(self);
-        // SAFETY: it holds the lock, there is no value, and it is not used again.
+        // SAFETY: it holds the entry's lock and no shard's, has no value, and is not used again.
         unsafe { this.map.vacate(this.entry, this.route) }
     }
 
     /// Gives the entry up from within a key's `Hash` or `Eq`, where no shard can be locked. Its
-    /// waiters search again. It stays linked and dead, and its key is dropped with the map.
+    /// waiters find the key absent. It stays linked and dead, and its key is dropped with the map.
     #[cold]
     fn abandon(&mut self) {
         // SAFETY: the lock keeps the entry in its slot (invariant 3), and nothing will unlink it.
@@ -258,7 +258,7 @@ impl<K, V> Drop for Vacancy<'_, K, V> {
         if self.map.entries().shards.is_locked_by_this_thread() {
             return self.abandon();
         }
-        // SAFETY: it holds the lock, there is no value, and it is not used again.
+        // SAFETY: it holds the entry's lock and no shard's, has no value, and is not used again.
         drop(unsafe { self.map.vacate(self.entry, self.route) });
     }
 }
@@ -269,7 +269,8 @@ impl<K, V> Occupied<'_, K, V> {
     pub(crate) fn remove(self) -> (K, V) {
         let Self { guard, map, route } = self;
         map.forbid_reentry();
-        // SAFETY: the guard is this map's. The value is taken once, and `vacate` marks it gone.
+        // SAFETY: the guard is this map's, and no shard is locked, as just checked. The value is
+        // taken once, and `vacate` marks it gone.
         unsafe {
             let value = guard.entry().value().read();
             (map.vacate(guard.into_entry(), route), value)

@@ -19,6 +19,8 @@
 //! 6. **Whoever waits for an entry holds it**, with a hazard slot, until it has left the queue.
 //! 7. **Nobody sleeps under a pin or a shard's lock**, and no waker runs under either, or under the
 //!    queue's lock. The queue's lock may be taken under a shard's, and never the other way round.
+//!    The exception is a guard or a vacancy that a key's own `Hash` or `Eq` drops, which the guide
+//!    forbids: its waiters are woken there and then.
 
 mod found;
 mod frozen;

@@ -36,7 +36,6 @@ pub(crate) struct Walking(Arc<AtomicU64>);
 impl Walks {
     pub(super) const HEAP_BYTES: usize = size_of::<(usize, usize, AtomicU64)>();
 
-    #[inline(never)]
     pub(super) fn new() -> Self {
         Self(Arc::new(AtomicU64::new(0)))
     }

@@ -212,14 +212,15 @@ impl Word {
         Err(state)
     }
 
-    /// Takes a share if the entry is present, has this route's fingerprint, and is not in use.
+    /// Takes a share if the entry is present, has this route's fingerprint and no known twin, and
+    /// is not in use.
     #[inline(always)]
     pub(super) fn lock_if_idle(&self, route: Route, share: Share) -> bool {
         // With no load first: that would fetch the cache line to read it, and the exchange would
         // have to ask for it again.
         let idle = fingerprint(route) | PRESENT;
-        // Acquire: pairs with `unlock`, `downgrade` and `fill`. Relaxed: a failure leads to
-        // nothing.
+        // Acquire: pairs with `unlock`, `downgrade` and `fill`. Relaxed: after a failure the
+        // caller searches again, and loads the state for itself.
         self.0.compare_exchange(idle, idle + share.unit(), Acquire, Relaxed).is_ok()
     }
 
