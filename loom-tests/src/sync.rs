@@ -1,6 +1,8 @@
 //! Stands in for `src/sync/`. Unlike the library's stand-ins for a user's model, it shows loom
 //! every access as it is, so that a load may be stale and reclamation is explored too.
 
+#[path = "cell.rs"]
+pub(crate) mod cell;
 #[path = "../../src/sync/model/failure.rs"]
 mod failure;
 #[path = "../../src/sync/model/fixed.rs"]

@@ -13,7 +13,7 @@ use std::hash::{BuildHasher, Hash};
 use equivalent::Equivalent;
 
 use super::{BrentMap, Ref, has_key};
-use crate::raw::{Entry, Vacant};
+use crate::raw::{Place, VacantPlace};
 
 /// What the closure of [`BrentMap::compute`] wants done with the key.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -81,7 +81,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> BrentMap<K, V, S> {
     /// ```
     pub fn try_insert(&self, key: K, value: V) -> Result<Ref<'_, K, V>, OccupiedError<'_, K, V>> {
         match self.vacancy(&key) {
-            Ok(place) => Ok(Ref(place.insert_and_hold((key, value), self.reroute()))),
+            Ok(place) => Ok(Ref(place.insert_and_protect((key, value), self.reroute()))),
             Err(current) => Err(OccupiedError { current, key, value }),
         }
     }
@@ -145,7 +145,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> BrentMap<K, V, S> {
             }
         };
         let value = make()?;
-        Ok(Ref(place.insert_and_hold((key, value), self.reroute())))
+        Ok(Ref(place.insert_and_protect((key, value), self.reroute())))
     }
 
     /// Replaces a present key's value by `change(&old)`, and returns the new entry.
@@ -168,7 +168,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> BrentMap<K, V, S> {
         let place = self.raw.occupied(self.router.route(key), has_key(key))?;
         own_key = place.get().0.clone();
         let value = change(&place.get().1);
-        Some(Ref(place.replace_and_hold((own_key, value))))
+        Some(Ref(place.replace_and_protect((own_key, value), self.reroute())))
     }
 
     /// Sets a key's value to `make(old)`, whether or not it had one, and returns the new entry.
@@ -185,13 +185,13 @@ impl<K: Hash + Eq, V, S: BuildHasher> BrentMap<K, V, S> {
     /// ```
     pub fn upsert(&self, key: K, make: impl FnOnce(Option<&V>) -> V) -> Ref<'_, K, V> {
         Ref(match self.place(&key) {
-            Entry::Occupied(place) => {
+            Place::Occupied(place) => {
                 let value = make(Some(&place.get().1));
-                place.replace_and_hold((key, value))
+                place.replace_and_protect((key, value), self.reroute())
             }
-            Entry::Vacant(place) => {
+            Place::Vacant(place) => {
                 let value = make(None);
-                place.insert_and_hold((key, value), self.reroute())
+                place.insert_and_protect((key, value), self.reroute())
             }
         })
     }
@@ -216,21 +216,21 @@ impl<K: Hash + Eq, V, S: BuildHasher> BrentMap<K, V, S> {
     /// ```
     pub fn compute(&self, key: K, decide: impl FnOnce(Option<&V>) -> Op<V>) -> Outcome<'_, K, V> {
         let outcome = match self.place(&key) {
-            Entry::Occupied(place) => match decide(Some(&place.get().1)) {
+            Place::Occupied(place) => match decide(Some(&place.get().1)) {
                 Op::Keep => Outcome::Unchanged(Ref(place.keep())),
                 Op::Remove => Outcome::Removed(Ref(place.remove())),
                 Op::Put(value) => {
-                    let (old, new) = place.exchange((key, value));
+                    let (old, new) = place.exchange((key, value), self.reroute());
                     return Outcome::Replaced { old: Ref(old), new: Ref(new) };
                 }
             },
-            Entry::Vacant(place) => match decide(None) {
+            Place::Vacant(place) => match decide(None) {
                 Op::Keep | Op::Remove => {
                     place.leave();
                     Outcome::Absent
                 }
                 Op::Put(value) => {
-                    let new = place.insert_and_hold((key, value), self.reroute());
+                    let new = place.insert_and_protect((key, value), self.reroute());
                     return Outcome::Inserted(Ref(new));
                 }
             },
@@ -241,7 +241,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> BrentMap<K, V, S> {
 
     /// The locked place of an absent key, or else its entry, found without a lock if possible.
     #[inline]
-    pub(super) fn vacancy<Q>(&self, key: &Q) -> Result<Vacant<'_, (K, V)>, Ref<'_, K, V>>
+    pub(super) fn vacancy<Q>(&self, key: &Q) -> Result<VacantPlace<'_, (K, V)>, Ref<'_, K, V>>
     where
         Q: Hash + Equivalent<K> + ?Sized,
     {
@@ -252,8 +252,8 @@ impl<K: Hash + Eq, V, S: BuildHasher> BrentMap<K, V, S> {
             return Err(Ref(current));
         }
         match self.raw.entry(route, has_key(key)) {
-            Entry::Vacant(place) => Ok(place),
-            Entry::Occupied(place) => Err(Ref(place.keep())),
+            Place::Vacant(place) => Ok(place),
+            Place::Occupied(place) => Err(Ref(place.keep())),
         }
     }
 }

@@ -105,7 +105,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> BrentMap<K, V, S> {
 
 /// The iterator of [`BrentMap::iter`]. It [holds its map](crate::guide::drops).
 #[must_use = "iterators are lazy"]
-pub struct Iter<'a, K, V>(raw::HeldIter<'a, (K, V)>);
+pub struct Iter<'a, K, V>(raw::ProtectedIter<'a, (K, V)>);
 
 /// The iterator of [`BrentMap::drain`]. It [holds its map](crate::guide::drops).
 #[must_use = "nothing is removed until it is yielded; `clear` removes everything"]

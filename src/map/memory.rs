@@ -113,7 +113,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> BrentMap<K, V, S> {
     {
         // Dead entries may be in the slots that the clones should take.
         self.reclaim();
-        self.raw.pack(self.reroute(), Clone::clone);
+        self.raw.compact(self.reroute(), Clone::clone);
         self.shrink_to_fit();
     }
 

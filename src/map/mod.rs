@@ -32,7 +32,7 @@ pub use self::reference::{MappedRef, Ref};
 pub use self::snapshot::Snapshot;
 use crate::common::{impl_builder, impl_over_engine};
 use crate::hash::{DefaultHashBuilder, Route, Router};
-use crate::raw::{Entry, RawMap};
+use crate::raw::{Place, RawMap};
 
 /// A concurrent hash map whose lookups take no lock.
 ///
@@ -223,7 +223,7 @@ impl<K, V, S: BuildHasher> BrentMap<K, V, S> {
 
     /// Locks the key's shard and finds its place.
     #[inline(always)]
-    fn place<Q>(&self, key: &Q) -> Entry<'_, (K, V)>
+    fn place<Q>(&self, key: &Q) -> Place<'_, (K, V)>
     where
         Q: Hash + Equivalent<K> + ?Sized,
     {
@@ -244,8 +244,8 @@ impl<K: Hash + Eq, V, S: BuildHasher> BrentMap<K, V, S> {
     #[inline]
     pub fn insert(&self, key: K, value: V) -> Option<Ref<'_, K, V>> {
         match self.place(&key) {
-            Entry::Occupied(place) => Some(Ref(place.replace((key, value)))),
-            Entry::Vacant(place) => {
+            Place::Occupied(place) => Some(Ref(place.replace((key, value), self.reroute()))),
+            Place::Vacant(place) => {
                 place.insert((key, value), self.reroute());
                 None
             }

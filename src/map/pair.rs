@@ -79,6 +79,6 @@ impl<K: Hash + Eq, V, S: BuildHasher> BrentMap<K, V, S> {
             drop(place);
             panic!("brentmap: the closure made a key that is not equivalent to the one looked up");
         }
-        Ok(Ref(place.insert_and_hold(pair, self.reroute())))
+        Ok(Ref(place.insert_and_protect(pair, self.reroute())))
     }
 }

@@ -9,7 +9,7 @@ use rayon::prelude::*;
 use super::BrentMap;
 use super::reference::split;
 use crate::common::opaque_debug;
-use crate::raw::{Held, RawMap};
+use crate::raw::{Protected, RawMap};
 
 /// The iterator of `par_iter` on a [`BrentMap`]. It promises what [`BrentMap::iter`] does.
 ///
@@ -30,7 +30,7 @@ opaque_debug!(ParIter<'_, K, V>);
 /// The item of a [`ParIter`]: a reference to one entry, like a [`Ref`](super::Ref).
 ///
 /// Needs the `rayon` feature.
-pub struct ParRef<'a, K, V>(pub(crate) Held<'a, (K, V)>);
+pub struct ParRef<'a, K, V>(pub(crate) Protected<'a, (K, V)>);
 
 impl<K, V> ParRef<'_, K, V> {
     /// The key.

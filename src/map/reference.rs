@@ -3,7 +3,7 @@
 use std::fmt;
 use std::ops::Deref;
 
-use crate::raw::Held;
+use crate::raw::Protected;
 
 /// One entry of a [`BrentMap`](super::BrentMap). It dereferences to the value.
 ///
@@ -12,10 +12,10 @@ use crate::raw::Held;
 /// threads and `.await`s.
 // It must never gain a `self` method or a trait such as `Clone`: programs reach the value's own
 // through `Deref`.
-pub struct Ref<'a, K, V>(pub(crate) Held<'a, (K, V)>);
+pub struct Ref<'a, K, V>(pub(crate) Protected<'a, (K, V)>);
 
 /// A part of an entry's value, from [`Ref::map`]. Like a [`Ref`], it keeps the whole entry alive.
-pub struct MappedRef<'a, T: ?Sized>(Held<'a, T>);
+pub struct MappedRef<'a, T: ?Sized>(Protected<'a, T>);
 
 impl<'a, K, V> Ref<'a, K, V> {
     /// Narrows a reference to a part of its value. It is not a method, so that it cannot hide one

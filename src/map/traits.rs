@@ -24,7 +24,7 @@ where
     fn clone(&self) -> Self {
         let router = self.router.clone();
         let route = |(key, _): &(K, V)| router.route(key);
-        let raw = self.raw.duplicate(router.clones_alike(), route, is_same_key, Clone::clone);
+        let raw = self.raw.duplicate(route, is_same_key, Clone::clone);
         Self { raw, router }
     }
 }

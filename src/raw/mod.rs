@@ -31,12 +31,12 @@
 //!    Destructors run with no lock of the map held, and never on behalf of a lookup.
 
 mod cpu;
-pub(crate) mod entry_lock;
 pub(crate) mod index;
 mod inline;
 mod map;
 mod process;
 mod reclaim;
+pub(crate) mod rw;
 mod sample;
 mod shard;
 pub(crate) mod slab;
@@ -44,10 +44,10 @@ pub(crate) mod slab;
 pub(crate) use self::cpu::prefetch;
 pub(crate) use self::inline::{Change, PinnedInlineMap, RawInlineMap};
 pub(crate) use self::map::{
-    Candidate, Drain, Entry, HeldIter, IntoIter, IterMut, Lead, MapSnapshot, Met, PinnedMap,
-    RawMap, Vacant,
+    Candidate, Drain, IntoIter, IterMut, Lead, MapSnapshot, PinnedMap, Place, ProtectedIter,
+    RawMap, VacantPlace, Visited,
 };
-pub(crate) use self::reclaim::Held;
+pub(crate) use self::reclaim::Protected;
 
 #[cfg(not(target_has_atomic = "64"))]
 compile_error!("brentmap needs 64-bit atomics");

@@ -12,7 +12,7 @@ use equivalent::Equivalent;
 
 use super::{RefMut, RwMap};
 use crate::hash::Route;
-use crate::raw::entry_lock::{Refusal, WriteGuard};
+use crate::raw::rw::{Refusal, WriteGuard};
 
 /// Rounds in which a busy key is not waited for at all while another is held.
 const HASTY_ROUNDS: u32 = 3;

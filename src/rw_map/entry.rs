@@ -7,7 +7,7 @@ use std::convert::Infallible;
 use std::{fmt, mem};
 
 use super::RefMut;
-use crate::raw::entry_lock::{Occupied, Vacancy};
+use crate::raw::rw::{Occupied, Vacancy};
 
 /// A key that is locked for writing, from [`RwMap::entry`](super::RwMap::entry).
 ///

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::ops::{Deref, DerefMut};
 
-use crate::raw::entry_lock::{MappedReadGuard, MappedWriteGuard, ReadGuard, WriteGuard};
+use crate::raw::rw::{MappedReadGuard, MappedWriteGuard, ReadGuard, WriteGuard};
 
 /// A read guard on one key, from [`RwMap::get`](super::RwMap::get). The key's writers wait for it.
 pub struct Ref<'a, K, V>(pub(super) ReadGuard<'a, K, V>);

@@ -7,7 +7,7 @@ use std::marker::PhantomData;
 use super::{RefMulti, RefMutMulti, RwMap};
 use crate::common::opaque_debug;
 use crate::hash::DefaultHashBuilder;
-use crate::raw::entry_lock::{IntoPairs, Walk, WriteGuard};
+use crate::raw::rw::{IntoPairs, Walk, WriteGuard};
 
 impl<K: Hash + Eq, V, S: BuildHasher> RwMap<K, V, S> {
     /// Iterates over the entries in no particular order, and locks each for reading in its turn.

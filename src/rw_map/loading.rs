@@ -5,7 +5,7 @@ use std::hash::{BuildHasher, Hash};
 
 use super::locking::Claimed;
 use super::{Ref, RwMap};
-use crate::raw::entry_lock::{ReadGuard, Vacancy};
+use crate::raw::rw::{ReadGuard, Vacancy};
 
 impl<K: Hash + Eq, V, S: BuildHasher> RwMap<K, V, S> {
     /// Locks a key's value for reading, after inserting `load()` if there is none.

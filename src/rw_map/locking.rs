@@ -8,7 +8,7 @@ use equivalent::Equivalent;
 
 use super::RwMap;
 use crate::hash::Route;
-use crate::raw::entry_lock::{Claim, Found, Glance, Guard, Refusal, Vacancy};
+use crate::raw::rw::{Claim, Found, Glance, Guard, Refusal, Vacancy};
 
 /// A key that is locked, whether or not it has a value.
 pub(super) enum Claimed<'a, K, V, const WRITES: bool> {

@@ -30,7 +30,7 @@ pub use self::try_result::TryResult;
 use crate::common::{Settings, impl_builder, impl_over_engine};
 use crate::error::TryReserveError;
 use crate::hash::{DefaultHashBuilder, Router, digest};
-use crate::raw::entry_lock::RawRwMap;
+use crate::raw::rw::RawRwMap;
 use crate::stats::Stats;
 
 /// A concurrent hash map with a reader-writer lock for each entry, and dashmap's API.

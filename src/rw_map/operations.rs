@@ -7,7 +7,7 @@ use equivalent::Equivalent;
 use super::locking::Claimed;
 use super::{Entry, OccupiedEntry, Ref, RefMut, RwMap, TryResult, VacantEntry};
 use crate::hash::Route;
-use crate::raw::entry_lock::{Glance, Occupied, Refusal, WriteGuard};
+use crate::raw::rw::{Glance, Occupied, Refusal, WriteGuard};
 
 impl<K, V, S: BuildHasher> RwMap<K, V, S> {
     /// Locks a key's value for reading. It waits while a [`RefMut`] or an [`Entry`] holds the key,

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use super::{IntoIter, ReadOnlyView, RefMulti, RefMutMulti, RwMap};
 use crate::common::opaque_debug;
 use crate::hash::DefaultHashBuilder;
-use crate::raw::entry_lock::{Guard, SharedWalk};
+use crate::raw::rw::{Guard, SharedWalk};
 
 /// The iterator of `par_iter` on an [`RwMap`] or a [`ReadOnlyView`]. It yields what
 /// [`RwMap::iter`] does. Needs the `rayon` feature.

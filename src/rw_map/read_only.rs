@@ -7,7 +7,7 @@ use equivalent::Equivalent;
 
 use super::RwMap;
 use crate::hash::{DefaultHashBuilder, Router};
-use crate::raw::entry_lock::Frozen;
+use crate::raw::rw::Frozen;
 
 /// A map that can no longer be written, from [`RwMap::into_read_only`]. Its lookups take no lock,
 /// and return plain references.
@@ -118,7 +118,7 @@ impl<K, V, S: BuildHasher> ReadOnlyView<K, V, S> {
 impl<K: Hash + Eq + Clone, V: Clone, S: BuildHasher + Clone> Clone for ReadOnlyView<K, V, S> {
     fn clone(&self) -> Self {
         let router = self.router.clone();
-        Self { raw: self.raw.duplicate(router.clones_alike(), |key| router.route(key)), router }
+        Self { raw: self.raw.duplicate(|key| router.route(key)), router }
     }
 }
 

@@ -13,7 +13,7 @@ use serde::ser::SerializeMap;
 use serde::{Serialize, Serializer};
 
 use super::RwMap;
-use crate::raw::entry_lock::{Found, ReadGuard, Refusal};
+use crate::raw::rw::{Found, ReadGuard, Refusal};
 
 /// Time for a writer that was let through to wake and take its lock.
 const PAUSE: Duration = Duration::from_micros(500);

@@ -13,7 +13,7 @@ use super::loading::{finish_load, skip_load};
 use super::locking::{Claimed, Contested};
 use super::{Entry, Ref, RefMut, RwMap, VacantEntry};
 use crate::hash::Route;
-use crate::raw::entry_lock::{Glance, Guard, Refusal};
+use crate::raw::rw::{Glance, Guard, Refusal};
 
 /// The body of an `async fn`, compiled into the task that awaits it. An attribute on an `async fn`
 /// reaches only the making of its future, and a call to poll that costs a third of a lookup.

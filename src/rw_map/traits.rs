@@ -23,13 +23,10 @@ impl<K: Hash + Eq + fmt::Debug, V: fmt::Debug, S: BuildHasher> fmt::Debug for Rw
 }
 
 /// Copies what [`iter`](RwMap::iter) yields into a map with the same hasher and shard count.
-///
-/// Where a key goes meanwhile, or its `VacantEntry` is held, that shard's copy starts again. So an
-/// entry may be cloned twice, and its first clone dropped.
 impl<K: Hash + Eq + Clone, V: Clone, S: BuildHasher + Clone> Clone for RwMap<K, V, S> {
     fn clone(&self) -> Self {
         let router = self.router.clone();
-        Self { raw: self.raw.duplicate(router.clones_alike(), |key| router.route(key)), router }
+        Self { raw: self.raw.duplicate(|key| router.route(key)), router }
     }
 }
 

@@ -1,6 +1,6 @@
 //! [`TryResult`].
 
-use crate::raw::entry_lock::Refusal;
+use crate::raw::rw::Refusal;
 
 /// The answer of a lookup that will not wait, such as [`RwMap::try_get`](super::RwMap::try_get).
 ///

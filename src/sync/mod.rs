@@ -1,6 +1,7 @@
 //! Everything the protocol takes from the outside world: atomics, locks, thread-locals, globals,
 //! time, randomness and the core count. The models in `loom-tests/` have their own version.
 
+pub(crate) mod cell;
 #[cfg_attr(all(loom, feature = "loom"), allow(dead_code, unused_imports))]
 mod native;
 #[cfg(test)]

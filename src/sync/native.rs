@@ -23,9 +23,8 @@ pub(crate) use std::thread_local;
 pub(crate) mod domain {
     pub(crate) use std::sync::Arc;
 
-    pub(crate) use super::{
-        AtomicBool, AtomicPtr, AtomicU64, AtomicUsize, Mutex, RwLock, UnsafeCell, cores,
-    };
+    pub(crate) use super::{AtomicBool, AtomicPtr, AtomicU64, AtomicUsize, Mutex, RwLock, cores};
+    pub(crate) use crate::sync::cell::UnsafeCell;
 }
 
 /// Tells a user's loom model that a map is about to be made.
@@ -126,18 +125,4 @@ pub(crate) fn cores() -> usize {
         CORES.store(thread::available_parallelism().map_or(1, usize::from), Relaxed);
     }
     CORES.load(Relaxed)
-}
-
-/// A cell with the method of loom's, which checks each access.
-pub(crate) struct UnsafeCell<T>(std::cell::UnsafeCell<T>);
-
-impl<T> UnsafeCell<T> {
-    pub(crate) fn new(value: T) -> Self {
-        Self(value.into())
-    }
-
-    #[inline(always)]
-    pub(crate) fn with_mut<R>(&self, write: impl FnOnce(*mut T) -> R) -> R {
-        write(self.0.get())
-    }
 }

@@ -1,17 +1,12 @@
 //! The models, and what they share.
 
-mod holds;
 mod index;
 mod inline;
 mod lookups;
-mod pool;
-mod reclamation;
-mod rw_map;
-mod rw_map_keys;
-mod rw_map_queue;
+mod reclaim;
+mod rw;
 mod shards;
 mod snapshots;
-mod streams;
 mod writers;
 
 use std::collections::BTreeSet;

@@ -73,6 +73,14 @@ impl<'t> Index<'t> {
         None
     }
 
+    /// Every entry, for the lock's holder. Their depths are unknown, and are given as zero.
+    pub(in crate::raw) fn entries(self) -> impl Iterator<Item = Found> + use<'t> {
+        self.0.iter().enumerate().flat_map(|(position, bucket)| {
+            let found = move |lane| Some(Found { id: bucket.id(lane)?, depth: 0, position, lane });
+            bucket.header.taken().filter_map(found)
+        })
+    }
+
     #[inline]
     pub(in crate::raw) fn second_bucket(self, route: Route) -> &'t Bucket {
         self.bucket(self.ahead(self.first(route), 1).position)

@@ -29,7 +29,7 @@ pub(crate) use self::pinned::PinnedInlineMap;
 use self::protocol::{Slots, Writer};
 use self::table::{Table, Tables, View};
 use super::index::Wear;
-use super::reclaim::{Busy, Dead, Destroyer, Owner, Pin, Reclaimer, pinned};
+use super::reclaim::{Pin, Reclaimer, pinned};
 use super::shard::{Guard, Locks};
 use crate::hash::Route;
 use crate::sync::fence_after_unlock;
@@ -113,7 +113,7 @@ impl<K, V> RawInlineMap<K, V> {
     #[inline(always)]
     pub(crate) fn after_write(&self) {
         // SAFETY: this reclaimer is given no entries.
-        unsafe { self.reclaimer.after_write(&NoEntries, None) };
+        unsafe { self.reclaimer.after_write(None, None) };
     }
 
     #[inline(always)]
@@ -245,21 +245,4 @@ impl<K: NoUninit, V: NoUninit> RawInlineMap<K, V> {
         (0..self.shard_count()).try_for_each(copy_shard).unwrap_or_else(|error| error.raise());
         copy
     }
-}
-
-/// The owner of a reclaimer that is given only allocations.
-struct NoEntries;
-
-impl Owner for NoEntries {
-    fn len(&self) -> usize {
-        0
-    }
-
-    fn recycling_batch(&self) -> usize {
-        0
-    }
-
-    unsafe fn destroy(&self, _: &[Dead], _: &mut Destroyer) {}
-
-    unsafe fn recycle(&self, _: &mut Vec<Dead>, _: Busy) {}
 }

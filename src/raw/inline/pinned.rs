@@ -7,17 +7,17 @@ use super::protocol::Slots;
 use super::table::View;
 use crate::hash::Route;
 use crate::raw::cpu::prefetch;
-use crate::raw::reclaim::MapHold;
+use crate::raw::reclaim::MapHazard;
 
 pub(crate) struct PinnedInlineMap<'m, K, V> {
     map: &'m RawInlineMap<K, V>,
-    hold: MapHold,
+    hold: MapHazard,
 }
 
 impl<K, V> RawInlineMap<K, V> {
     #[inline]
     pub(crate) fn pin(&self) -> PinnedInlineMap<'_, K, V> {
-        PinnedInlineMap { map: self, hold: MapHold::new(&self.reclaimer.id) }
+        PinnedInlineMap { map: self, hold: MapHazard::new(&self.reclaimer.id) }
     }
 }
 

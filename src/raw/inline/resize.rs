@@ -9,7 +9,7 @@ use bytemuck::NoUninit;
 
 use super::protocol::Writer;
 use super::table::{Bucket, Table};
-use super::{NoEntries, RawInlineMap, State};
+use super::{RawInlineMap, State};
 use crate::error::TryReserveError;
 use crate::hash::Route;
 use crate::raw::index::header::Header;
@@ -85,7 +85,7 @@ impl<K, V> RawInlineMap<K, V> {
     pub(crate) fn reclaim(&self) -> bool {
         self.forbid_reentry();
         // SAFETY: this reclaimer is given no entries.
-        unsafe { self.reclaimer.reclaim(&NoEntries, Busy::Skip) }
+        unsafe { self.reclaimer.reclaim(None, Busy::Skip) }
     }
 
     pub(crate) fn footprint(&self) -> Footprint {

@@ -3,11 +3,10 @@
 use std::iter::from_fn;
 use std::ptr;
 
+use super::RawMap;
 use super::iter::Snapshot;
-use super::{Met, RawMap};
 use crate::hash::Route;
-use crate::raw::reclaim::Destroyer;
-use crate::raw::shard::{Locked, Removals, Replica};
+use crate::raw::shard::{Locked, Removals};
 use crate::sync::fence_after_unlock;
 
 impl<T> RawMap<T> {
@@ -53,6 +52,16 @@ impl<T> RawMap<T> {
         self.after_bulk_write();
     }
 
+    /// Removes each entry of a shard that `is_unwanted` accepts, whatever its key hashes to now. It
+    /// takes one pass over the index, under the shard's lock. `after_bulk_write` should follow.
+    #[allow(dead_code)]
+    pub(in crate::raw) fn remove_where(&self, number: usize, is_unwanted: &dyn Fn(&T) -> bool) {
+        let mut removals = Removals::new(&self.shards);
+        let Some(mut shard) = Locked::if_open(&self.shards, number) else { return };
+        shard.remove_where(is_unwanted, &mut removals);
+        shard.unlock();
+    }
+
     /// The caller's hold keeps the slot from being reused, so its address names this entry.
     #[inline]
     fn remove_entry(&self, number: usize, route: Route, entry: &T, removals: &mut Removals) {
@@ -66,11 +75,11 @@ impl<T> RawMap<T> {
 
     /// Replaces each entry that lies high in its slab by a `duplicate`, made under no lock, which
     /// goes to the lowest free slot. An entry that another thread replaces meanwhile is left to it.
-    pub(crate) fn pack(&self, route: impl Fn(&T) -> Route, duplicate: impl Fn(&T) -> T) {
+    pub(crate) fn compact(&self, route: impl Fn(&T) -> Route, duplicate: impl Fn(&T) -> T) {
         self.for_each_scattered(|entry| {
-            let (route, copy) = (route(entry), duplicate(entry));
-            if let Some(place) = self.occupied(route, |other| ptr::eq(other, entry)) {
-                drop(place.replace(copy));
+            let copy = duplicate(entry);
+            if let Some(place) = self.occupied(route(entry), |other| ptr::eq(other, entry)) {
+                drop(place.replace(copy, &route));
             }
         });
     }
@@ -86,63 +95,18 @@ impl<T> RawMap<T> {
         }
     }
 
-    /// Copies one shard slot for slot into a map that has as many shards and has not used that one.
-    /// Returns whether it did. If `duplicate` returns `None` or panics, each copy that it has made
-    /// is shown to `discard` and then dropped.
-    pub(in crate::raw) fn replicate<'m>(
-        &'m self,
-        number: usize,
-        target: &Self,
-        duplicate: impl Fn(Met<'_, 'm, T>) -> Option<T>,
-        discard: impl Fn(&T, &mut Destroyer),
-    ) -> bool {
-        struct Draft<T, F: Fn(&T, &mut Destroyer)>(Option<Replica<T>>, F);
-
-        impl<T, F: Fn(&T, &mut Destroyer)> Drop for Draft<T, F> {
-            fn drop(&mut self) {
-                let mut destroyer = Destroyer::default();
-                self.0.iter().for_each(|it| it.for_each_copy(|copy| self.1(copy, &mut destroyer)));
-                destroyer.finish();
-            }
-        }
-
-        let pinned = self.pin();
-        let replica = Locked::if_open(&self.shards, number).and_then(|shard| shard.replica());
-        let mut draft = Draft(replica, discard);
-        // SAFETY: the map has been held since before the replica was made, which covers each
-        // original. The replica is adopted only if it was filled.
-        unsafe {
-            let duplicate = |original: &T| duplicate(pinned.meet(original.into()));
-            let is_filled = draft.0.as_mut().is_some_and(|replica| replica.fill(duplicate));
-            if is_filled {
-                target.open(number).adopt(draft.0.take().expect("it was filled"));
-            }
-            is_filled
-        }
-    }
-
-    /// A map of `duplicate`s of the entries, which are made under no lock of this one. A shard is
-    /// copied slot for slot if `routes_alike` is set and each duplicate has its original's key.
-    /// Otherwise the duplicates are made again, and each is inserted where `route` sends it.
+    /// A map of `duplicate`s of the entries, which are made under no lock of this one.
     pub(crate) fn duplicate(
         &self,
-        routes_alike: bool,
         route: impl Fn(&T) -> Route,
         is_same_key: impl Fn(&T, &T) -> bool,
         duplicate: impl Fn(&T) -> T,
     ) -> Self {
         self.forbid_reentry();
         let (copy, _pinned) = (Self::new(self.shard_count()), self.pin());
-        let faithful = |entry: &T| Some(duplicate(entry)).filter(|copy| is_same_key(entry, copy));
-        let is_copied = |&number: &usize| {
-            let shard = routes_alike.then(|| Locked::if_open(&self.shards, number)).flatten();
-            let Some(mut replica) = shard.and_then(|shard| shard.replica()) else { return false };
-            // SAFETY: the map is held, and the replica is adopted only if it was filled.
-            unsafe { replica.fill(faithful).then(|| copy.open(number).adopt(replica)).is_some() }
-        };
         // While every duplicate has its original's key, no two can collide.
         let mut are_distinct = true;
-        for number in Vec::from_iter((0..self.shard_count()).filter(|it| !is_copied(it))) {
+        for number in 0..self.shard_count() {
             let mut snapshot = Snapshot::new(self.shards.snapshot(number));
             // SAFETY: the map is held.
             let originals = from_fn(|| Some(unsafe { snapshot.next()?.as_ref() }));

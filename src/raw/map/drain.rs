@@ -6,7 +6,7 @@ use super::RawMap;
 use super::iter::Walk;
 use super::pinned::PinnedMap;
 use crate::hash::Route;
-use crate::raw::reclaim::Held;
+use crate::raw::reclaim::Protected;
 use crate::raw::shard::{Removals, UntypedShards};
 
 pub(crate) struct Drain<'m, T> {
@@ -37,7 +37,7 @@ impl<'m, T> Drain<'m, T> {
         &mut self,
         route: impl Fn(&T) -> Route,
         is_same_key: impl Fn(&T, &T) -> bool,
-    ) -> Option<Held<'m, T>> {
+    ) -> Option<Protected<'m, T>> {
         loop {
             let pinned = self.pinned.as_mut()?;
             let map = pinned.map();

@@ -3,23 +3,25 @@
 //! Each method that ends the lock first moves it into a local. Locals are dropped before
 //! parameters, so an entry that a panic leaves unused is dropped outside the lock.
 
+use std::ptr::NonNull;
+
 use super::RawMap;
 use crate::hash::Route;
-use crate::raw::reclaim::Held;
+use crate::raw::reclaim::Protected;
 use crate::raw::shard::{Located, Locked, Removals};
 
-pub(crate) enum Entry<'m, T> {
-    Occupied(Occupied<'m, T>),
-    Vacant(Vacant<'m, T>),
+pub(crate) enum Place<'m, T> {
+    Occupied(OccupiedPlace<'m, T>),
+    Vacant(VacantPlace<'m, T>),
 }
 
 /// `at` was found under `shard`, and any change consumes both.
-pub(crate) struct Occupied<'m, T> {
+pub(crate) struct OccupiedPlace<'m, T> {
     shard: Locked<'m, T>,
     at: Located<T>,
 }
 
-pub(crate) struct Vacant<'m, T> {
+pub(crate) struct VacantPlace<'m, T> {
     shard: Locked<'m, T>,
     route: Route,
 }
@@ -27,14 +29,14 @@ pub(crate) struct Vacant<'m, T> {
 impl<T> RawMap<T> {
     /// Locks the key's shard and looks for the entry that `is_match` accepts.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn entry(&self, route: Route, is_match: impl Fn(&T) -> bool) -> Entry<'_, T> {
+    pub(crate) fn entry(&self, route: Route, is_match: impl Fn(&T) -> bool) -> Place<'_, T> {
         // The bucket loads while the lock's cache line does.
         self.prefetch_bucket(route);
         let shard = Locked::open(&self.shards, self.shards.tables.shard_of(route));
         let shard = shard.unwrap_or_else(|error| error.raise());
         match shard.find(route, is_match) {
-            Some(at) => Entry::Occupied(Occupied { shard, at }),
-            None => Entry::Vacant(Vacant { shard, route }),
+            Some(at) => Place::Occupied(OccupiedPlace { shard, at }),
+            None => Place::Vacant(VacantPlace { shard, route }),
         }
     }
 
@@ -44,7 +46,7 @@ impl<T> RawMap<T> {
         &self,
         route: Route,
         is_match: impl Fn(&T) -> bool,
-    ) -> Option<Occupied<'_, T>> {
+    ) -> Option<OccupiedPlace<'_, T>> {
         self.prefetch_bucket(route);
         let Some(shard) = Locked::if_open(&self.shards, self.shards.tables.shard_of(route)) else {
             self.shards.after_idle_write();
@@ -54,11 +56,11 @@ impl<T> RawMap<T> {
             shard.finish();
             return None;
         };
-        Some(Occupied { shard, at })
+        Some(OccupiedPlace { shard, at })
     }
 }
 
-impl<'m, T> Occupied<'m, T> {
+impl<'m, T> OccupiedPlace<'m, T> {
     #[inline]
     pub(crate) fn get(&self) -> &T {
         // SAFETY: the lock keeps the entry live.
@@ -66,15 +68,15 @@ impl<'m, T> Occupied<'m, T> {
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn hold(&self) -> Held<'m, T> {
+    fn protect(&self) -> Protected<'m, T> {
         // SAFETY: the entry was found under this lock.
-        unsafe { self.shard.hold(self.at.entry) }
+        unsafe { self.shard.protect(self.at.entry) }
     }
 
     /// Leaves the entry in the map, and returns it.
     #[inline]
-    pub(crate) fn keep(self) -> Held<'m, T> {
-        let held = self.hold();
+    pub(crate) fn keep(self) -> Protected<'m, T> {
+        let held = self.protect();
         self.leave();
         held
     }
@@ -86,8 +88,8 @@ impl<'m, T> Occupied<'m, T> {
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn remove(self) -> Held<'m, T> {
-        let old = self.hold();
+    pub(crate) fn remove(self) -> Protected<'m, T> {
+        let old = self.protect();
         self.discard();
         old
     }
@@ -98,8 +100,8 @@ impl<'m, T> Occupied<'m, T> {
     ///
     /// `removals` must be this map's.
     #[inline]
-    pub(super) unsafe fn remove_into(self, removals: &mut Removals) -> Held<'m, T> {
-        let (old, at, mut shard) = (self.hold(), self.at, self.shard);
+    pub(super) unsafe fn remove_into(self, removals: &mut Removals) -> Protected<'m, T> {
+        let (old, at, mut shard) = (self.protect(), self.at, self.shard);
         // SAFETY: the entry was found under this lock, and the caller vouches for `removals`.
         unsafe { shard.remove_into(at, removals) };
         shard.unlock();
@@ -113,16 +115,22 @@ impl<'m, T> Occupied<'m, T> {
         unsafe { self.shard.remove(self.at) };
     }
 
-    /// Takes beforehand the only step of a replacement that can fail.
-    pub(crate) fn with_room(mut self) -> Self {
+    /// Takes beforehand the only steps of a replacement that can fail or run user code.
+    pub(crate) fn with_room(mut self, _reroute: impl Fn(&T) -> Route) -> Self {
         self.shard.prepare_replace();
         self
     }
 
+    /// Puts in an entry with the same key. It must follow `with_room`, and then cannot fail.
+    pub(in crate::raw) fn replace_in_room(self, entry: T) {
+        // SAFETY: the entry was found under this lock.
+        unsafe { self.shard.replace(self.at, entry, |_, _| ()) };
+    }
+
     /// Puts in an entry with the same key, and returns the old one.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn replace(self, entry: T) -> Held<'m, T> {
-        let (old, at, mut shard) = (self.hold(), self.at, self.shard);
+    pub(crate) fn replace(self, entry: T, _reroute: impl Fn(&T) -> Route) -> Protected<'m, T> {
+        let (old, at, mut shard) = (self.protect(), self.at, self.shard);
         shard.prepare_replace();
         // SAFETY: the entry was found under this lock.
         unsafe { shard.replace(at, entry, |_, _| ()) };
@@ -131,23 +139,31 @@ impl<'m, T> Occupied<'m, T> {
 
     /// As `replace`, but returns the new entry.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn replace_and_hold(self, entry: T) -> Held<'m, T> {
+    pub(crate) fn replace_and_protect(
+        self,
+        entry: T,
+        _reroute: impl Fn(&T) -> Route,
+    ) -> Protected<'m, T> {
         let mut shard = self.shard;
         shard.prepare_replace();
         // SAFETY: the old entry was found under this lock, and the new one is live.
-        unsafe { shard.replace(self.at, entry, |shard, new| shard.hold(new)) }
+        unsafe { shard.replace(self.at, entry, |shard, new| shard.protect(new)) }
     }
 
     /// As `replace`, but returns the old entry and the new.
     #[inline]
-    pub(crate) fn exchange(self, entry: T) -> (Held<'m, T>, Held<'m, T>) {
-        let old = self.hold();
-        let new = self.replace_and_hold(entry);
+    pub(crate) fn exchange(
+        self,
+        entry: T,
+        reroute: impl Fn(&T) -> Route,
+    ) -> (Protected<'m, T>, Protected<'m, T>) {
+        let old = self.protect();
+        let new = self.replace_and_protect(entry, reroute);
         (old, new)
     }
 }
 
-impl<'m, T> Vacant<'m, T> {
+impl<'m, T> VacantPlace<'m, T> {
     /// Leaves the key absent.
     #[inline]
     pub(crate) fn leave(self) {
@@ -163,14 +179,35 @@ impl<'m, T> Vacant<'m, T> {
         shard.finish();
     }
 
+    /// As `insert`, for the entry that `make` gives once nothing can fail. `then` runs when the entry
+    /// can be found, still under the lock. Neither may panic. Returns the entry's address.
+    #[inline(always)]
+    pub(in crate::raw) fn insert_with(
+        self,
+        reroute: impl Fn(&T) -> Route,
+        make: impl FnOnce() -> T,
+        then: impl FnOnce(),
+    ) -> NonNull<T> {
+        let mut shard = self.shard;
+        shard.prepare_insert(reroute);
+        let entry = shard.insert(self.route, make());
+        then();
+        shard.finish();
+        entry
+    }
+
     /// As `insert`, but returns the new entry.
     #[inline]
-    pub(crate) fn insert_and_hold(self, entry: T, reroute: impl Fn(&T) -> Route) -> Held<'m, T> {
+    pub(crate) fn insert_and_protect(
+        self,
+        entry: T,
+        reroute: impl Fn(&T) -> Route,
+    ) -> Protected<'m, T> {
         let mut shard = self.shard;
         shard.prepare_insert(reroute);
         let entry = shard.insert(self.route, entry);
         // SAFETY: it has just been made live.
-        let held = unsafe { shard.hold(entry) };
+        let held = unsafe { shard.protect(entry) };
         shard.finish();
         held
     }

@@ -11,9 +11,9 @@ use std::ptr::NonNull;
 use std::vec;
 
 use super::RawMap;
-use super::pinned::{Met, PinnedMap};
+use super::pinned::{PinnedMap, Visited};
 use crate::hash::Route;
-use crate::raw::reclaim::{Destroyer, Held};
+use crate::raw::reclaim::{Destroyer, Protected};
 use crate::raw::shard::{Claim, UntypedShards};
 use crate::raw::slab::Run;
 
@@ -169,7 +169,7 @@ pub(crate) struct PinnedIter<'p, T> {
 }
 
 /// Entries that each have a hazard slot, and so may outlive the iterator.
-pub(crate) struct HeldIter<'m, T> {
+pub(crate) struct ProtectedIter<'m, T> {
     /// `None` at the end.
     pinned: Option<PinnedMap<'m, T>>,
     walk: Walk<T>,
@@ -195,20 +195,20 @@ impl<T> PinnedMap<'_, T> {
 }
 
 impl<T> RawMap<T> {
-    pub(crate) fn iter(&self) -> HeldIter<'_, T> {
+    pub(crate) fn iter(&self) -> ProtectedIter<'_, T> {
         self.forbid_reentry();
-        HeldIter { pinned: Some(self.pin()), walk: Walk::new(self, true) }
+        ProtectedIter { pinned: Some(self.pin()), walk: Walk::new(self, true) }
     }
 
     /// Walks these shards, whose numbers wrap round, each in the order of its slots.
-    pub(in crate::raw) fn iter_in_order(&self, shards: Range<usize>) -> HeldIter<'_, T> {
-        HeldIter { pinned: Some(self.pin()), walk: Walk::in_order(shards) }
+    pub(in crate::raw) fn iter_in_order(&self, shards: Range<usize>) -> ProtectedIter<'_, T> {
+        ProtectedIter { pinned: Some(self.pin()), walk: Walk::in_order(shards) }
     }
 
     /// # Safety
     ///
     /// The map must have no writer for as long as it is borrowed.
-    pub(in crate::raw) unsafe fn iter_unheld(&self) -> PinnedIter<'_, T> {
+    pub(in crate::raw) unsafe fn iter_unpinned(&self) -> PinnedIter<'_, T> {
         PinnedIter { map: self, walk: Walk::in_order(0..self.shard_count()) }
     }
 
@@ -231,12 +231,12 @@ impl<'p, T> Iterator for PinnedIter<'p, T> {
     }
 }
 
-impl<'m, T> HeldIter<'m, T> {
+impl<'m, T> ProtectedIter<'m, T> {
     /// Shows the next entry to `take`.
     #[inline(always)]
     pub(in crate::raw) fn next_with<R>(
         &mut self,
-        take: impl FnOnce(Met<'_, 'm, T>) -> R,
+        take: impl FnOnce(Visited<'_, 'm, T>) -> R,
     ) -> Option<R> {
         let pinned = self.pinned.as_mut()?;
         let map = pinned.map();
@@ -255,12 +255,12 @@ impl<'m, T> HeldIter<'m, T> {
     }
 }
 
-impl<'m, T> Iterator for HeldIter<'m, T> {
-    type Item = Held<'m, T>;
+impl<'m, T> Iterator for ProtectedIter<'m, T> {
+    type Item = Protected<'m, T>;
 
     #[inline]
-    fn next(&mut self) -> Option<Held<'m, T>> {
-        self.next_with(|entry| entry.hold())
+    fn next(&mut self) -> Option<Protected<'m, T>> {
+        self.next_with(|entry| entry.protect())
     }
 }
 

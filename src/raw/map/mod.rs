@@ -17,19 +17,21 @@ use std::marker::PhantomData;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 
 pub(crate) use self::drain::Drain;
-pub(crate) use self::entry::{Entry, Vacant};
-pub(crate) use self::iter::{HeldIter, IntoIter, IterMut};
+pub(crate) use self::entry::{Place, VacantPlace};
+pub(crate) use self::iter::{IntoIter, IterMut, ProtectedIter};
 pub(crate) use self::lookahead::{Candidate, Lead};
-pub(crate) use self::pinned::{Met, PinnedMap};
+pub(crate) use self::pinned::{PinnedMap, Visited};
 pub(crate) use self::snapshot::MapSnapshot;
+pub(super) use super::index::{AtHome, View as TableView};
 use super::index::{Bucket, View};
-use super::reclaim::{Busy, Held, Pin, pinned, thread_holds_entry_of};
+use super::reclaim::{Busy, Pin, Protected, pinned};
 use super::shard::Shards;
 use crate::hash::Route;
 use crate::sizes::LANES;
+use crate::sync::AtomicU32;
 
 pub(crate) struct RawMap<T> {
-    pub(super) shards: Shards<T>,
+    shards: Shards<T>,
     /// The map owns its entries, and takes new ones through `&self`, so it is invariant in `T`.
     entries: PhantomData<(T, *mut T)>,
 }
@@ -63,17 +65,69 @@ impl<T> RawMap<T> {
 
     /// Ends a call that may have left much waiting, once its own holds are gone.
     pub(crate) fn after_bulk_write(&self) {
-        self.shards.after_bulk_write(true);
+        self.shards.after_bulk_write(false);
     }
 
     /// The same for an iterator's drop. One of its items may be on its way out of a function, and a
     /// destructor's panic would then leak it.
     pub(crate) fn after_lending_bulk_write(&self) {
-        self.shards.after_bulk_write(!thread_holds_entry_of(self.shards.id()));
+        self.shards.after_bulk_write(true);
     }
 
     pub(crate) fn shard_count(&self) -> usize {
         self.shards.count()
+    }
+
+    #[inline(always)]
+    pub(super) fn shard_of(&self, route: Route) -> usize {
+        self.shards.tables.shard_of(route)
+    }
+
+    pub(super) fn fullest_shard(&self) -> usize {
+        self.shards.fullest()
+    }
+
+    /// A word on the cache line of a shard's lock, which starts at zero and is the caller's to use.
+    /// A shard that has never been written has none.
+    #[inline(always)]
+    pub(super) fn spare_word(&self, shard: usize) -> Option<&AtomicU32> {
+        self.shards.locks.spare_word(shard)
+    }
+
+    /// Runs `work` under a shard's lock, and fences as a write does. Returns `None` if the shard has
+    /// never been written. Panics if this thread holds a lock of this map.
+    #[inline(always)]
+    pub(super) fn with_shard_locked<R>(&self, shard: usize, work: impl FnOnce() -> R) -> Option<R> {
+        let shard = super::shard::Locked::if_open(&self.shards, shard)?;
+        let result = work();
+        shard.unlock();
+        Some(result)
+    }
+
+    /// Whether this thread holds a lock of this map, whichever shard's it is.
+    #[inline]
+    pub(super) fn is_locked_by_this_thread(&self) -> bool {
+        self.shards.is_locked_by_this_thread()
+    }
+
+    /// Shows each live entry to `visit`. It takes no lock and allocates nothing.
+    pub(super) fn for_each_live(&mut self, visit: impl FnMut(&T)) {
+        self.shards.for_each_live(visit);
+    }
+
+    /// Finds the entry that `is_match` accepts, with no pin.
+    ///
+    /// # Safety
+    ///
+    /// The map must have no writer for as long as it is borrowed.
+    #[inline(always)]
+    pub(super) unsafe fn find_unpinned(
+        &self,
+        route: Route,
+        is_match: impl Fn(&T) -> bool,
+    ) -> Option<&T> {
+        // SAFETY: with no writer, the table and its entries stay.
+        unsafe { Some(self.shards.tables.view(route)?.find(route, is_match)?.as_ref()) }
     }
 
     pub(crate) fn len(&self) -> usize {
@@ -85,20 +139,24 @@ impl<T> RawMap<T> {
     }
 
     /// Any entry, each as likely as another.
-    pub(crate) fn sample(&self) -> Option<Held<'_, T>> {
+    pub(crate) fn sample(&self) -> Option<Protected<'_, T>> {
         self.shards.sample()
     }
 
     /// Finds the entry that `is_match` accepts.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn get(&self, route: Route, is_match: impl Fn(&T) -> bool) -> Option<Held<'_, T>> {
+    pub(crate) fn get(
+        &self,
+        route: Route,
+        is_match: impl Fn(&T) -> bool,
+    ) -> Option<Protected<'_, T>> {
         pinned(
             self.shards.id(),
             #[inline(always)]
             move |pin| {
                 let entry = self.view(route, pin)?.find(route, is_match)?;
                 // SAFETY: it was found under the pin, which outlasts the filling of its slot.
-                Some(unsafe { Held::new(entry, pin.hold(self.shards.id(), entry)) })
+                Some(unsafe { Protected::new(entry, pin.protect(self.shards.id(), entry)) })
             },
         )
     }

@@ -2,7 +2,7 @@
 
 use super::iter::Snapshot;
 use super::pinned::PinnedMap;
-use crate::raw::reclaim::Held;
+use crate::raw::reclaim::Protected;
 
 /// Runs of 64 slots in one piece.
 const PIECE_RUNS: usize = 16;
@@ -26,10 +26,10 @@ impl<'m, T> PinnedMap<'m, T> {
 }
 
 impl<'m, T> Iterator for Piece<'_, 'm, T> {
-    type Item = Held<'m, T>;
+    type Item = Protected<'m, T>;
 
     fn next(&mut self) -> Option<Self::Item> {
         // SAFETY: the hold began before the snapshot was taken, and is borrowed.
-        unsafe { self.snapshot.next().map(|entry| self.pinned.meet(entry).hold()) }
+        unsafe { self.snapshot.next().map(|entry| self.pinned.meet(entry).protect()) }
     }
 }

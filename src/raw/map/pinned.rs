@@ -5,21 +5,21 @@ use std::ptr::{self, NonNull};
 use super::RawMap;
 use crate::hash::Route;
 use crate::raw::index::View;
-use crate::raw::reclaim::{Held, MapHold, hold_entry};
+use crate::raw::reclaim::{MapHazard, Protected, protect_entry};
 
 /// Whatever is found through this stays in its slot for as long as this is borrowed.
 pub(crate) struct PinnedMap<'m, T> {
     map: &'m RawMap<T>,
-    hold: MapHold,
+    hold: MapHazard,
 }
 
 /// An entry that a walk has come to. The walk's hold keeps it for `'p`, with no slot of its own.
-pub(crate) struct Met<'p, 'm, T> {
+pub(crate) struct Visited<'p, 'm, T> {
     pinned: &'p PinnedMap<'m, T>,
     entry: NonNull<T>,
 }
 
-impl<'p, 'm, T> Met<'p, 'm, T> {
+impl<'p, 'm, T> Visited<'p, 'm, T> {
     #[inline(always)]
     pub(crate) fn get(&self) -> &'p T {
         // SAFETY: the hold is borrowed for `'p`, and so cannot be renewed.
@@ -28,16 +28,18 @@ impl<'p, 'm, T> Met<'p, 'm, T> {
 
     /// A reference that can outlive the map's hold.
     #[inline(always)]
-    pub(crate) fn hold(self) -> Held<'m, T> {
+    pub(crate) fn protect(self) -> Protected<'m, T> {
         // SAFETY: the map's hold protects the entry while its own slot is filled.
-        unsafe { Held::new(self.entry, hold_entry(self.pinned.map.shards.id(), self.entry)) }
+        unsafe {
+            Protected::new(self.entry, protect_entry(self.pinned.map.shards.id(), self.entry))
+        }
     }
 }
 
 impl<T> RawMap<T> {
     #[inline]
     pub(crate) fn pin(&self) -> PinnedMap<'_, T> {
-        PinnedMap { map: self, hold: MapHold::new(self.shards.id()) }
+        PinnedMap { map: self, hold: MapHazard::new(self.shards.id()) }
     }
 }
 
@@ -72,8 +74,8 @@ impl<'m, T> PinnedMap<'m, T> {
     ///
     /// The entry must have been found in this map since the hold was last renewed.
     #[inline(always)]
-    pub(super) unsafe fn meet(&self, entry: NonNull<T>) -> Met<'_, 'm, T> {
-        Met { pinned: self, entry }
+    pub(super) unsafe fn meet(&self, entry: NonNull<T>) -> Visited<'_, 'm, T> {
+        Visited { pinned: self, entry }
     }
 
     #[inline(always)]

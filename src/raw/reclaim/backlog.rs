@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use super::epoch::{Epochs, Ticket};
 use super::hazard::Holds;
-use super::retired::{Allocation, Dead};
+use super::retired::{Allocation, Retired};
 use crate::sizes::{SMALL_ALLOCATION_BYTES, STREAM_WRITES};
 use crate::sync::now;
 
@@ -20,9 +20,9 @@ const STREAM_GAP: Duration = Duration::from_micros(4);
 #[derive(Default)]
 pub(super) struct Backlog {
     /// Entries with no ticket yet.
-    pub(super) unsealed: Vec<Dead>,
+    pub(super) unsealed: Vec<Retired>,
     /// Oldest first, as are the allocations.
-    batches: VecDeque<(Ticket, Vec<Dead>)>,
+    batches: VecDeque<(Ticket, Vec<Retired>)>,
     /// Counts the calls of `add_list`, by which a sweep notices what its destructors remove.
     pub(super) lists: u64,
     /// The entries in all the batches.
@@ -33,13 +33,13 @@ pub(super) struct Backlog {
     /// The size of the allocations with no ticket yet.
     unsealed_bytes: usize,
     /// Entries that only their own hazard slots keep, and the latest ticket that any had.
-    pub(super) held: Vec<Dead>,
+    pub(super) held: Vec<Retired>,
     held_until: Ticket,
     /// The serial number of each sweep that is dropping entries, and how many it took.
     dropping: Vec<(u64, usize)>,
     pub(super) sweeps: u64,
     /// The slots of entries that have been dropped, which their owner has not taken back yet.
-    pub(super) vacated: Vec<Dead>,
+    pub(super) vacated: Vec<Retired>,
     /// Whether the next write should sweep, whatever its credit.
     pub(super) is_due: bool,
     /// Whether the last sweep found anything in a buffer, so that more may have been added.
@@ -50,11 +50,11 @@ pub(super) struct Backlog {
 }
 
 /// What one sweep is to drop and to free.
-pub(super) type Expired = (Vec<Dead>, Vec<Allocation>);
+pub(super) type Expired = (Vec<Retired>, Vec<Allocation>);
 
 impl Backlog {
     /// Returns whether entries are coming so fast that their writer should have a buffer.
-    pub(super) fn add_entry(&mut self, dead: Dead) -> bool {
+    pub(super) fn add_entry(&mut self, dead: Retired) -> bool {
         self.unsealed.push(dead);
         self.additions = (self.additions + 1) % STREAM_WRITES;
         self.additions == 0 && {
@@ -63,7 +63,7 @@ impl Backlog {
         }
     }
 
-    pub(super) fn add_list(&mut self, entries: Vec<Dead>) {
+    pub(super) fn add_list(&mut self, entries: Vec<Retired>) {
         join(&mut self.unsealed, entries);
         (self.is_due, self.lists) = (true, self.lists + 1);
     }
@@ -138,7 +138,7 @@ impl Backlog {
     }
 
     /// Ends a sweep, and takes the slots that it could not give back. Returns `lists`.
-    pub(super) fn finish(&mut self, serial: Option<u64>, vacated: Vec<Dead>) -> u64 {
+    pub(super) fn finish(&mut self, serial: Option<u64>, vacated: Vec<Retired>) -> u64 {
         self.dropping.retain(|&(other, _)| Some(other) != serial);
         join(&mut self.vacated, vacated);
         self.lists
@@ -162,7 +162,7 @@ impl Backlog {
     }
 
     /// Takes out every entry, when the map has no other user.
-    pub(super) fn take_all(&mut self) -> Vec<Dead> {
+    pub(super) fn take_all(&mut self) -> Vec<Retired> {
         let batches = self.batches.drain(..).flat_map(|(_, batch)| batch);
         self.held.drain(..).chain(batches).chain(self.unsealed.drain(..)).collect()
     }
@@ -183,16 +183,16 @@ impl Backlog {
     pub(super) fn heap_bytes(&self) -> usize {
         let lists = self.batches.iter().map(|(_, batch)| batch);
         let lists = lists.chain([&self.unsealed, &self.held, &self.vacated]);
-        lists.map(Vec::capacity).sum::<usize>() * size_of::<Dead>()
+        lists.map(Vec::capacity).sum::<usize>() * size_of::<Retired>()
             + self.allocations.iter().map(|(_, it)| it.bytes).sum::<usize>()
-            + self.batches.capacity() * size_of::<(Ticket, Vec<Dead>)>()
+            + self.batches.capacity() * size_of::<(Ticket, Vec<Retired>)>()
             + self.allocations.capacity() * size_of::<(Ticket, Allocation)>()
             + self.dropping.capacity() * size_of::<(u64, usize)>()
     }
 }
 
 /// Adds `more` to `list`, in any order, by copying the shorter.
-pub(super) fn join(list: &mut Vec<Dead>, mut more: Vec<Dead>) {
+pub(super) fn join(list: &mut Vec<Retired>, mut more: Vec<Retired>) {
     if more.len() > list.len() {
         mem::swap(list, &mut more);
     }

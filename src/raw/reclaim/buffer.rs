@@ -10,7 +10,7 @@ use std::sync::OnceLock;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use super::lease::OwnSeat;
-use super::retired::Dead;
+use super::retired::Retired;
 use crate::sizes::BATCH;
 use crate::sync::{AtomicPtr, AtomicU64, AtomicUsize};
 
@@ -38,7 +38,12 @@ impl Buffers {
     /// Adds an entry to this thread's buffer, if there is one and its new length is within
     /// `lengths`, which must include nothing above `BATCH`. Returns that length.
     #[inline(always)]
-    pub(super) fn push(&self, seat: OwnSeat, dead: Dead, lengths: Range<usize>) -> Option<usize> {
+    pub(super) fn push(
+        &self,
+        seat: OwnSeat,
+        dead: Retired,
+        lengths: Range<usize>,
+    ) -> Option<usize> {
         let buffer = self.0.get()?.get(seat.0)?.get()?;
         // Relaxed: only the seat's owner stores it. Acquire: pairs with `take`.
         let (added, taken) = (buffer.added.load(Relaxed), buffer.taken.load(Acquire));
@@ -64,14 +69,14 @@ impl Buffers {
     /// Moves the entries out, and returns whether any buffer had some. One with fewer than
     /// `spare_below` that is still being added to is left alone: entries are dropped fastest by the
     /// thread that last touched them.
-    pub(super) fn take(&self, out: &mut Vec<Dead>, spare_below: usize) -> bool {
+    pub(super) fn take(&self, out: &mut Vec<Retired>, spare_below: usize) -> bool {
         self.iter().fold(false, |has_found, buffer| {
             // Acquire: pairs with `push`. Relaxed: it is stored only under the lock.
             let (added, taken) = (buffer.added.load(Acquire), buffer.taken.load(Relaxed));
             let len = added.wrapping_sub(taken);
             if len > 0 && (buffer.seen.swap(added, Relaxed) == added || len >= spare_below) {
                 let cells = (0..len).map(|at| &buffer.cells[taken.wrapping_add(at) % BATCH]);
-                out.extend(cells.map(|(entry, slot)| Dead {
+                out.extend(cells.map(|(entry, slot)| Retired {
                     entry: NonNull::new(entry.load(Relaxed)).expect("the cell was filled"),
                     slot: slot.load(Relaxed),
                 }));

@@ -20,7 +20,7 @@ pub(in crate::raw) struct Pin<'p> {
 impl Pin<'_> {
     /// Keeps an entry that was found under this pin beyond it. `map` is the one that was pinned.
     #[inline(always)]
-    pub(in crate::raw) fn hold<T>(&self, map: &MapId, entry: NonNull<T>) -> Hazard {
+    pub(in crate::raw) fn protect<T>(&self, map: &MapId, entry: NonNull<T>) -> Hazard {
         self.participant.fill(map.entries, entry.addr().get() as u64)
     }
 }
@@ -37,7 +37,7 @@ pub(in crate::raw) fn pinned<R>(map: &MapId, work: impl FnOnce(&Pin<'_>) -> R) -
 
 /// Keeps an entry beyond the lock or the map hold that protects it now (invariant 2).
 #[inline(always)]
-pub(in crate::raw) fn hold_entry<T>(map: &MapId, entry: NonNull<T>) -> Hazard {
+pub(in crate::raw) fn protect_entry<T>(map: &MapId, entry: NonNull<T>) -> Hazard {
     Lease::new(map.domain).participant().fill(map.entries, entry.addr().get() as u64)
 }
 
@@ -49,18 +49,18 @@ pub(in crate::raw) fn thread_holds_entry_of(map: &MapId) -> bool {
 
 /// An entry, or a part of one, in a map that is borrowed for `'m`. It is a pointer because the
 /// entry may be dropped as soon as the hazard is, which a reference in a field would not allow.
-pub(crate) struct Held<'m, T: ?Sized> {
+pub(crate) struct Protected<'m, T: ?Sized> {
     target: NonNull<T>,
     hazard: Hazard,
     map: PhantomData<&'m T>,
 }
 
 // SAFETY: it stands for a `&T`, and its hazard belongs to no thread.
-unsafe impl<T: Sync + ?Sized> Send for Held<'_, T> {}
+unsafe impl<T: Sync + ?Sized> Send for Protected<'_, T> {}
 // SAFETY: as above.
-unsafe impl<T: Sync + ?Sized> Sync for Held<'_, T> {}
+unsafe impl<T: Sync + ?Sized> Sync for Protected<'_, T> {}
 
-impl<'m, T: ?Sized> Held<'m, T> {
+impl<'m, T: ?Sized> Protected<'m, T> {
     /// # Safety
     ///
     /// `hazard` must name the entry and have been filled as invariant 2 asks, and the entry's map
@@ -81,18 +81,18 @@ impl<'m, T: ?Sized> Held<'m, T> {
     pub(crate) fn try_map<U: ?Sized>(
         self,
         project: impl FnOnce(&T) -> Option<&U>,
-    ) -> Result<Held<'m, U>, Self> {
+    ) -> Result<Protected<'m, U>, Self> {
         match project(self.get()).map(NonNull::from) {
-            Some(target) => Ok(Held { target, hazard: self.hazard, map: PhantomData }),
+            Some(target) => Ok(Protected { target, hazard: self.hazard, map: PhantomData }),
             None => Err(self),
         }
     }
 }
 
 /// While this lives, nothing that its holder can find in the map is dropped or freed.
-pub(in crate::raw) struct MapHold(Hazard);
+pub(in crate::raw) struct MapHazard(Hazard);
 
-impl MapHold {
+impl MapHazard {
     pub(in crate::raw) fn new(map: &MapId) -> Self {
         // A sweep that misses the slot has seen its ticket pass without waiting for this pin. The
         // pin then began too late to find what that ticket covers.

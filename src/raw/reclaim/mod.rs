@@ -4,7 +4,7 @@
 //!
 //! - by an epoch [`Pin`], for the length of one lookup;
 //! - by a [`Hazard`](hazard::Hazard) slot that names one entry, while a reference to it lives;
-//! - by a [`MapHold`], a slot that names a whole map from some moment on.
+//! - by a [`MapHazard`], a slot that names a whole map from some moment on.
 //!
 //! Pins and slots come from a [participant](participant::Participant), which a thread leases from
 //! the [domain](domain::Domain) that the map names. There are about as many as there are calls in
@@ -47,8 +47,8 @@ mod ticket;
 
 pub(super) use self::destroy::Destroyer;
 pub(super) use self::domain::MapId;
-pub(crate) use self::hold::Held;
-pub(super) use self::hold::{MapHold, Pin, hold_entry, pinned, thread_holds_entry_of};
-pub(super) use self::reclaimer::{Busy, Owner, Reclaimer};
+pub(crate) use self::hold::Protected;
+pub(super) use self::hold::{MapHazard, Pin, pinned, protect_entry};
+pub(super) use self::reclaimer::{Busy, EntryOwner, Reclaimer};
 pub(super) use self::reentry::{Activity, UnderWay};
-pub(super) use self::retired::{Allocation, Dead};
+pub(super) use self::retired::{Allocation, Retired};

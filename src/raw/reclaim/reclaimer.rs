@@ -7,10 +7,11 @@ use super::backlog::Backlog;
 use super::buffer::Buffers;
 use super::destroy::Destroyer;
 use super::domain::MapId;
+use super::hold::thread_holds_entry_of;
 use super::lease::{is_in_lookup, own_seat};
 use super::pace::{Pace, with_pace};
 use super::reentry::Activity;
-use super::retired::{Allocation, Dead};
+use super::retired::{Allocation, Retired};
 use super::sweep::{Cause, Sweep};
 use crate::error::{TryReserveError, try_grow};
 use crate::sizes::{BATCH, sweep_nesting};
@@ -32,8 +33,9 @@ pub(in crate::raw) enum Busy {
     Skip,
 }
 
-/// The map that a reclaimer serves.
-pub(in crate::raw) trait Owner {
+/// The map that a reclaimer serves, if it retires entries. One that retires only allocations passes
+/// `None` in its place.
+pub(in crate::raw) trait EntryOwner {
     /// Live entries.
     fn len(&self) -> usize;
 
@@ -43,14 +45,14 @@ pub(in crate::raw) trait Owner {
     /// # Safety
     ///
     /// Each must be an entry that this owner retired, which nothing may use now or later.
-    unsafe fn destroy(&self, entries: &[Dead], destroyer: &mut Destroyer);
+    unsafe fn destroy(&self, entries: &[Retired], destroyer: &mut Destroyer);
 
     /// Takes slots back, and leaves in the list those that it skips.
     ///
     /// # Safety
     ///
     /// Each must be a slot that this owner retired, whose entry has been dropped.
-    unsafe fn recycle(&self, slots: &mut Vec<Dead>, busy: Busy);
+    unsafe fn recycle(&self, slots: &mut Vec<Retired>, busy: Busy);
 }
 
 /// Holds one map's dead entries and unlinked allocations.
@@ -73,7 +75,7 @@ pub(super) struct Shared {
     pub(super) batch_limit: usize,
     pub(super) buffers: Buffers,
     _gap: u64,
-    /// Held by this map's writer that is advancing the epoch, so that the others can wait for it.
+    /// Protected by this map's writer that is advancing the epoch, so that the others can wait for it.
     pub(super) advancing: domain::Mutex<()>,
     /// Taken under a shard's lock or under none. No user code and no grace period runs under it.
     pub(super) backlog: Mutex<Backlog>,
@@ -109,7 +111,11 @@ impl Reclaimer {
     ///
     /// `owner` must be this reclaimer's. A `dead` entry must be its own, unlinked, and given up.
     #[inline(always)]
-    pub(in crate::raw) unsafe fn after_write(&self, owner: &dyn Owner, dead: Option<Dead>) {
+    pub(in crate::raw) unsafe fn after_write(
+        &self,
+        owner: Option<&dyn EntryOwner>,
+        dead: Option<Retired>,
+    ) {
         let status = self.shared.status.load(Relaxed);
         if dead.is_some() {
             self.batch_or_sweep(owner, status, dead);
@@ -123,7 +129,7 @@ impl Reclaimer {
     /// # Safety
     ///
     /// Each must be the owner's, unlinked, and given up.
-    pub(in crate::raw) unsafe fn retire_all(&self, entries: Vec<Dead>) {
+    pub(in crate::raw) unsafe fn retire_all(&self, entries: Vec<Retired>) {
         self.with_backlog(|backlog| backlog.add_list(entries));
     }
 
@@ -136,7 +142,7 @@ impl Reclaimer {
     }
 
     /// Takes out the vacated slots that are `wanted`.
-    pub(in crate::raw) fn take_vacated(&self, wanted: &dyn Fn(&Dead) -> bool) -> Vec<Dead> {
+    pub(in crate::raw) fn take_vacated(&self, wanted: &dyn Fn(&Retired) -> bool) -> Vec<Retired> {
         let mut taken = Vec::new();
         self.with_backlog(|it| (taken, it.vacated) = it.vacated.drain(..).partition(wanted));
         taken
@@ -152,9 +158,24 @@ impl Reclaimer {
     /// # Safety
     ///
     /// `owner` must be this reclaimer's.
-    pub(in crate::raw) unsafe fn after_bulk_write(&self, owner: &dyn Owner) {
+    pub(in crate::raw) unsafe fn after_bulk_write(&self, owner: Option<&dyn EntryOwner>) {
         if self.shared.status.load(Relaxed) != IDLE && self.may_sweep() {
             Sweep::new(self, owner, Cause::Credit, Busy::Skip).until_done(None);
+        }
+    }
+
+    /// As `after_bulk_write`, for the drop of an iterator that lends what it removes. One of its
+    /// items may be on its way out of a function, and a destructor's panic would then leak it.
+    ///
+    /// # Safety
+    ///
+    /// `owner` must be this reclaimer's.
+    pub(in crate::raw) unsafe fn after_lending_bulk_write(&self, owner: Option<&dyn EntryOwner>) {
+        if thread_holds_entry_of(&self.id) {
+            self.sweep_soon();
+        } else {
+            // SAFETY: the caller promises that the owner is this reclaimer's.
+            unsafe { self.after_bulk_write(owner) };
         }
     }
 
@@ -163,7 +184,11 @@ impl Reclaimer {
     /// # Safety
     ///
     /// `owner` must be this reclaimer's.
-    pub(in crate::raw) unsafe fn reclaim(&self, owner: &dyn Owner, shards: Busy) -> bool {
+    pub(in crate::raw) unsafe fn reclaim(
+        &self,
+        owner: Option<&dyn EntryOwner>,
+        shards: Busy,
+    ) -> bool {
         if !self.may_sweep() {
             self.sweep_soon();
             return self.footprint().0 == 0 && self.shared.backlog.lock().oldest().is_none();
@@ -172,7 +197,7 @@ impl Reclaimer {
     }
 
     /// Hands over every dead entry, when the map has no other user.
-    pub(in crate::raw) fn take_all(&mut self) -> Vec<Dead> {
+    pub(in crate::raw) fn take_all(&mut self) -> Vec<Retired> {
         let Shared { buffers, backlog, .. } = &mut *self.shared;
         buffers.take(&mut backlog.get_mut().unsealed, 0);
         backlog.get_mut().take_all()
@@ -192,12 +217,12 @@ impl Reclaimer {
 
     /// Ends a write that retired nothing, in a map that has something waiting.
     #[inline(never)]
-    fn help_sweep(&self, owner: &dyn Owner, status: u32) {
+    fn help_sweep(&self, owner: Option<&dyn EntryOwner>, status: u32) {
         self.batch_or_sweep(owner, status, None);
     }
 
     #[inline(always)]
-    fn batch_or_sweep(&self, owner: &dyn Owner, status: u32, dead: Option<Dead>) {
+    fn batch_or_sweep(&self, owner: Option<&dyn EntryOwner>, status: u32, dead: Option<Retired>) {
         if !self.joins_batch(status, dead) {
             self.after_unbatched_write(owner, status, dead);
         }
@@ -205,7 +230,7 @@ impl Reclaimer {
 
     /// Ends a write in the midst of a batch, with no clock and no lock. Returns whether it could.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn joins_batch(&self, status: u32, dead: Option<Dead>) -> bool {
+    fn joins_batch(&self, status: u32, dead: Option<Retired>) -> bool {
         let Shared { has_destructor, ref batch, .. } = *self.shared;
         // An entry that would be the first in its buffer may be a rare one, so it gets the clock.
         status == if has_destructor { WAITING } else { IDLE }
@@ -214,13 +239,18 @@ impl Reclaimer {
     }
 
     #[inline(always)]
-    fn buffer(&self, dead: Dead, lengths: Range<usize>) -> Option<usize> {
+    fn buffer(&self, dead: Retired, lengths: Range<usize>) -> Option<usize> {
         self.shared.buffers.push(own_seat(self.id.domain)?, dead, lengths)
     }
 
     #[cold]
     #[inline(never)]
-    fn after_unbatched_write(&self, owner: &dyn Owner, status: u32, mut dead: Option<Dead>) {
+    fn after_unbatched_write(
+        &self,
+        owner: Option<&dyn EntryOwner>,
+        status: u32,
+        mut dead: Option<Retired>,
+    ) {
         if !self.may_sweep() {
             // The sweep that is running this destructor, or else the next write, sees to it.
             return dead.into_iter().for_each(|it| self.with_backlog(|b| b.add_list(vec![it])));
@@ -238,7 +268,7 @@ impl Reclaimer {
     }
 
     /// Leaves an entry to a later sweep. Returns whether it has completed a batch.
-    fn put_off(&self, dead: Dead, status: u32) -> bool {
+    fn put_off(&self, dead: Retired, status: u32) -> bool {
         let Shared { has_destructor, ref buffers, ref batch, .. } = *self.shared;
         // Under an idle status, writes that retire nothing would overlook a destructor in a buffer.
         // They still do if a sweep is just finding all the buffers empty, until the next that does.

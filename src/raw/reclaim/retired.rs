@@ -4,7 +4,7 @@ use std::ptr::NonNull;
 
 /// An entry that has been unlinked.
 #[derive(Clone, Copy)]
-pub(in crate::raw) struct Dead {
+pub(in crate::raw) struct Retired {
     pub(in crate::raw) entry: NonNull<()>,
     /// Its owner's name for the entry's slot.
     pub(in crate::raw) slot: u64,

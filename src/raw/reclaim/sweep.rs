@@ -11,9 +11,9 @@ use super::backlog::join;
 use super::destroy::Destroyer;
 use super::epoch::Ticket;
 use super::pace::{slow_sweeps_to_confirm, with_pace};
-use super::reclaimer::{Busy, Owner, Reclaimer};
+use super::reclaimer::{Busy, EntryOwner, Reclaimer};
 use super::reentry::Activity;
-use super::retired::Dead;
+use super::retired::Retired;
 use crate::sync::{Patience, before_destructors, briefly, now};
 
 /// The most entries that one thread has taken out and not yet dropped, and that one write drops.
@@ -32,7 +32,7 @@ pub(super) enum Cause {
 /// One call's rounds.
 pub(super) struct Sweep<'s> {
     of: &'s Reclaimer,
-    owner: &'s dyn Owner,
+    owner: Option<&'s dyn EntryOwner>,
     cause: Cause,
     shards: Busy,
     destroyer: Destroyer,
@@ -54,13 +54,18 @@ struct Round {
 
 impl<'s> Sweep<'s> {
     /// `shards` says what to do about a locked shard that has slots to take back.
-    pub(super) fn new(of: &'s Reclaimer, owner: &'s dyn Owner, cause: Cause, shards: Busy) -> Self {
+    pub(super) fn new(
+        of: &'s Reclaimer,
+        owner: Option<&'s dyn EntryOwner>,
+        cause: Cause,
+        shards: Busy,
+    ) -> Self {
         let (destroyer, dropping, goal) = Default::default();
         Self { of, owner, cause, shards, destroyer, dropping, goal }
     }
 
     /// Ends a write to one key. The thread pays for the time from `start`, if there is one.
-    pub(super) fn for_write(mut self, start: Option<Instant>, dead: Option<Dead>) {
+    pub(super) fn for_write(mut self, start: Option<Instant>, dead: Option<Retired>) {
         let mut round = self.round(dead, ROUND);
         let (first, mut dropped) = (round.dropped, round.dropped);
         while round.has_more && dropped < DESTRUCTORS_PER_WRITE {
@@ -88,7 +93,12 @@ impl<'s> Sweep<'s> {
             if round.has_more {
                 // Destructors can remove no more than the map holds. Past that they are also
                 // inserting, and may never stop.
-                let most = || self.owner.len() + of.footprint().0 + round.dropped + 2 * ROUND;
+                let most = || {
+                    self.owner.map_or(0, EntryOwner::len)
+                        + of.footprint().0
+                        + round.dropped
+                        + 2 * ROUND
+                };
                 allowance = allowance.unwrap_or_else(most).checked_sub(round.dropped);
                 let Some(_) = allowance else { break false };
                 self.goal = None;
@@ -106,7 +116,7 @@ impl<'s> Sweep<'s> {
     }
 
     /// One grace period, one reading of the slots, and up to `limit` drops.
-    fn round(&mut self, dead: Option<Dead>, limit: usize) -> Round {
+    fn round(&mut self, dead: Option<Retired>, limit: usize) -> Round {
         let (of, owner, is_thorough) = (self.of, self.owner, self.cause == Cause::Credit);
         let (shared, domain) = (&*of.shared, of.id.domain);
         let mut backlog = shared.backlog.lock();
@@ -144,7 +154,8 @@ impl<'s> Sweep<'s> {
         let (dropped, serial, lists) = (slots.len(), backlog.sweeps, backlog.lists);
         backlog.tried_until = backlog.tried_until.max(awaited);
         let has_leftovers = backlog.is_held_up() || !backlog.held.is_empty();
-        let recycles = is_thorough || backlog.vacated.len() + dropped >= owner.recycling_batch();
+        let recycles = is_thorough
+            || backlog.vacated.len() + dropped >= owner.map_or(0, EntryOwner::recycling_batch);
         let vacated = if recycles { mem::take(&mut backlog.vacated) } else { Vec::new() };
         of.publish_status(&backlog);
         drop((backlog, allocations));
@@ -153,7 +164,7 @@ impl<'s> Sweep<'s> {
             self.destroy(&slots);
         }
         join(&mut slots, vacated);
-        if recycles {
+        if let (true, Some(owner)) = (recycles, owner) {
             // SAFETY: their entries have been dropped, and they have left the backlog.
             unsafe { owner.recycle(&mut slots, self.shards) };
         }
@@ -163,14 +174,15 @@ impl<'s> Sweep<'s> {
     }
 
     /// Runs the destructors of entries that have expired, and notes whether they were slow.
-    fn destroy(&mut self, entries: &[Dead]) {
+    fn destroy(&mut self, entries: &[Retired]) {
+        let Some(owner) = self.owner else { return };
         // A destructor's own writes are left to this sweep's next round, or a chain of destructors
         // that each remove an entry would overflow the stack.
         let _sweeping = Activity::sweeping(&*self.of.shared).begin();
         before_destructors();
         let start = now();
         // SAFETY: no pin and no slot can reach these, and they are this thread's alone.
-        unsafe { self.owner.destroy(entries, &mut self.destroyer) };
+        unsafe { owner.destroy(entries, &mut self.destroyer) };
         let time = start.zip(now()).map(|(start, end)| end - start).unwrap_or_default();
         self.dropping += time;
         let update = |old| slow_sweeps_to_confirm(old, time, entries.len());

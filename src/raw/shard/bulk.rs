@@ -5,7 +5,7 @@ use std::panic::{RefUnwindSafe, UnwindSafe};
 use super::UntypedShards;
 use super::locked::{Located, Locked};
 use super::state::dead;
-use crate::raw::reclaim::Dead;
+use crate::raw::reclaim::Retired;
 
 /// In an index of this many buckets, a few removals are much cheaper than a new table.
 const LARGE_INDEX: usize = 512;
@@ -13,7 +13,7 @@ const LARGE_INDEX: usize = 512;
 /// Entries that one call has unlinked, and retires together when this is flushed or dropped.
 pub(in crate::raw) struct Removals<'m> {
     map: &'m UntypedShards,
-    entries: Vec<Dead>,
+    entries: Vec<Retired>,
 }
 
 // SAFETY: it follows none of its addresses, and uses the shards only to reach their reclaimer,

@@ -9,7 +9,6 @@ use std::ops::{Deref, DerefMut};
 use std::ptr::{self, NonNull};
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use super::tally::Tally;
 use crate::error::TryReserveError;
 use crate::raw::index::Pointers;
 use crate::raw::reclaim::{Activity, UnderWay};
@@ -21,7 +20,7 @@ struct Shard<S> {
     /// Live entries, at most 2^30. Stored under the lock and loaded without it, always Relaxed:
     /// nothing is read on the strength of it.
     len: AtomicU32,
-    tally: Tally,
+    spare: AtomicU32,
     state: Mutex<S>,
 }
 
@@ -66,8 +65,8 @@ impl<S: Default> Locks<S> {
         unsafe {
             let shard = NonNull::new(alloc::alloc(layout).cast::<Shard<S>>());
             let shard = shard.ok_or(TryReserveError::refused(layout))?.as_ptr();
-            let (len, tally) = (AtomicU32::new(0), Tally::new());
-            shard.write(Shard { len, tally, state: Mutex::new(S::default()) });
+            let (len, spare) = (AtomicU32::new(0), AtomicU32::new(0));
+            shard.write(Shard { len, spare, state: Mutex::new(S::default()) });
             let place = self.shards.get(number);
             // Release: pairs with `get`.
             if place.compare_exchange(ptr::null_mut(), shard, Release, Relaxed).is_err() {
@@ -158,10 +157,9 @@ impl<S> Locks<S> {
         self.get(number).map_or(0, |shard| shard.len.load(Relaxed) as usize)
     }
 
-    /// A shard's tally, unless it is not open.
     #[inline(always)]
-    pub(super) fn tally(&self, number: usize) -> Option<&Tally> {
-        Some(&self.get(number)?.tally)
+    pub(in crate::raw) fn spare_word(&self, number: usize) -> Option<&AtomicU32> {
+        Some(&self.get(number)?.spare)
     }
 
     pub(in crate::raw) fn len(&self) -> usize {

@@ -10,7 +10,7 @@ use super::state::{State, dead};
 use crate::error::TryReserveError;
 use crate::hash::Route;
 use crate::raw::index::{self, Found, Index, View, Wear};
-use crate::raw::reclaim::{Dead, Held, hold_entry};
+use crate::raw::reclaim::{Protected, Retired, protect_entry};
 use crate::raw::slab::{EntryId, Shape};
 use crate::sizes::LANES;
 use crate::sync::fence_after_unlock;
@@ -70,6 +70,26 @@ impl<'m, T> Locked<'m, T> {
         }
     }
 
+    pub(in crate::raw) fn remove_where(
+        &mut self,
+        is_unwanted: &dyn Fn(&T) -> bool,
+        removals: &mut super::Removals,
+    ) {
+        let Some(table) = self.table() else { return };
+        // SAFETY: the numbers are from this table, and the lock keeps their entries live.
+        let entries = table
+            .index()
+            .entries()
+            .map(|found| Located { found, entry: unsafe { table.address(found.id) } });
+        // SAFETY: as above.
+        let unwanted =
+            Vec::from_iter(entries.filter(|it| is_unwanted(unsafe { it.entry.as_ref() })));
+        for old in unwanted {
+            // SAFETY: it was found under this lock, and a removal moves no other entry.
+            unsafe { self.remove_into(old, removals) };
+        }
+    }
+
     #[inline(always)]
     pub(super) fn table(&self) -> Option<View<'_, T>> {
         // SAFETY: the shard is of a map whose entries are of type `T`.
@@ -82,10 +102,10 @@ impl<'m, T> Locked<'m, T> {
     ///
     /// The entry must be live in this shard.
     #[inline(always)]
-    pub(in crate::raw) unsafe fn hold(&self, entry: NonNull<T>) -> Held<'m, T> {
+    pub(in crate::raw) unsafe fn protect(&self, entry: NonNull<T>) -> Protected<'m, T> {
         // SAFETY: unlinking the entry takes this lock, so its ticket comes after the slot is
         // filled.
-        unsafe { Held::new(entry, hold_entry(self.map.id(), entry)) }
+        unsafe { Protected::new(entry, protect_entry(self.map.id(), entry)) }
     }
 
     /// Makes sure that `insert` can go ahead. This is the only part of an insertion that runs
@@ -167,7 +187,7 @@ impl<'m, T> Locked<'m, T> {
 
     /// The slot's bit is cleared first, so a thread that sees the entry gone also sees it dead.
     #[inline(always)]
-    pub(super) fn unlink(&mut self, old: Located<T>) -> Dead {
+    pub(super) fn unlink(&mut self, old: Located<T>) -> Retired {
         self.state.slab.kill(Self::SHAPE, old.found.id);
         let (index, wear) = self.index();
         index.remove(wear, old.found);

@@ -8,12 +8,10 @@ mod journal;
 mod lock;
 mod locked;
 mod recycle;
-mod replica;
 mod reserve;
 mod resize;
 mod sample;
 mod state;
-mod tally;
 mod walk;
 
 use std::marker::PhantomData;
@@ -26,13 +24,11 @@ pub(super) use self::journal::Claim;
 pub(super) use self::lock::{Guard, Locks};
 pub(super) use self::locked::{Located, Locked};
 use self::recycle::batch_limit;
-pub(super) use self::replica::Replica;
 pub(super) use self::reserve::{MAX_LEN, reserve_in_each, within_limit};
 use self::resize::{Reroute, by_runs};
 use self::state::State;
-pub(super) use self::tally::Tally;
 use super::index::Tables;
-use super::reclaim::{Busy, Dead, Destroyer, MapId, Owner, Reclaimer};
+use super::reclaim::{Busy, Destroyer, EntryOwner, MapId, Reclaimer, Retired};
 use super::slab::{Run, Shape};
 use crate::error::TryReserveError;
 use crate::hash::Route;
@@ -48,7 +44,7 @@ pub(super) struct Shards<T> {
 pub(super) struct UntypedShards {
     pub(super) tables: Tables,
     /// A power of two of them.
-    locks: Locks<State>,
+    pub(super) locks: Locks<State>,
     reclaimer: Reclaimer,
     shape: &'static Shape,
 }
@@ -98,11 +94,6 @@ impl UntypedShards {
     #[inline]
     pub(super) fn is_locked_by_this_thread(&self) -> bool {
         self.locks.is_held()
-    }
-
-    /// Locks and unlocks each open shard, so that its next holder sees what this thread has done.
-    pub(super) fn pass_through_each(&self) {
-        (0..self.count()).for_each(|number| drop(self.locks.lock(number)));
     }
 
     pub(super) fn footprint(&self) -> Footprint {
@@ -162,18 +153,21 @@ impl<T> Shards<T> {
     ///
     /// A `dead` entry must have been unlinked from this map by the caller.
     #[inline(always)]
-    unsafe fn after_write(&self, dead: Option<Dead>) {
+    unsafe fn after_write(&self, dead: Option<Retired>) {
         // SAFETY: the caller has unlinked the entry, and the reclaimer is this map's.
-        unsafe { self.reclaimer.after_write(self, dead) };
+        unsafe { self.reclaimer.after_write(Some(self), dead) };
     }
 
     /// Ends a call on the whole map. If it may not run destructors, the next write does.
-    pub(super) fn after_bulk_write(&self, may_destroy: bool) {
-        if may_destroy && !self.locks.is_held() {
-            // SAFETY: the reclaimer is this map's.
-            unsafe { self.reclaimer.after_bulk_write(self) };
-        } else {
+    pub(super) fn after_bulk_write(&self, is_lending: bool) {
+        if self.locks.is_held() {
             self.reclaimer.sweep_soon();
+        } else if is_lending {
+            // SAFETY: the reclaimer is this map's.
+            unsafe { self.reclaimer.after_lending_bulk_write(Some(self)) };
+        } else {
+            // SAFETY: the reclaimer is this map's.
+            unsafe { self.reclaimer.after_bulk_write(Some(self)) };
         }
     }
 
@@ -181,7 +175,7 @@ impl<T> Shards<T> {
     pub(super) fn reclaim(&self, shards: Busy) -> bool {
         self.forbid_reentry();
         // SAFETY: the reclaimer is this map's.
-        unsafe { self.reclaimer.reclaim(self, shards) }
+        unsafe { self.reclaimer.reclaim(Some(self), shards) }
     }
 
     /// Makes room for `additional` more entries. `reroute` hashes those that are there.

@@ -3,7 +3,7 @@
 use super::state::{State, id_of, shard_of};
 use super::{Shards, UntypedShards};
 use crate::raw::index;
-use crate::raw::reclaim::{Busy, Dead, Destroyer, Owner};
+use crate::raw::reclaim::{Busy, Destroyer, EntryOwner, Retired};
 use crate::raw::slab::Shape;
 use crate::sizes::BATCH;
 
@@ -15,7 +15,7 @@ pub(super) fn batch_limit(shape: Shape) -> usize {
     (256 * 1024 / shape.stride).clamp(1, BATCH)
 }
 
-impl<T> Owner for Shards<T> {
+impl<T> EntryOwner for Shards<T> {
     fn len(&self) -> usize {
         self.untyped.len()
     }
@@ -25,12 +25,12 @@ impl<T> Owner for Shards<T> {
         8 * self.locks.count().min(batch_limit(Shape::of::<T>()))
     }
 
-    unsafe fn destroy(&self, entries: &[Dead], destroyer: &mut Destroyer) {
+    unsafe fn destroy(&self, entries: &[Retired], destroyer: &mut Destroyer) {
         // SAFETY: the caller gives up entries that this map retired, and those are of type `T`.
         entries.iter().for_each(|dead| unsafe { destroyer.destroy(dead.entry.cast::<T>()) });
     }
 
-    unsafe fn recycle(&self, slots: &mut Vec<Dead>, busy: Busy) {
+    unsafe fn recycle(&self, slots: &mut Vec<Retired>, busy: Busy) {
         // SAFETY: the caller promises that this map retired the slots, and that they are empty.
         unsafe { self.untyped.take_back(slots, busy) };
     }
@@ -39,8 +39,8 @@ impl<T> Owner for Shards<T> {
 impl UntypedShards {
     /// # Safety
     ///
-    /// As for `Owner::recycle`.
-    unsafe fn take_back(&self, slots: &mut Vec<Dead>, busy: Busy) {
+    /// As for `EntryOwner::recycle`.
+    unsafe fn take_back(&self, slots: &mut Vec<Retired>, busy: Busy) {
         // A shard that was busy has often been unlocked by the time that the others are done.
         for _ in 0..2 {
             let grouped = group_by_shard(std::mem::take(slots), self.locks.count());
@@ -68,7 +68,7 @@ impl State {
     /// # Safety
     ///
     /// The slots must be this shard's, with their entries dropped, and be released only once.
-    pub(super) unsafe fn release(&mut self, shape: Shape, slots: &[Dead]) {
+    pub(super) unsafe fn release(&mut self, shape: Shape, slots: &[Retired]) {
         let (recent, keep) = (4 * batch_limit(shape), index::capacity(self.buckets()));
         let slots = slots.iter().map(|slot| (id_of(slot), slot.entry));
         // SAFETY: a dropped entry is out of every reader's reach, and the caller releases it once.
@@ -77,12 +77,12 @@ impl State {
 }
 
 /// A counting sort. With more than `GROUPS` shards, some of them stay mingled.
-fn group_by_shard(slots: Vec<Dead>, shards: usize) -> Vec<Dead> {
+fn group_by_shard(slots: Vec<Retired>, shards: usize) -> Vec<Retired> {
     // A call on the whole map leaves them in order.
     if slots.len() <= 2 || slots.is_sorted_by_key(shard_of) {
         return slots;
     }
-    let group = |slot: &Dead| shard_of(slot) as usize % GROUPS;
+    let group = |slot: &Retired| shard_of(slot) as usize % GROUPS;
     let mut next = [0_usize; GROUPS];
     slots.iter().for_each(|slot| next[group(slot)] += 1);
     next.iter_mut().take(shards).fold(0, |start, count| start + std::mem::replace(count, start));

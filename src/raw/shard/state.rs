@@ -5,7 +5,7 @@ use std::ptr::NonNull;
 use super::journal::Journal;
 use crate::hash::Route;
 use crate::raw::index::{Table, Wear};
-use crate::raw::reclaim::Dead;
+use crate::raw::reclaim::Retired;
 use crate::raw::slab::{EntryId, Shape, Slab};
 
 /// What a shard's writers change. Readers never come here: they start from the map's `Tables`.
@@ -13,7 +13,7 @@ use crate::raw::slab::{EntryId, Shape, Slab};
 /// The fields are ordered so that an ordinary write dirties only the lock's cache line, and the
 /// whole shard takes two.
 #[repr(C)]
-pub(super) struct State {
+pub(in crate::raw) struct State {
     pub(super) wear: Wear,
     /// The chunk in which an iterator last found its first entry.
     pub(super) last_found: u32,
@@ -73,16 +73,16 @@ impl State {
 
 /// The record of a dead entry, whose slot is named by its shard and its number there.
 #[inline(always)]
-pub(super) fn dead(shard: u32, id: EntryId, entry: NonNull<()>) -> Dead {
-    Dead { entry, slot: u64::from(shard) << 32 | u64::from(id.to_bits()) }
+pub(super) fn dead(shard: u32, id: EntryId, entry: NonNull<()>) -> Retired {
+    Retired { entry, slot: u64::from(shard) << 32 | u64::from(id.to_bits()) }
 }
 
 #[inline(always)]
-pub(super) fn shard_of(dead: &Dead) -> u32 {
+pub(super) fn shard_of(dead: &Retired) -> u32 {
     (dead.slot >> 32) as u32
 }
 
 #[inline(always)]
-pub(super) fn id_of(dead: &Dead) -> EntryId {
+pub(super) fn id_of(dead: &Retired) -> EntryId {
     EntryId::from_bits(dead.slot as u32).expect("it was made from a number")
 }

@@ -159,43 +159,6 @@ impl Chunk {
         Some((run * RUN_LEN, free))
     }
 
-    /// # Safety
-    ///
-    /// See `Slab::copy_run`.
-    #[inline]
-    pub(super) unsafe fn copy_run<T>(
-        &mut self,
-        offset: usize,
-        mut run: Run,
-        duplicate: impl Fn(&T) -> Option<T>,
-    ) -> bool {
-        /// Marks the slots that were filled as live, even if `duplicate` panics.
-        struct Filled<'c>(&'c mut Chunk, usize, u64);
-
-        impl Drop for Filled<'_> {
-            #[inline]
-            fn drop(&mut self) {
-                let Self(chunk, offset, filled) = self;
-                let bits = chunk.bits_of(*offset);
-                bits.live.store(*filled, Relaxed);
-                bits.free.set(bits.free.get() & !*filled);
-                chunk.free -= filled.count_ones() as u16;
-            }
-        }
-
-        let start = self.start;
-        let mut filled = Filled(self, offset, 0);
-        // SAFETY: the original is in its slot, and the same place here exists and is free.
-        unsafe {
-            while let Some((place, original)) = run.next::<T>() {
-                let Some(copy) = duplicate(original.as_ref()) else { return false };
-                Shape::of::<T>().slot(start, offset + place).cast::<T>().write(copy);
-                filled.2 |= 1 << place;
-            }
-        }
-        true
-    }
-
     pub(super) fn clear_live(&mut self) {
         self.bits().iter().for_each(|bits| bits.live.store(0, Relaxed));
     }

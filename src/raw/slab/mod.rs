@@ -114,35 +114,6 @@ impl Slab {
         Ok(self.chunks[place].start())
     }
 
-    /// A slab with chunks of the same lengths in the same places, and no entries.
-    pub(super) fn empty_twin(&self, shape: Shape) -> Result<Self, TryReserveError> {
-        let twin = |chunk: &Chunk| {
-            if chunk.len() == 0 { Ok(Chunk::hole()) } else { Chunk::new(shape, chunk.len()) }
-        };
-        let mut chunks = Vec::with_capacity(self.chunks.len());
-        self.chunks.iter().try_for_each(|chunk| twin(chunk).map(|twin| chunks.push(twin)))?;
-        Ok(Self { chunks, slots: self.slots, ..Self::new() })
-    }
-
-    /// Fills the slots that are live in a twin's run with `duplicate`s, until that returns `None`.
-    /// Returns whether it never did.
-    ///
-    /// # Safety
-    ///
-    /// `first` and `run` must be from the twin's `runs_from`, with the run's entries, of type `T`,
-    /// still in their slots. Nothing but other runs may have been put into this slab.
-    #[inline]
-    pub(super) unsafe fn copy_run<T>(
-        &mut self,
-        first: EntryId,
-        run: Run,
-        duplicate: impl Fn(&T) -> Option<T>,
-    ) -> bool {
-        let shape = Shape::of::<T>();
-        // SAFETY: the caller promises that the run is the twin's, so this chunk has the same slots.
-        unsafe { self.chunks[first.chunk(shape)].copy_run(first.offset(shape), run, duplicate) }
-    }
-
     /// Finds `occupy` a slot to give. Returns whether there is one.
     #[inline(always)]
     pub(super) fn find_free_slot(&mut self, shape: Shape) -> bool {

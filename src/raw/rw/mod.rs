@@ -32,6 +32,7 @@ mod map;
 mod mapped;
 mod queue;
 mod search;
+mod tally;
 mod waiting;
 mod walk;
 mod whole;

@@ -29,14 +29,12 @@ impl<K, V> Frozen<K, V> {
         let is_match =
             |entry: &Lockable<K, V>| self.pair(entry).is_some_and(|(key, _)| is_key(key));
         // SAFETY: the map has no writer while `self` is borrowed, and the entry stays for as long.
-        self.pair(unsafe {
-            self.0.entries().shards.tables.view(route)?.find(route, is_match)?.as_ref()
-        })
+        self.pair(unsafe { self.0.entries().find_unpinned(route, is_match) }?)
     }
 
     pub(crate) fn iter(&self) -> impl Iterator<Item = (&K, &V)> {
         // SAFETY: the map has no writer while `self` is borrowed.
-        unsafe { self.0.entries().iter_unheld() }.filter_map(|entry| self.pair(entry))
+        unsafe { self.0.entries().iter_unpinned() }.filter_map(|entry| self.pair(entry))
     }
 
     #[cfg(feature = "rayon")]
@@ -45,12 +43,12 @@ impl<K, V> Frozen<K, V> {
     }
 
     /// See [`RawRwMap::duplicate`], which only reads this map.
-    pub(crate) fn duplicate(&self, routes_alike: bool, route: impl Fn(&K) -> Route) -> Self
+    pub(crate) fn duplicate(&self, route: impl Fn(&K) -> Route) -> Self
     where
         K: Eq + Clone,
         V: Clone,
     {
-        Self(self.0.duplicate(routes_alike, route))
+        Self(self.0.duplicate(route))
     }
 
     /// The pair in one of this map's entries. A leaked vacancy leaves one that has none.

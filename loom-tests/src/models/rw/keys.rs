@@ -5,9 +5,9 @@
 use std::ptr;
 use std::rc::Rc;
 
-use super::rw_map::{BOUND, Map, increment, map_with, replace};
-use super::rw_map_queue::poll_once;
-use super::{Watched, check, without_sweeps};
+use super::guards::{BOUND, Map, increment, map_with, replace};
+use super::queue::poll_once;
+use crate::models::{Watched, check, without_sweeps};
 use crate::rw_map::Entry;
 use crate::sync::parking::NAPS;
 

@@ -1,6 +1,6 @@
 //! Locking an entry that has been found, and turning the end of a [`Wait`] into a guard.
 //!
-//! The numbered invariants are in `raw/entry_lock/mod.rs`.
+//! The numbered invariants are in `raw/rw/mod.rs`.
 
 use std::future::poll_fn;
 use std::ptr::NonNull;
@@ -14,11 +14,11 @@ use super::map::RawRwMap;
 use super::waiting::{Outcome, Refusal, Wait, attempt};
 use super::word::{Manner, Share, Word};
 use crate::hash::Route;
-use crate::raw::Held;
+use crate::raw::Protected;
 
 /// An entry that is not locked. It may die, but its slot is not used again while this lives.
 pub(crate) struct Found<'m, K, V> {
-    pub(super) entry: Held<'m, Lockable<K, V>>,
+    pub(super) entry: Protected<'m, Lockable<K, V>>,
     pub(super) map: &'m RawRwMap<K, V>,
 }
 

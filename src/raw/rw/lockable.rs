@@ -1,6 +1,6 @@
 //! What an `RwMap` stores: a lock, and room for a key and a value.
 //!
-//! The numbered invariants are in `raw/entry_lock/mod.rs`.
+//! The numbered invariants are in `raw/rw/mod.rs`.
 
 use std::cell::UnsafeCell;
 use std::mem::MaybeUninit;

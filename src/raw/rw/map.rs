@@ -1,18 +1,18 @@
 //! The map of locked entries: what it is made of, its size and its end.
 //!
-//! The numbered invariants are in `raw/entry_lock/mod.rs`.
+//! The numbered invariants are in `raw/rw/mod.rs`.
 
 use std::mem::needs_drop;
 
 use super::found::Found;
 use super::lockable::Lockable;
 use super::queue::Queue;
+use super::tally::Tally;
 use super::walk::Walks;
 use crate::error::TryReserveError;
 use crate::hash::Route;
 use crate::raw::RawMap;
 use crate::raw::reclaim::Destroyer;
-use crate::raw::shard::Tally;
 
 pub(crate) struct RawRwMap<K, V> {
     pub(super) entries: Entries<K, V>,
@@ -41,12 +41,23 @@ impl<K, V> RawRwMap<K, V> {
     /// include entries that have none. A key is counted before it appears and uncounted after it
     /// has gone, so `len` misses no key that was present throughout.
     #[inline(always)]
-    pub(super) fn tally(&self, route: Route) -> &Tally {
-        self.entries().shards.tally(route)
+    pub(super) fn tally(&self, route: Route) -> Tally<'_> {
+        let word = self.entries().spare_word(self.entries().shard_of(route));
+        word.map_or_else(|| self.any_tally(), Tally)
+    }
+
+    /// For a key whose erratic `Hash` names a shard that is not open.
+    #[cold]
+    fn any_tally(&self) -> Tally<'_> {
+        self.tallies().next().expect("the key's entry is in some shard")
+    }
+
+    fn tallies(&self) -> impl Iterator<Item = Tally<'_>> {
+        (0..self.shard_count()).filter_map(|number| self.entries().spare_word(number)).map(Tally)
     }
 
     pub(crate) fn len(&self) -> usize {
-        self.entries().shards.total_tally()
+        self.tallies().map(|tally| tally.get()).sum::<i64>().try_into().unwrap_or(0)
     }
 
     pub(crate) fn is_empty(&self) -> bool {
@@ -114,7 +125,7 @@ impl<K, V> Drop for Entries<K, V> {
         if needs_drop::<(K, V)>() {
             let mut destroyer = Destroyer::default();
             // SAFETY: each linked entry is met once, and every guard borrowed the map.
-            self.0.shards.for_each_live(|entry| unsafe { entry.destroy_pair(&mut destroyer) });
+            self.0.for_each_live(|entry| unsafe { entry.destroy_pair(&mut destroyer) });
             destroyer.finish();
         }
     }

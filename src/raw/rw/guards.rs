@@ -1,6 +1,6 @@
 //! The guard that stands for a share of an entry's lock.
 //!
-//! The numbered invariants are in `raw/entry_lock/mod.rs`.
+//! The numbered invariants are in `raw/rw/mod.rs`.
 
 use std::cell::UnsafeCell;
 use std::marker::PhantomData;

@@ -5,7 +5,7 @@
 use std::hash::BuildHasherDefault;
 use std::rc::Rc;
 
-use super::{Identity, Lead, Watched, check};
+use crate::models::{Identity, Lead, Watched, check};
 use crate::rw_map::{Entry, RwMap};
 use crate::sync::parking::SLEEPS;
 

@@ -3,13 +3,10 @@
 use std::sync::atomic::Ordering::SeqCst;
 
 use super::found::Found;
-use super::guards::ReadGuard;
 use super::lockable::Lockable;
-use super::map::{Entries, RawRwMap, reroute};
+use super::map::{RawRwMap, reroute};
 use super::walk::Walks;
 use crate::hash::Route;
-use crate::raw::reclaim::Destroyer;
-use crate::raw::{Met, RawMap};
 use crate::stats::{Footprint, Stats};
 use crate::sync::fence;
 
@@ -38,16 +35,17 @@ impl<K, V> RawRwMap<K, V> {
     /// Moves a pair to the lowest free slot of its shard, unless it is in use or a walk is under
     /// way.
     fn pack(&self, entry: &Lockable<K, V>, route: impl Fn(&K) -> Route) {
-        let Some(route) = entry.view_key(entry.word.peek(), route) else { return };
-        let Some(place) = self.entries().occupied(route, entry.identity()) else { return };
-        let place = place.with_room();
+        let Some(at) = entry.view_key(entry.word.peek(), &route) else { return };
+        let Some(place) = self.entries().occupied(at, entry.identity()) else { return };
+        // SAFETY: an index is rebuilt from its shard's live entries, under that shard's lock.
+        let place = place.with_room(unsafe { reroute(route) });
         match (!self.walks.are_under_way()).then(|| entry.word.move_away()).flatten() {
             Some(state) => {
                 // SAFETY: the entry was present with no holder and no comparer, and can get none
                 // now. Its shard stays locked until the successor, which cannot fail, has taken its
                 // place.
                 let (key, value) = unsafe { (entry.key().read(), entry.value().read()) };
-                drop(place.replace(Lockable::new(state, key, Some(value))));
+                place.replace_in_room(Lockable::new(state, key, Some(value)));
             }
             None => place.leave(),
         }
@@ -69,41 +67,20 @@ impl<K, V> RawRwMap<K, V> {
 impl<K: Eq + Clone, V: Clone> RawRwMap<K, V> {
     /// Makes a map with a clone of each pair, each taken under its read lock.
     ///
-    /// `route` is the new map's. If that `routes_alike`, a shard is copied slot for slot. This
-    /// fails where an entry has no value or a clone differs from its key. Such a shard's pairs are
-    /// cloned again and inserted, and of two clones with equal keys the first stands.
-    pub(crate) fn duplicate(&self, routes_alike: bool, route: impl Fn(&K) -> Route) -> Self {
-        self.forbid_reentry();
-        let _walking = self.begin_walk();
-        let copies = Entries(RawMap::new(self.shard_count()));
-        let replicate = |entry: Met<'_, '_, _>| {
-            // SAFETY: it is shown the originals, which are this map's.
-            let guard: ReadGuard<'_, K, V> = unsafe { self.visit(entry) }?;
-            let (key, value) = (guard.key().clone(), guard.pair().1.clone());
-            let state = (key == *guard.key()).then(|| guard.entry().word.peek());
-            drop(guard);
-            Some(Lockable::new(state?, key, Some(value)))
-        };
-        // SAFETY: it is shown each entry of an abandoned copy once, and that copy was never linked.
-        let discard =
-            |entry: &Lockable<K, V>, to: &mut Destroyer| unsafe { entry.destroy_pair(to) };
-        let is_copied = |&shard: &usize| {
-            routes_alike && self.entries().replicate(shard, &copies.0, replicate, discard)
-        };
-        let left = Vec::from_iter((0..self.shard_count()).filter(|shard| !is_copied(shard)));
-
-        copies.0.shards.tally_every_entry();
-        let copy = Self::over(copies);
+    /// `route` is the new map's. Of two clones with equal keys, the first stands.
+    pub(crate) fn duplicate(&self, route: impl Fn(&K) -> Route) -> Self {
+        let mut walk = self.walk();
+        let copy = Self::new(self.shard_count());
         // For a few keys, the margin on every shard would cost more than growing does.
-        if left.len() == self.shard_count() && self.len() > 64 * self.shard_count() {
+        if self.len() > 64 * self.shard_count() {
             // It is only a hint. If the room is really needed, an insertion will fail.
             let _ = copy.try_reserve(self.len(), &route);
         }
-        for entry in left.into_iter().flat_map(|it| self.entries().iter_in_order(it..it + 1)) {
-            let guard: Option<ReadGuard<'_, K, V>> = Found { entry, map: self }.visit();
-            if let Some((key, value)) = guard.map(|it| (it.key().clone(), it.pair().1.clone())) {
-                drop(copy.add(route(&key), key, value, &route));
-            }
+        while let Some(guard) = walk.lock_next::<false>() {
+            let key = guard.key().clone();
+            let value = guard.pair().1.clone();
+            drop(guard);
+            drop(copy.add(route(&key), key, value, &route));
         }
         copy.after_bulk_write();
         copy

@@ -5,7 +5,7 @@
 
 use std::rc::Rc;
 
-use super::{Lead, Map, check, get, map_of, spawn};
+use crate::models::{Lead, Map, check, get, map_of, spawn};
 use crate::sizes::{SEATS, Seats};
 
 const BOUND: Option<usize> = Some(2);

@@ -8,7 +8,7 @@
 //! A removed entry can still be in the index, even beside a new one for its key, so every search
 //! passes over it.
 //!
-//! The numbered invariants are in `raw/entry_lock/mod.rs`.
+//! The numbered invariants are in `raw/rw/mod.rs`.
 
 use std::cell::Cell;
 use std::ptr::NonNull;
@@ -19,7 +19,7 @@ use super::lockable::Lockable;
 use super::map::RawRwMap;
 use super::word::{Share, State};
 use crate::hash::Route;
-use crate::raw::index::{AtHome, View};
+use crate::raw::map::{AtHome, TableView};
 
 /// What the quick search came to.
 pub(crate) enum Glance<G> {
@@ -118,7 +118,7 @@ impl<K, V> RawRwMap<K, V> {
 #[cold]
 #[inline(never)]
 fn lock_first_candidate<K, V>(
-    table: View<'_, Lockable<K, V>>,
+    table: TableView<'_, Lockable<K, V>>,
     route: Route,
     share: Share,
     may_spin: bool,

@@ -4,7 +4,7 @@
 //! [`Answer`] under that ticket and wakes it. Collecting the answer and giving up both take the
 //! same lock, so a waiter that gives up always learns of a lock that it was handed.
 //!
-//! The numbered invariants are in `raw/entry_lock/mod.rs`.
+//! The numbered invariants are in `raw/rw/mod.rs`.
 
 use std::collections::BTreeMap;
 use std::panic::{RefUnwindSafe, UnwindSafe};

@@ -1,6 +1,6 @@
 //! The changes that begin or end an entry's life, which keep the index and the count in step.
 //!
-//! The numbered invariants are in `raw/entry_lock/mod.rs`.
+//! The numbered invariants are in `raw/rw/mod.rs`.
 
 use std::cell::Cell;
 use std::mem::{self, ManuallyDrop};
@@ -12,7 +12,7 @@ use super::lockable::Lockable;
 use super::map::{RawRwMap, reroute};
 use super::word::{Share, State};
 use crate::hash::Route;
-use crate::raw::shard::Locked;
+use crate::raw::Place;
 
 /// The lock of an entry that has a key and no value. Dropping it gives the entry up.
 pub(crate) struct Vacancy<'m, K, V> {
@@ -73,11 +73,8 @@ impl<K: Eq, V> RawRwMap<K, V> {
         value: Option<V>,
         route_of: impl Fn(&K) -> Route,
     ) -> Result<NonNull<Lockable<K, V>>, (Found<'_, K, V>, K, Option<V>)> {
-        let shards = &self.entries().shards;
-        let shard = Locked::open(shards, shards.tables.shard_of(route));
-        let mut shard = shard.unwrap_or_else(|error| error.raise());
         let has_twin = Cell::new(false);
-        let rival = shard.find(route, |entry| {
+        let place = self.entries().entry(route, |entry| {
             if !entry.word.state().is_candidate(route) {
                 return false;
             }
@@ -89,21 +86,20 @@ impl<K: Eq, V> RawRwMap<K, V> {
             }
             is_equal
         });
-        if let Some(rival) = rival {
-            // SAFETY: the entry is live in the locked shard.
-            let entry = unsafe { shard.hold(rival.entry) };
-            shard.finish();
-            return Err((Found { entry, map: self }, key, value));
-        }
+        let place = match place {
+            Place::Occupied(rival) => {
+                return Err((Found { entry: rival.keep(), map: self }, key, value));
+            }
+            Place::Vacant(place) => place,
+        };
+        let make = || {
+            if value.is_some() {
+                self.tally(route).add(1);
+            }
+            Lockable::new(State::vacant(route, has_twin.get()), key, value)
+        };
         // SAFETY: an index is rebuilt from its shard's live entries, under this lock.
-        shard.prepare_insert(unsafe { reroute(route_of) });
-        if value.is_some() {
-            self.tally(route).add(1);
-        }
-        let entry =
-            shard.insert(route, Lockable::new(State::vacant(route, has_twin.get()), key, value));
-        shard.finish();
-        Ok(entry)
+        Ok(place.insert_with(unsafe { reroute(route_of) }, make, || ()))
     }
 }
 
@@ -180,7 +176,9 @@ impl<K, V> RawRwMap<K, V> {
         let wakeups = is_awaited.then(|| self.queue.bequeath(&entry.word, &|_| false));
         entry.word.disown_key();
         // Whichever shard has the entry, its next holder will see that the key is gone.
-        self.entries().shards.pass_through_each();
+        for number in 0..self.shard_count() {
+            self.entries().with_shard_locked(number, || ());
+        }
         // SAFETY: the entry is dead and shut, its comparers have left, and whoever locks a shard
         // from now on sees that it has no key.
         let key = unsafe { entry.key().read() };
@@ -255,7 +253,7 @@ impl<'m, K, V> Vacancy<'m, K, V> {
 
 impl<K, V> Drop for Vacancy<'_, K, V> {
     fn drop(&mut self) {
-        if self.map.entries().shards.is_locked_by_this_thread() {
+        if self.map.entries().is_locked_by_this_thread() {
             return self.abandon();
         }
         // SAFETY: it holds the entry's lock and no shard's, has no value, and is not used again.

@@ -3,7 +3,7 @@
 use std::rc::Rc;
 use std::time::Instant;
 
-use super::{Map, check, get, insert, map_of};
+use crate::models::{Map, check, get, insert, map_of};
 use crate::sync::STOPPED_CLOCK;
 
 /// Takes this thread far enough into a stream for its next write to go to its buffer.
@@ -21,7 +21,7 @@ fn another_thread_takes_what_is_in_a_buffer() {
         start_stream(&map);
         assert!(map.reclaim());
         let write = |map: &Map| assert!(map.discard_if(&1, |_, value| value.get() == 0));
-        super::Lead::First.race(&map, write, Map::reclaim);
+        crate::models::Lead::First.race(&map, write, Map::reclaim);
         let waiting = map.raw.footprint().retired;
         assert!(map.reclaim() && get(&map, 1).is_none());
         waiting
@@ -38,7 +38,7 @@ fn a_writer_fills_again_the_cells_that_a_sweep_has_taken() {
         assert!(map.reclaim());
         (0..3).for_each(|_| assert!(insert(&map, 1, 0).is_some()));
         let write = |map: &Map| (0..2).for_each(|_| assert!(insert(map, 1, 0).is_some()));
-        super::Lead::First.race(&map, write, Map::reclaim);
+        crate::models::Lead::First.race(&map, write, Map::reclaim);
         // Loom reports an entry that is lost or dropped twice.
         map.reclaim()
     });

@@ -6,7 +6,7 @@
 //! a cache which evicts its first item keeps the shards level. No entry moves while a walk is under
 //! way.
 //!
-//! The numbered invariants are in `raw/entry_lock/mod.rs`.
+//! The numbered invariants are in `raw/rw/mod.rs`.
 
 use std::mem::{ManuallyDrop, needs_drop};
 use std::ptr;
@@ -20,7 +20,7 @@ use super::map::RawRwMap;
 use super::word::{Manner, Share};
 use crate::hash::Route;
 use crate::raw::reclaim::Destroyer;
-use crate::raw::{HeldIter, IntoIter, Met};
+use crate::raw::{IntoIter, ProtectedIter, Visited};
 use crate::sync::AtomicU64;
 
 /// One walk, in a word whose lower bits name the shard at which they all start.
@@ -58,7 +58,7 @@ impl Drop for Walking {
 /// Every entry that was linked when its shard was reached.
 pub(crate) struct Walk<'m, K, V> {
     map: &'m RawRwMap<K, V>,
-    entries: HeldIter<'m, Lockable<K, V>>,
+    entries: ProtectedIter<'m, Lockable<K, V>>,
     /// `None` at the end.
     walking: Option<Walking>,
 }
@@ -80,7 +80,7 @@ impl<K, V> RawRwMap<K, V> {
         let mut start = 0;
         // Relaxed: the word is all that two walks share, and a shard's lock carries it to packing.
         let _ = self.walks.0.fetch_update(Relaxed, Relaxed, |old| {
-            let shared = if old < WALK { self.entries().shards.fullest() as u64 } else { old };
+            let shared = if old < WALK { self.entries().fullest_shard() as u64 } else { old };
             start = (shared % WALK) as usize;
             Some(shared + WALK)
         });
@@ -102,15 +102,15 @@ impl<K, V> RawRwMap<K, V> {
     #[inline(always)]
     pub(super) unsafe fn visit<'m, const WRITES: bool>(
         &'m self,
-        entry: Met<'_, 'm, Lockable<K, V>>,
+        entry: Visited<'_, 'm, Lockable<K, V>>,
     ) -> Option<Guard<'m, K, V, WRITES>> {
         #[cold]
         #[inline(never)]
         fn wait<'m, K, V, const WRITES: bool>(
             map: &'m RawRwMap<K, V>,
-            entry: Met<'_, 'm, Lockable<K, V>>,
+            entry: Visited<'_, 'm, Lockable<K, V>>,
         ) -> Option<Guard<'m, K, V, WRITES>> {
-            Found { entry: entry.hold(), map }.visit()
+            Found { entry: entry.protect(), map }.visit()
         }
 
         let word = &entry.get().word;

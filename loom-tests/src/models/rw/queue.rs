@@ -10,8 +10,8 @@ use std::task::{Context, Poll, Waker};
 
 use loom::future::block_on;
 
-use super::rw_map::{BOUND, Map, check_with_sleep, increment, map_with};
-use super::{Lead, Signal, Watched, check, without_sweeps};
+use super::guards::{BOUND, Map, check_with_sleep, increment, map_with};
+use crate::models::{Lead, Signal, Watched, check, without_sweeps};
 use crate::sync::AtomicU32;
 use crate::sync::parking::{NAPS, SLEEPS};
 

@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use equivalent::Equivalent;
 
-use super::{Lead, Map, Signal, Watched, check, get, insert, map_of, remove};
+use crate::models::{Lead, Map, Signal, Watched, check, get, insert, map_of, remove};
 
 const BOUND: Option<usize> = Some(2);
 

@@ -3,7 +3,7 @@
 
 use std::rc::Rc;
 
-use super::{Map, beside, check, insert, map_of, remove, spawn};
+use crate::models::{Map, beside, check, insert, map_of, remove, spawn};
 
 const BOUND: Option<usize> = Some(2);
 
@@ -84,7 +84,7 @@ fn overlapping_holds_of_the_map_starve_no_sweep() {
     check(BOUND, [false, true], |lead| {
         let map = map_of(2, &[1]);
         let older = Rc::new(unbounded(&map).pin());
-        let value: *const super::Watched = older.get(&1).unwrap();
+        let value: *const crate::models::Watched = older.get(&1).unwrap();
         assert!(insert(&map, 1, 1).is_some());
         let newer = unbounded(&map).pin();
         assert!(!map.reclaim());

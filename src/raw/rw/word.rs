@@ -383,7 +383,7 @@ mod tests {
     use futures_util::FutureExt;
 
     use super::*;
-    use crate::raw::entry_lock::RawRwMap;
+    use crate::raw::rw::RawRwMap;
 
     #[test]
     fn one_reader_too_many_panics_outside_the_queue_or_waits_in_it() {

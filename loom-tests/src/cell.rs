@@ -1,0 +1,3 @@
+//! Stands in for `src/sync/cell.rs`.
+
+pub(crate) use loom::cell::UnsafeCell;

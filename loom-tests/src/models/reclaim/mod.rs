@@ -1,0 +1,6 @@
+//! The models of reclamation.
+
+mod holds;
+mod pool;
+mod reclamation;
+mod streams;

@@ -1,0 +1,5 @@
+//! The models of `RwMap`.
+
+mod guards;
+mod keys;
+mod queue;
