@@ -132,8 +132,8 @@ pub fn reclaim_once<K, V, S>(map: &BrentMap<K, V, S>) -> bool {
 }
 
 /// Runs `test` while no other test that uses this runs. A lookup that is descheduled midway delays
-/// every map's drops, so a file that counts the drops of writes, or bytes, runs all its tests this
-/// way.
+/// every map's drops, so a program that counts the drops of writes, or bytes, runs all its tests
+/// this way.
 pub fn alone(test: impl FnOnce() + Send) {
     static TURN: Mutex<()> = Mutex::new(());
     let _turn = TURN.lock().unwrap_or_else(PoisonError::into_inner);
@@ -211,4 +211,28 @@ pub fn panic_message<R>(work: impl FnOnce() -> R) -> String {
     let panic = catch_unwind(AssertUnwindSafe(work)).err().expect("it should panic");
     let text = panic.downcast_ref::<&str>().map(|text| text.to_string());
     text.or_else(|| panic.downcast_ref::<String>().cloned()).unwrap_or_default()
+}
+
+pub fn sorted(keys: impl IntoIterator<Item = u64>) -> Vec<u64> {
+    let mut keys = Vec::from_iter(keys);
+    keys.sort_unstable();
+    keys
+}
+
+/// Has each of `threads` threads do `work`, one at a time, and runs `test` while they all sleep.
+pub fn after_each_has(threads: usize, work: impl Fn(u64) + Sync, test: impl FnOnce()) {
+    let (turn, gate) = (Mutex::new(()), Barrier::new(threads + 1));
+    let member = |number| {
+        let _sleep = hooks::finally(|| (0..2).for_each(|_| _ = gate.wait()));
+        let _turn = turn.lock().unwrap();
+        work(number);
+    };
+    thread::scope(|scope| {
+        let crowd = Vec::from_iter((0..threads as u64).map(|n| scope.spawn(move || member(n))));
+        gate.wait();
+        let dismiss = hooks::finally(|| _ = gate.wait());
+        test();
+        drop(dismiss);
+        crowd.into_iter().for_each(|thread| thread.join().unwrap());
+    });
 }
