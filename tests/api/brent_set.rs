@@ -9,7 +9,8 @@ use brentmap::BrentSet;
 
 #[test]
 fn a_set_keeps_the_first_of_equal_items() {
-    let (first, second) = (Arc::<str>::from("oak"), Arc::<str>::from("oak"));
+    let first = Arc::<str>::from("oak");
+    let second = Arc::<str>::from("oak");
     let mut set = BrentSet::new();
     assert!(set.insert(first.clone()) && !set.insert(second.clone()));
     set.extend([second.clone()]);
@@ -55,7 +56,8 @@ fn a_set_reserves_and_gives_back_memory() {
 
 #[test]
 fn racers_build_each_item_once_and_all_get_it() {
-    let (set, built) = (BrentSet::<Arc<str>>::new(), AtomicUsize::new(0));
+    let set = BrentSet::<Arc<str>>::new();
+    let built = AtomicUsize::new(0);
     let build = |text: &str| {
         built.fetch_add(1, SeqCst);
         Arc::from(text)

@@ -20,7 +20,9 @@ fn parallel_building_and_iteration_agree_with_the_serial_ones() {
 fn items_protect_their_entries_on_any_thread_and_after_the_iteration() {
     let census = Census::new();
     let map = sharded(1);
-    (0..10_000).for_each(|n| drop(map.insert(n, census.issue(n))));
+    for n in 0..10_000 {
+        map.insert(n, census.issue(n));
+    }
     let items: Vec<_> = map.par_iter().inspect(|entry| drop(map.remove(entry.key()))).collect();
     map.shrink_to_fit();
     assert!(map.is_empty() && !map.reclaim() && census.alive() == 10_000);

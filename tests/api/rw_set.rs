@@ -17,7 +17,8 @@ fn a_removal_waits_for_an_iterators_item_and_no_other_removal_does() {
     thread::scope(|scope| {
         let mut items: iter_set::Iter<'_, u32> = set.iter();
         let item = items.next().unwrap();
-        let (held, set) = (*item, &set);
+        let held = *item;
+        let set = &set;
         scope.spawn(move || [3 - held, held].map(|n| finish.send(set.remove(&n)).unwrap()));
         assert_eq!(finished.recv(), Ok(Some(3 - held)));
         assert!(finished.recv_timeout(Duration::from_millis(100)).is_err());
@@ -30,8 +31,10 @@ fn a_removal_waits_for_an_iterators_item_and_no_other_removal_does() {
 /// A registry of handles to things that their owners free as soon as `remove` returns.
 #[test]
 fn what_an_item_stands_for_is_not_freed_while_an_iterator_shows_it() {
-    let (handles, owners_left) = (DashSet::new(), AtomicUsize::new(2));
-    let (is_allocated, uses) = ([(); 2].map(|()| AtomicBool::new(false)), AtomicUsize::new(0));
+    let handles = DashSet::new();
+    let owners_left = AtomicUsize::new(2);
+    let is_allocated = [(); 2].map(|()| AtomicBool::new(false));
+    let uses = AtomicUsize::new(0);
     let own = |handle: usize| {
         while uses.load(SeqCst) < 500 {
             is_allocated[handle].store(true, SeqCst);
@@ -44,7 +47,9 @@ fn what_an_item_stands_for_is_not_freed_while_an_iterator_shows_it() {
     };
     let mut uses_after_free = 0;
     thread::scope(|scope| {
-        (0..2).for_each(|handle| _ = scope.spawn(move || own(handle)));
+        for handle in 0..2 {
+            scope.spawn(move || own(handle));
+        }
         while owners_left.load(SeqCst) > 0 {
             for handle in handles.iter() {
                 thread::yield_now();
@@ -60,12 +65,12 @@ fn what_an_item_stands_for_is_not_freed_while_an_iterator_shows_it() {
 #[test]
 fn a_removal_hands_back_the_only_copy_of_an_item_that_cannot_be_cloned() {
     #[derive(PartialEq, Eq, Hash)]
-    struct Ticket(Arc<u32>);
+    struct Token(Arc<u32>);
 
     let numbers = Vec::from_iter((0..1000).map(Arc::new));
-    let set: RwSet<_> = numbers.iter().map(|number| Ticket(Arc::clone(number))).collect();
+    let set: RwSet<_> = numbers.iter().map(|number| Token(Arc::clone(number))).collect();
     for number in &numbers {
-        let stored = set.remove(&Ticket(Arc::new(**number))).unwrap();
+        let stored = set.remove(&Token(Arc::new(**number))).unwrap();
         assert!(Arc::ptr_eq(&stored.0, number));
         drop(stored);
         assert_eq!(Arc::strong_count(number), 1);
@@ -74,7 +79,9 @@ fn a_removal_hands_back_the_only_copy_of_an_item_that_cannot_be_cloned() {
 
 #[test]
 fn each_item_is_new_to_one_racer_and_removed_by_one() {
-    let (set, added, removed) = (RwSet::new(), AtomicUsize::new(0), AtomicUsize::new(0));
+    let set = RwSet::new();
+    let added = AtomicUsize::new(0);
+    let removed = AtomicUsize::new(0);
     together(4, |_| _ = added.fetch_add((0..20_000).filter(|&n| set.insert(n)).count(), SeqCst));
     assert_eq!((added.into_inner(), set.len()), (20_000, 20_000));
     let remove = || (0..20_000).filter_map(|n| set.remove(&n)).count();
@@ -85,7 +92,8 @@ fn each_item_is_new_to_one_racer_and_removed_by_one() {
 #[test]
 fn debug_and_display_show_the_items() {
     let set = RwSet::from(["a"]);
-    let (found, listed) = (set.get("a").unwrap(), set.iter().next().unwrap());
+    let found = set.get("a").unwrap();
+    let listed = set.iter().next().unwrap();
     assert_eq!(format!("{set:?} {found:?} {listed:>2}"), r#"{"a"} "a"  a"#);
 }
 
@@ -98,8 +106,15 @@ fn the_stored_form_is_a_plain_sequence_whose_length_is_true_beside_a_writer() {
 
     let set = RwSet::<u64>::from_iter(0..100);
     thread::scope(|scope| {
-        let churn = |n: u64| (set.insert(n), set.remove(&(n.max(600) - 500)));
-        let writer = scope.spawn(move || (100..30_000).for_each(|n| _ = churn(n)));
+        let churn = |n: u64| {
+            set.insert(n);
+            set.remove(&(n.max(600) - 500));
+        };
+        let writer = scope.spawn(move || {
+            for n in 100..30_000 {
+                churn(n);
+            }
+        });
         while !writer.is_finished() {
             let bytes = postcard::to_stdvec(&set).unwrap();
             let (read, rest) = postcard::take_from_bytes::<Vec<u64>>(&bytes).unwrap();

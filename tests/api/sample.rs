@@ -18,7 +18,9 @@ trait Sampled: Default + Sync {
 
     fn of(keys: impl IntoIterator<Item = u64>) -> Self {
         let all = Self::default();
-        keys.into_iter().for_each(|key| all.add(key));
+        for key in keys {
+            all.add(key);
+        }
         all
     }
 }
@@ -55,7 +57,9 @@ fn is_even_after_churn<C: Sampled>() {
 fn is_even_after_thinning<C: Sampled>() {
     let all = C::of(0..30_000);
     for step in [100, 5000] {
-        (0..30_000).filter(|n| n % step != 0).for_each(|n| all.delete(n));
+        for n in (0..30_000).filter(|n| n % step != 0) {
+            all.delete(n);
+        }
         assert_even(&all, (0..30_000).step_by(step as usize));
     }
     all.shrink();
@@ -65,8 +69,12 @@ fn is_even_after_thinning<C: Sampled>() {
 fn is_none_just_when_empty<C: Sampled>() {
     let all = C::default();
     assert_eq!(all.pick(), None);
-    (0..1000).for_each(|n| all.add(n));
-    (1..1000).for_each(|n| all.delete(n));
+    for n in 0..1000 {
+        all.add(n);
+    }
+    for n in 1..1000 {
+        all.delete(n);
+    }
     assert_eq!(all.pick(), Some(0));
     all.delete(0);
     assert_eq!(all.pick(), None);
@@ -82,12 +90,17 @@ fn evicts_the_oldest_keys_of_a_cache<C: Sampled>() {
 }
 
 fn finds_a_key_beside_a_writer<C: Sampled>() {
-    let (all, done) = (C::of([0]), AtomicBool::new(false));
+    let all = C::of([0]);
+    let done = AtomicBool::new(false);
     thread::scope(|scope| {
         scope.spawn(|| {
             while !done.load(SeqCst) {
-                (1..100).for_each(|n| all.add(n));
-                (1..100).for_each(|n| all.delete(n));
+                for n in 1..100 {
+                    all.add(n);
+                }
+                for n in 1..100 {
+                    all.delete(n);
+                }
                 all.shrink();
             }
         });
@@ -152,8 +165,11 @@ fn keys_that_crowd_a_few_shards_and_buckets_are_as_likely_as_any() {
 
 #[test]
 fn a_sample_keeps_its_entry_and_no_other() {
-    let (census, map) = (Census::new(), sharded(4));
-    (0..100).for_each(|n| drop(map.insert(n, census.issue(n))));
+    let census = Census::new();
+    let map = sharded(4);
+    for n in 0..100 {
+        map.insert(n, census.issue(n));
+    }
     let entry = map.sample().unwrap();
     map.clear();
     assert!((0..100).any(|_| !map.reclaim() && census.alive() == 1));
@@ -171,6 +187,8 @@ fn keys_that_are_being_loaded_are_passed_over_without_waiting() {
     let map = RwMap::<u64, u8>::new();
     let _loading = Vec::from_iter((100..200).map(|key| map.entry(key)));
     assert!(map.sample().is_none());
-    (0..20).for_each(|key| map.add(key));
+    for key in 0..20 {
+        map.add(key);
+    }
     assert_even(&map, 0..20);
 }

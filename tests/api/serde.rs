@@ -58,11 +58,15 @@ fn locked_values_are_written_beside_writers_that_hold_two_keys_and_remove_others
             thread::yield_now();
             *map.get_mut(&fastrand::u64(50..100)).unwrap() += 1;
             *from -= 1;
-            map.take(&own).or_else(|| map.insert(own, 0));
+            if map.take(&own).is_none() {
+                map.insert(own, 0);
+            }
         }
     };
     let written: Vec<_> = thread::scope(|scope| {
-        (100..104).for_each(|own| _ = scope.spawn(move || transfer(own)));
+        for own in 100..104 {
+            scope.spawn(move || transfer(own));
+        }
         let written = (0..30).map(|_| postcard::to_stdvec(&map)).collect();
         done.store(true, SeqCst);
         written
@@ -79,7 +83,11 @@ fn a_guard_that_is_held_while_every_other_key_is_written_only_delays_the_writing
     let mut first = map.get_mut(&0).unwrap();
     let bytes = thread::scope(|scope| {
         let bytes = scope.spawn(|| postcard::to_stdvec(&map).unwrap());
-        (1..=50).for_each(|round| (1..3000).for_each(|n| _ = map.insert(n, round)));
+        for round in 1..=50 {
+            for n in 1..3000 {
+                map.insert(n, round);
+            }
+        }
         *first = 50;
         drop(first);
         bytes.join().unwrap()

@@ -10,7 +10,9 @@ fn a_table_fills_every_slot_and_then_gives_new_entries_back() {
     for size in [0, 1, 2, 13, 1000] {
         let mut table = BrentTable::with_capacity(size);
         assert!(table.is_empty());
-        (0..size).for_each(|n| assert_eq!(table.insert(n.to_string(), n), Ok(None)));
+        for n in 0..size {
+            assert_eq!(table.insert(n.to_string(), n), Ok(None));
+        }
         assert_eq!((table.len(), table.capacity(), table.iter().len()), (size, size, size));
         assert_eq!(table.insert("new".into(), 7), Err(Full { key: "new".into(), value: 7 }));
         for n in 0..size {
@@ -25,7 +27,9 @@ fn a_table_fills_every_slot_and_then_gives_new_entries_back() {
 
 fn fill<S: std::hash::BuildHasher + Default>(size: u64) -> brentmap::Stats {
     let mut table = BrentTable::with_capacity_and_hasher(size as usize, S::default());
-    (0..size).for_each(|n| assert_eq!(table.insert(n, n), Ok(None)));
+    for n in 0..size {
+        assert_eq!(table.insert(n, n), Ok(None));
+    }
     assert!((0..2 * size).all(|n| table.get(&n) == (n < size).then_some(&n)));
     table.stats()
 }

@@ -26,9 +26,11 @@ fn maps_are_equal_when_their_entries_are() {
 
 #[test]
 fn debug_and_display_show_the_contents() {
-    let (map, set) = (BrentMap::from([("a", 1)]), BrentSet::from(["a"]));
+    let map = BrentMap::from([("a", 1)]);
+    let set = BrentSet::from(["a"]);
     assert_eq!(format!("{map:?} {:?} {set:?}", map.pin()), r#"{"a": 1} {"a": 1} {"a"}"#);
-    let (entry, item) = (map.get("a").unwrap(), set.get("a").unwrap());
+    let entry = map.get("a").unwrap();
+    let item = set.get("a").unwrap();
     assert_eq!(
         format!("{entry:?} {entry:>2} {item:?} {item}"),
         r#"Ref { key: "a", value: 1 }  1 "a" a"#
@@ -45,8 +47,8 @@ const _: () = {
     shares::<(BrentMap<String, u8>, BrentSet<String>, BrentTable<String, u8>)>();
     shares::<(map::IntoIter<String, u8>, map::IterMut<'_, String, u8>, Stats, TryReserveError)>();
     shares::<(map::Ref<'_, String, u8>, map::Pinned<'_, String, u8>, set::Ref<'_, String>)>();
-    shares::<(map::Iter<'_, String, u8>, map::Drain<'_, String, u8>, map::Snapshot<'_, String, u8>)>(
-    );
+    shares::<(map::Iter<'_, String, u8>, map::Drain<'_, String, u8>)>();
+    shares::<map::Snapshot<'_, String, u8>>();
     shares::<(set::Iter<'_, String>, set::Drain<'_, String>)>();
     sends::<(BrentMap<u8, Cell<u8>>, map::IntoIter<u8, Cell<u8>>, map::IterMut<'_, u8, Cell<u8>>)>(
     );
@@ -59,15 +61,22 @@ const _: () = {
 fn a_clone_is_a_map_of_its_own_whatever_the_originals_shape() {
     let shapes: [fn(&BrentMap<u64, u64>); 4] = [
         |_| {},
-        |map| (0..20_000).step_by(9).for_each(|n| drop(map.remove(&n))),
+        |map| {
+            for n in (0..20_000).step_by(9) {
+                map.remove(&n);
+            }
+        },
         |map| map.retain(|n, _| n % 50 == 0),
         |map| map.reserve(200_000),
     ];
     for shape in shapes {
         let map = crate::common::sharded(4);
-        (0..20_000).for_each(|n| drop(map.insert(n, n)));
+        for n in 0..20_000 {
+            map.insert(n, n);
+        }
         shape(&map);
-        let (copy, len) = (map.clone(), map.len());
+        let copy = map.clone();
+        let len = map.len();
         assert!(copy == map && copy.stats().heap_bytes < 45 * len + 4000, "{}", copy.stats());
         map.clear();
         assert_eq!((0..40_000).filter(|&n| copy.insert(n, n).is_some()).count(), len);
@@ -85,7 +94,9 @@ fn a_clone_finds_keys_that_changed_when_they_were_cloned() {
         }
     }
     let map = crate::common::sharded(4);
-    (0..5000).for_each(|n| drop(map.insert(Serial(n), n)));
+    for n in 0..5000 {
+        map.insert(Serial(n), n);
+    }
     let copy = map.clone();
     assert!(
         copy.len() == 5000 && (0..5000).all(|n| copy.get_cloned(&Serial(n).clone()) == Some(n))

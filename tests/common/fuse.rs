@@ -129,7 +129,7 @@ pub trait Subject: Sized {
 
     fn script() -> impl Iterator<Item = (Step<Self>, u64)>;
 
-    /// The contents, after checking that the map is whole and that no hold on it was leaked.
+    /// The contents, after checking that the map is whole and that no reference to it was leaked.
     fn contents(&self) -> Contents;
 }
 
@@ -143,12 +143,14 @@ pub fn panic_at_every_call<M: Subject>(least_calls: impl IntoIterator<Item = (Ca
 
 /// Runs the script with one panic. Returns whether the script made enough calls to reach it.
 fn survives<M: Subject>(kind: Call, after: usize) -> bool {
-    let (map, mut model) = (M::empty(), Contents::new());
+    let map = M::empty();
+    let mut model = Contents::new();
     FUSE.set(Some((kind, after)));
     for ((operate, expect), key) in M::script() {
         if panics(|| operate(&map, key)) {
             // Each key is as it was before the step, or as the step would have left it.
-            let (before, found) = (model.clone(), map.contents());
+            let before = model.clone();
+            let found = map.contents();
             expect(&mut model, key);
             for key in before.keys().chain(model.keys()).chain(found.keys()) {
                 assert!([before.get(key), model.get(key)].contains(&found.get(key)));

@@ -35,8 +35,10 @@ impl<F> Hash for Midway<F> {
 
 impl<F: FnOnce()> Equivalent<u64> for Midway<F> {
     fn equivalent(&self, key: &u64) -> bool {
-        if let Some(act) = (self.0 == *key).then(|| self.1.take()).flatten() {
-            act();
+        if self.0 == *key {
+            if let Some(act) = self.1.take() {
+                act();
+            }
         }
         // The key is read again, so a checker notices if it has been freed meanwhile.
         self.0 == *std::hint::black_box(key)

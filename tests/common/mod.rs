@@ -98,7 +98,7 @@ impl<I: Iterator> Iterator for Boast<I> {
     }
 }
 
-/// The most dead entries that wait for each thread that writes a dense stream.
+/// The most retired entries that wait for each thread that writes a dense stream.
 pub const BOUND: usize = 512;
 
 /// A value that keeps its thread busy for this many microseconds when it is dropped.
@@ -111,7 +111,7 @@ impl Drop for SlowDrop {
     }
 }
 
-/// Waits long enough for this thread to afford a sweep or two. The sanitizers make them dear.
+/// Waits long enough for this thread to afford a sweep or two. The sanitizers make them slow.
 pub fn pause() {
     thread::sleep(Duration::from_millis(if cfg!(any(brentmap_asan, brentmap_tsan)) {
         25
@@ -154,7 +154,9 @@ pub fn together(threads: usize, work: impl Fn(u64) + Sync) {
     };
     thread::scope(|scope| {
         let all: Vec<_> = (0..threads as u64).map(|n| scope.spawn(move || run(n))).collect();
-        all.into_iter().for_each(|one| one.join().unwrap_or_else(|panic| resume_unwind(panic)));
+        for one in all {
+            one.join().unwrap_or_else(|panic| resume_unwind(panic));
+        }
     });
 }
 
@@ -189,7 +191,8 @@ pub fn among(threads: usize, test: impl FnOnce()) {
         }
     }
 
-    let (map, gate) = (numbers(1), Barrier::new(threads + 1));
+    let map = numbers(1);
+    let gate = Barrier::new(threads + 1);
     let sleep = || {
         let found = map.contains_key(&0);
         gate.wait();
@@ -221,9 +224,14 @@ pub fn sorted(keys: impl IntoIterator<Item = u64>) -> Vec<u64> {
 
 /// Has each of `threads` threads do `work`, one at a time, and runs `test` while they all sleep.
 pub fn after_each_has(threads: usize, work: impl Fn(u64) + Sync, test: impl FnOnce()) {
-    let (turn, gate) = (Mutex::new(()), Barrier::new(threads + 1));
+    let turn = Mutex::new(());
+    let gate = Barrier::new(threads + 1);
     let member = |number| {
-        let _sleep = hooks::finally(|| (0..2).for_each(|_| _ = gate.wait()));
+        let _sleep = hooks::finally(|| {
+            for _ in 0..2 {
+                gate.wait();
+            }
+        });
         let _turn = turn.lock().unwrap();
         work(number);
     };
@@ -233,6 +241,8 @@ pub fn after_each_has(threads: usize, work: impl Fn(u64) + Sync, test: impl FnOn
         let dismiss = hooks::finally(|| _ = gate.wait());
         test();
         drop(dismiss);
-        crowd.into_iter().for_each(|thread| thread.join().unwrap());
+        for thread in crowd {
+            thread.join().unwrap();
+        }
     });
 }

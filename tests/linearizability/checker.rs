@@ -17,7 +17,8 @@ pub struct Event {
 /// `threads` holds each thread's events in order. The key starts absent.
 pub fn is_linearizable(threads: &[Vec<Event>]) -> bool {
     let start = (vec![0; threads.len()], None);
-    let (mut tried, mut pending) = (HashSet::new(), vec![start]);
+    let mut tried = HashSet::new();
+    let mut pending = vec![start];
     while let Some((done, value)) = pending.pop() {
         let next = || (0..threads.len()).filter_map(|at| Some((at, threads[at].get(done[at])?)));
         // An operation can come next unless another ended before it began.

@@ -60,7 +60,9 @@ trait Subject: Sync {
 /// Returns the events by key and then by thread.
 fn record<M: Subject>(shards: usize, keys: u64) -> Vec<Vec<Vec<Event>>> {
     let threads = thread::available_parallelism().map_or(1, usize::from).min(8) * 2 + 2;
-    let (map, clock, start) = (M::with_shards(shards), AtomicU64::new(0), Barrier::new(threads));
+    let map = M::with_shards(shards);
+    let clock = AtomicU64::new(0);
+    let start = Barrier::new(threads);
     let run = || {
         let mut by_key = vec![Vec::new(); keys as usize];
         start.wait();

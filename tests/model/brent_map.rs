@@ -120,7 +120,9 @@ fn take<S: BuildHasher + Clone>(
         }
         Step::IterMut => {
             map.iter_mut().for_each(|(key, value)| *value ^= key);
-            model.iter_mut().for_each(|(key, value)| *value ^= key);
+            for (key, value) in model.iter_mut() {
+                *value ^= key;
+            }
         }
         Step::Reserve => {
             map.reserve(n as usize);
@@ -147,8 +149,11 @@ fn check<S: BuildHasher + Clone + Default>(seed: u8) {
         [&reads[..], &writes, &[Compute]].concat(),
         whole,
         |shards, script| {
-            let (mut map, mut model) = (sharded_with::<_, _, S>(shards), HashMap::new());
-            script.into_iter().for_each(|step| take(&mut map, &mut model, step));
+            let mut map = sharded_with::<_, _, S>(shards);
+            let mut model = HashMap::new();
+            for step in script {
+                take(&mut map, &mut model, step);
+            }
             assert_eq!(map.iter().count(), model.len());
             assert!(model.iter().all(|(key, value)| map.get_cloned(key) == Some(*value)));
             assert_eq!(HashMap::from_iter(map), model);

@@ -72,7 +72,9 @@ fn take<K: Plain, V: Plain, S: BuildHasher + Clone>(
     model: &mut HashMap<K, V>,
     (step, number, n): (Step, u64, u64),
 ) {
-    let (key, new, other) = (K::nth(number), V::nth(n % 5), V::nth(n / 5 % 5));
+    let key = K::nth(number);
+    let new = V::nth(n % 5);
+    let other = V::nth(n / 5 % 5);
     let old = model.get(&key).copied();
     let keys = (number..number + n / 2).map(K::nth);
     match step {
@@ -164,7 +166,9 @@ fn check<K: Plain, V: Plain, S: BuildHasher + Clone + Default>(seed: u8) {
     for_each_script(seed, 40, single, whole, |shards, script| {
         let mut map = InlineMap::<K, V>::builder().shards(shards).hasher(S::default()).build();
         let mut model = HashMap::new();
-        script.into_iter().for_each(|step| take(&mut map, &mut model, step));
+        for step in script {
+            take(&mut map, &mut model, step);
+        }
         assert!(model.iter().all(|(key, value)| map.get(key) == Some(*value)));
         let pairs = map.into_iter();
         assert_eq!((pairs.len(), HashMap::from_iter(pairs)), (model.len(), model));

@@ -15,7 +15,9 @@ use crate::common::{Census, Counted, alone, numbers, on_another_thread, panic_me
 fn a_static_map_works_in_thread_local_destructors() {
     static MAP: LazyLock<BrentMap<u64, u64>> = LazyLock::new(BrentMap::new);
     fn count() {
-        (0..300).for_each(|_| drop(MAP.upsert(0, |n| n.map_or(1, |n| n + 1))));
+        for _ in 0..300 {
+            MAP.upsert(0, |n| n.map_or(1, |n| n + 1));
+        }
         assert_eq!((MAP.iter().count(), MAP.pin().values().count()), (1, 1));
         MAP.pin().repin();
         assert!(MAP.reclaim());
@@ -44,7 +46,9 @@ fn an_item_outlives_its_iterator_even_after_the_threads_own_pin_is_gone() {
     }
     alone(|| {
         for made_in_time in [true, false] {
-            (0..2).for_each(|n| drop(MAP.insert(n, CENSUS.issue(n))));
+            for n in 0..2 {
+                MAP.insert(n, CENSUS.issue(n));
+            }
             on_another_thread(|| {
                 at_thread_exit(|| ());
                 let iter = Some(MAP.iter()).filter(|_| made_in_time);
@@ -64,7 +68,9 @@ fn clear_drops_its_entries_in_a_thread_local_destructor() {
     alone(|| {
         on_another_thread(|| {
             at_thread_exit(|| MAP.clear());
-            (0..5000).for_each(|n| drop(MAP.get_or_insert(n, CENSUS.issue(n))));
+            for n in 0..5000 {
+                MAP.get_or_insert(n, CENSUS.issue(n));
+            }
         });
         assert!(MAP.is_empty() && CENSUS.alive() <= 512);
     });
@@ -75,7 +81,11 @@ fn the_map_works_while_unwinding() {
     alone(|| {
         let map = numbers(0);
         panic_message(|| {
-            let _cleanup = finally(|| (0..2000).for_each(|n| drop(map.insert(n % 500, n))));
+            let _cleanup = finally(|| {
+                for n in 0..2000 {
+                    map.insert(n % 500, n);
+                }
+            });
             panic!("unwinding");
         });
         assert_eq!((map.len(), map.get_cloned(&0)), (500, Some(1500)));
@@ -102,7 +112,9 @@ fn thousands_of_short_lived_threads_share_a_map() {
 fn round_trip<V: PartialEq + Debug>(len: u8, value: impl Fn(u8) -> V) {
     let map = BrentMap::new();
     for _ in 0..4 {
-        (0..len).for_each(|n| drop(map.insert(n, value(n))));
+        for n in 0..len {
+            map.insert(n, value(n));
+        }
     }
     map.retain(|n, _| n % 2 == 0);
     map.shrink_to_fit();
@@ -139,7 +151,9 @@ fn entries_may_have_no_size_at_all() {
     }
     alone(|| {
         let map = BrentMap::with_capacity(100);
-        (0..3000).for_each(|n| assert_eq!(map.insert((), Nothing).is_some(), n > 0));
+        for n in 0..3000 {
+            assert_eq!(map.insert((), Nothing).is_some(), n > 0);
+        }
         assert_eq!((map.len(), map.iter().count(), map.stats().max_probes), (1, 1, 1));
         drop(map);
         assert_eq!(DROPS.load(SeqCst), 3000);
@@ -151,7 +165,9 @@ fn keys_and_values_may_borrow() {
     alone(|| {
         let text = String::from("to be or not to be");
         let map = BrentMap::new();
-        text.split(' ').for_each(|word| drop(map.insert(word, &text[..word.len()])));
+        for word in text.split(' ') {
+            map.insert(word, &text[..word.len()]);
+        }
         assert_eq!((map.len(), map.get_cloned("not")), (4, Some("to ")));
     });
 }
@@ -164,14 +180,16 @@ fn lookups_in_a_thread_local_destructor_take_no_memory() {
     static FOUND: AtomicUsize = AtomicUsize::new(0);
     fn look_up() {
         let _held = MAP.get(&0);
-        let (bytes, calls) = (thread_bytes(), thread_calls());
+        let bytes = thread_bytes();
+        let calls = thread_calls();
         FOUND.fetch_add((0..100_000).filter_map(|n| MAP.get(&(n % 100))).count(), SeqCst);
         BYTES.fetch_max(thread_bytes() - bytes, SeqCst);
         CALLS.fetch_max(thread_calls() - calls, SeqCst);
     }
     alone(|| {
         around_thread_exit(|| assert!(MAP.contains_key(&0)), look_up);
-        let (bytes, calls) = (BYTES.load(SeqCst), CALLS.load(SeqCst));
+        let bytes = BYTES.load(SeqCst);
+        let calls = CALLS.load(SeqCst);
         assert!(bytes < 16_384 && calls < 100, "{bytes} bytes more, in {calls} allocations");
         assert_eq!(FOUND.load(SeqCst), 200_000);
     });

@@ -124,7 +124,9 @@ fn a_ref_that_leaves_a_drain_is_not_leaked_by_a_destructor() {
     alone(|| {
         for replacements in 0..260 {
             let map = sharded(1);
-            (0..=replacements).for_each(|n| drop(map.insert(0, item(n))));
+            for n in 0..=replacements {
+                map.insert(0, item(n));
+            }
             FUSE.set(Some((Call::Drop, 0)));
             panics(|| drop(map.drain().last()));
             FUSE.set(None);
@@ -138,7 +140,8 @@ fn erratic_hashing_and_equality_cause_no_hang_and_no_leak() {
     alone(|| {
         fastrand::seed(8);
         for (shards, hashes) in [(1, 3), (1, 100), (8, 100), (8, u64::MAX)] {
-            let (map, key) = (sharded(shards), Erratic(hashes, 40));
+            let map = sharded(shards);
+            let key = Erratic(hashes, 40);
             for step in 0..20_000 {
                 match step % 1000 {
                     0 => map.retain(|_, _| fastrand::bool()),

@@ -44,8 +44,13 @@ fn stats_count_the_bytes_that_are_really_allocated() {
     measured(|| {
         let before = bytes_after(|| ());
         let map = sharded(8);
-        let after = bytes_after(|| (0..300_000_u64).for_each(|n| drop(map.insert(n % 200_000, n))));
-        let (real, counted) = (after - before, map.stats().heap_bytes as isize);
+        let after = bytes_after(|| {
+            for n in 0..300_000_u64 {
+                map.insert(n % 200_000, n);
+            }
+        });
+        let real = after - before;
+        let counted = map.stats().heap_bytes as isize;
         // The difference is the collector's queue, which belongs to no map.
         assert!((real - counted).abs() < 32_768, "{real} allocated, {counted} counted");
         assert!((bytes_after(|| drop(map)) - before).abs() < 32_768);
@@ -55,7 +60,8 @@ fn stats_count_the_bytes_that_are_really_allocated() {
 #[test]
 fn reads_do_not_allocate() {
     measured(|| {
-        let (map, keys) = (numbers(1000), Vec::from_iter(0..2000));
+        let map = numbers(1000);
+        let keys = Vec::from_iter(0..2000);
         let before = thread_calls();
         assert_eq!(map.pin().get_many(&keys).flatten().count(), 1000);
         assert_eq!(keys.iter().filter(|&key| map.contains_key(key)).count(), 1000);
@@ -68,7 +74,9 @@ fn churn_at_a_constant_size_keeps_memory_flat() {
     measured(|| {
         for len in [1, 20, 90, 1000, 5760, 40_000] {
             let map = sharded(1);
-            (0..len).for_each(|n| drop(map.insert(n, n)));
+            for n in 0..len {
+                map.insert(n, n);
+            }
             let mut oldest = 0_u64..;
             let mut churn = |turns| {
                 let bytes = bytes_after(|| {
@@ -79,7 +87,8 @@ fn churn_at_a_constant_size_keeps_memory_flat() {
                 });
                 (bytes, map.capacity())
             };
-            let (early, late) = (churn(20_000), churn(300_000));
+            let early = churn(20_000);
+            let late = churn(300_000);
             assert!(late.0 - early.0 < 32_768 && late.1 == early.1, "{len}: {early:?} {late:?}");
         }
     });
@@ -90,10 +99,14 @@ fn a_replaced_index_is_freed_by_later_writes_on_any_shard() {
     measured(|| {
         let map = sharded(64);
         let pinned = map.pin();
-        (0..100_000_u64).for_each(|n| drop(map.insert(n, n)));
+        for n in 0..100_000_u64 {
+            map.insert(n, n);
+        }
         drop(pinned);
         let held_back = map.stats().heap_bytes;
-        (0..100).for_each(|_| drop(map.insert(0, 0)));
+        for _ in 0..100 {
+            map.insert(0, 0);
+        }
         let after_writes = map.stats().heap_bytes;
         map.reclaim();
         assert!(after_writes + 500_000 < held_back);
@@ -106,7 +119,9 @@ fn shrinking_gives_nearly_everything_back() {
     measured(|| {
         let before = thread_bytes();
         let map = sharded(8);
-        (0..1_000_000_u64).for_each(|n| drop(map.insert(n, n)));
+        for n in 0..1_000_000_u64 {
+            map.insert(n, n);
+        }
         let full = thread_bytes() - before;
 
         map.retain(|n, _| n % 50_000 == 0);
@@ -115,7 +130,9 @@ fn shrinking_gives_nearly_everything_back() {
         assert!((0..20).all(|n| map.get_cloned(&(n * 50_000)) == Some(n * 50_000)));
 
         // The places of the freed chunks are used again.
-        (0..1_000_000).for_each(|n| drop(map.get_or_insert(n, n)));
+        for n in 0..1_000_000 {
+            map.get_or_insert(n, n);
+        }
         assert!(thread_bytes() - before < full + full / 20);
         assert_eq!(map.pin().iter().filter(|(key, value)| key == value).count(), 1_000_000);
 
@@ -135,7 +152,9 @@ fn a_map_with_capacity_takes_that_many_keys_without_allocating() {
                 let map = BrentMap::builder().shards(shards).capacity(capacity).build();
                 assert!(map.capacity() >= capacity);
                 let before = thread_calls();
-                (0..capacity).for_each(|n| drop(map.insert(n, n)));
+                for n in 0..capacity {
+                    map.insert(n, n);
+                }
                 assert_eq!(thread_calls(), before, "{capacity} in {shards} shards");
             }
         }
@@ -148,7 +167,9 @@ fn reserve_counts_from_the_present_length_and_clear_keeps_the_room() {
         let map = numbers(10_000);
         map.reserve(50_000);
         let capacity = map.capacity();
-        (10_000..60_000).for_each(|n| drop(map.insert(n, n)));
+        for n in 10_000..60_000 {
+            map.insert(n, n);
+        }
         map.clear();
         assert_eq!(map.capacity(), capacity);
     });
@@ -159,9 +180,13 @@ fn try_reserve_survives_the_failure_of_each_allocation() {
     measured(|| {
         let refusals = (0..).take_while(|&grants| {
             let map = sharded(2);
-            (0..100_u64).for_each(|n| drop(map.insert(n, n)));
+            for n in 0..100_u64 {
+                map.insert(n, n);
+            }
             let outcome = allocator::granting(grants, || map.try_reserve(3000));
-            (100..4000).for_each(|n| assert!(map.insert(n, n).is_none()));
+            for n in 100..4000 {
+                assert!(map.insert(n, n).is_none());
+            }
             assert!((0..4000).all(|n| map.get_cloned(&n) == Some(n)));
             outcome.is_err_and(|error| error.to_string().starts_with("out of memory"))
         });
@@ -184,7 +209,9 @@ fn threads_that_only_read_leave_nothing_behind() {
     measured(|| {
         let map = numbers(1);
         let before = process_bytes();
-        (0..3000).for_each(|_| assert!(on_another_thread(|| map.contains_key(&0))));
+        for _ in 0..3000 {
+            assert!(on_another_thread(|| map.contains_key(&0)));
+        }
         assert!(process_bytes() - before < 200_000, "{} bytes", process_bytes() - before);
     });
 }
@@ -197,7 +224,11 @@ fn what_piles_up_under_a_pin_in_a_later_group_goes_with_its_last_thread() {
             let _held = map.pin();
             stop();
         };
-        let visits = || (0..1000).for_each(|_| assert!(on_another_thread(|| map.contains_key(&0))));
+        let visits = || {
+            for _ in 0..1000 {
+                assert!(on_another_thread(|| map.contains_key(&0)));
+            }
+        };
         // With this thread they fill the first group, so the holder is the last to leave the
         // second.
         among(63, || {
@@ -212,7 +243,8 @@ fn what_piles_up_under_a_pin_in_a_later_group_goes_with_its_last_thread() {
 fn calling_reclaim_under_a_pin_piles_nothing_up() {
     measured(|| {
         let map = numbers(1);
-        let (_held, before) = (map.remove(&0), thread_bytes());
+        let _held = map.remove(&0);
+        let before = thread_bytes();
         assert!((0..10_000).all(|_| !map.reclaim()));
         assert!(thread_bytes() - before < 32_768);
     });
@@ -230,7 +262,11 @@ fn a_shard_that_is_never_found_unlocked_still_reuses_its_slots() {
         };
         std::thread::scope(|scope| {
             for _ in 0..4 {
-                scope.spawn(|| (0..400).for_each(|_| drop(map.update(&0, slowly))));
+                scope.spawn(|| {
+                    for _ in 0..400 {
+                        map.update(&0, slowly);
+                    }
+                });
             }
         });
         assert!(map.stats().heap_bytes < 1_000_000, "{}", map.stats());
@@ -250,7 +286,9 @@ fn unwritten_shards_cost_sixteen_bytes_and_three_pairs_little_more() {
         }
         let before = thread_bytes();
         let map = sharded(1);
-        (0..3_u64).for_each(|n| drop(map.insert(n, n)));
+        for n in 0..3_u64 {
+            map.insert(n, n);
+        }
         assert!(thread_bytes() - before <= 1100, "{} bytes", thread_bytes() - before);
     });
 }
@@ -260,7 +298,9 @@ const SURVIVORS: u64 = 5000;
 /// Every hundredth of many 40-byte entries.
 fn thinned() -> BrentMap<u64, [u64; 4]> {
     let map = sharded(8);
-    (0..100 * SURVIVORS).for_each(|n| drop(map.insert(n, [n; 4])));
+    for n in 0..100 * SURVIVORS {
+        map.insert(n, [n; 4]);
+    }
     map.retain(|n, _| n % 100 == 0);
     map
 }
@@ -271,19 +311,21 @@ fn bytes_for_each_survivor(map: &BrentMap<u64, [u64; 4]>) -> u64 {
 }
 
 #[test]
-fn updates_pack_scattered_survivors_together() {
+fn updates_compact_scattered_survivors() {
     measured(|| {
         let map = thinned();
         map.shrink_to_fit();
         assert!(bytes_for_each_survivor(&map) > 2000);
-        (0..2 * SURVIVORS).for_each(|n| drop(map.update(&(n % SURVIVORS * 100), |value| *value)));
+        for n in 0..2 * SURVIVORS {
+            map.update(&(n % SURVIVORS * 100), |value| *value);
+        }
         map.shrink_to_fit();
         assert!(bytes_for_each_survivor(&map) < 200, "{}", map.stats());
     });
 }
 
 #[test]
-fn compact_packs_them_at_once_and_a_ref_keeps_its_original() {
+fn compact_gathers_them_at_once_and_a_ref_keeps_its_original() {
     measured(|| {
         let map = thinned();
         let last = 100 * (SURVIVORS - 1);
@@ -301,10 +343,24 @@ fn compact_loses_no_update_and_hides_no_key() {
         let keys = || (0..SURVIVORS).map(|n| n * 100);
         let add_one = |key| drop(map.update(&key, |&[n, count, ..]| [n, count + 1, 0, 0]));
         std::thread::scope(|scope| {
-            scope.spawn(|| (0..5).for_each(|_| keys().rev().step_by(2).for_each(add_one)));
-            scope.spawn(|| (0..5).for_each(|_| keys().rev().step_by(2).for_each(add_one)));
+            scope.spawn(|| {
+                for _ in 0..5 {
+                    for n in keys().rev().step_by(2) {
+                        add_one(n);
+                    }
+                }
+            });
+            scope.spawn(|| {
+                for _ in 0..5 {
+                    for n in keys().rev().step_by(2) {
+                        add_one(n);
+                    }
+                }
+            });
             scope.spawn(|| assert!((0..10).all(|_| keys().all(|key| map.contains_key(&key)))));
-            (0..3).for_each(|_| map.compact());
+            for _ in 0..3 {
+                map.compact();
+            }
         });
         assert!(keys().all(|key| map.get(&key).unwrap()[1] == key + key / 100 % 2 * 10));
     });
@@ -314,14 +370,21 @@ fn compact_loses_no_update_and_hides_no_key() {
 fn clearing_a_few_entries_from_a_large_map_makes_no_new_index() {
     measured(|| {
         let map = sharded(1);
-        (0..100_000_u64).for_each(|n| drop(map.insert(n, n)));
+        for n in 0..100_000_u64 {
+            map.insert(n, n);
+        }
         map.clear();
         let capacity = map.capacity();
         for len in [1, 30, 100, 127, 128, 129, 5000, 30] {
-            (0..len).for_each(|n| assert!(map.insert(n, n).is_none()));
-            (0..len).step_by(3).for_each(|n| drop(map.insert(n, 0)));
-            // A hold keeps a replaced index where it can be counted.
-            let (pinned, before) = (map.pin(), thread_bytes());
+            for n in 0..len {
+                assert!(map.insert(n, n).is_none());
+            }
+            for n in (0..len).step_by(3) {
+                map.insert(n, 0);
+            }
+            // A `Pinned` keeps a replaced index where it can be counted.
+            let pinned = map.pin();
+            let before = thread_bytes();
             map.clear();
             assert!(len > 100 || thread_bytes() - before < 20_000, "{len} entries");
             assert!(map.is_empty() && pinned.iter().next().is_none() && map.capacity() == capacity);
@@ -334,7 +397,9 @@ fn clearing_a_few_entries_from_a_large_map_makes_no_new_index() {
 fn the_first_item_costs_a_bitmap_of_one_shard() {
     measured(|| {
         let map = sharded(8);
-        (0..500_000_u64).for_each(|n| drop(map.insert(n, n)));
+        for n in 0..500_000_u64 {
+            map.insert(n, n);
+        }
         map.get(&0).unwrap();
         let before = thread_bytes();
         let mut iter = map.iter();
@@ -347,10 +412,13 @@ fn the_first_item_costs_a_bitmap_of_one_shard() {
 fn taking_any_entry_costs_the_same_in_a_large_map() {
     measured(|| {
         let map = sharded(1);
-        (0..200_000_u64).for_each(|n| drop(map.insert(n, n)));
+        for n in 0..200_000_u64 {
+            map.insert(n, n);
+        }
         let mut taken = Vec::with_capacity(200_000);
         loop {
-            let (before, mut iter) = (thread_bytes(), map.iter());
+            let before = thread_bytes();
+            let mut iter = map.iter();
             let Some(entry) = iter.next() else { break };
             assert!(thread_bytes() - before < 1000);
             taken.push(*map.remove(entry.key()).unwrap());

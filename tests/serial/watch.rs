@@ -39,7 +39,9 @@ unsafe impl GlobalAlloc for Watched {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         PARTICIPANTS.fetch_add(is_participant(layout).into(), SeqCst);
         BAGS.set(BAGS.get() + usize::from(is_bag(layout)));
-        if UNTIL_STOP.replace(UNTIL_STOP.get().and_then(|left| left.checked_sub(1))) == Some(0) {
+        let until_stop = UNTIL_STOP.get();
+        UNTIL_STOP.set(until_stop.and_then(|left| left.checked_sub(1)));
+        if until_stop == Some(0) {
             IS_STOPPED.store(true, SeqCst);
             while IS_STOPPED.load(SeqCst) {
                 thread::sleep(Duration::from_micros(100));
@@ -90,12 +92,17 @@ pub fn stopped_at(n: usize, work: impl FnOnce() + Send, meanwhile: impl FnOnce()
             }
             thread::yield_now();
         }
-        let (_done, is_done) = mpsc::channel::<()>();
-        let other = scope.spawn(move || drop((meanwhile(), _done)));
+        let (done, is_done) = mpsc::channel::<()>();
+        let other = scope.spawn(move || {
+            meanwhile();
+            drop(done);
+        });
         let waited = is_done.recv_timeout(Duration::from_secs(30));
         assert_eq!(waited, Err(mpsc::RecvTimeoutError::Disconnected), "stuck at allocation {n}");
         IS_STOPPED.store(false, SeqCst);
-        [other, worker].into_iter().for_each(|thread| thread.join().unwrap());
+        for thread in [other, worker] {
+            thread.join().unwrap();
+        }
         true
     })
 }

@@ -14,7 +14,8 @@ fn race(work: impl Fn(u64) + Sync) {
     let start = Barrier::new(THREADS as usize);
     thread::scope(|scope| {
         for thread in 0..THREADS {
-            let (start, work) = (&start, &work);
+            let start = &start;
+            let work = &work;
             scope.spawn(move || {
                 start.wait();
                 work(thread);
@@ -25,7 +26,9 @@ fn race(work: impl Fn(u64) + Sync) {
 
 #[test]
 fn one_racer_makes_the_value_and_all_get_it() {
-    let (map, made, won) = (sharded(2), AtomicU64::new(0), AtomicU64::new(0));
+    let map = sharded(2);
+    let made = AtomicU64::new(0);
+    let won = AtomicU64::new(0);
     race(|thread| {
         for key in 0..10_000 {
             let entry = map.get_or_insert_with(key, || {
@@ -35,7 +38,9 @@ fn one_racer_makes_the_value_and_all_get_it() {
             assert_eq!(map.get_cloned(&key), Some(*entry));
             match map.try_insert(!key, thread) {
                 Ok(entry) => {
-                    assert_eq!((*entry, won.fetch_add(1, SeqCst) < 10_000), (thread, true))
+                    assert_eq!(*entry, thread);
+                    let earlier_wins = won.fetch_add(1, SeqCst);
+                    assert!(earlier_wins < 10_000);
                 }
                 Err(error) => {
                     assert!((error.key, error.value) == (!key, thread) && *error.current != thread)
@@ -48,7 +53,8 @@ fn one_racer_makes_the_value_and_all_get_it() {
 
 #[test]
 fn no_increment_is_lost_and_no_closure_is_run_again() {
-    let (map, calls) = (numbers(1), AtomicU64::new(0));
+    let map = numbers(1);
+    let calls = AtomicU64::new(0);
     let next = |n: &u64| {
         calls.fetch_add(1, SeqCst);
         n + 1
@@ -79,9 +85,8 @@ fn compute_reports_each_outcome() {
     assert!(matches!(compute(None, Op::Remove), Outcome::Absent));
     assert!(matches!(compute(None, Op::Put(1)), Outcome::Inserted(new) if *new == 1));
     assert!(matches!(compute(Some(1), Op::Keep), Outcome::Unchanged(same) if *same == 1));
-    assert!(
-        matches!(compute(Some(1), Op::Put(2)), Outcome::Replaced { old, new } if (*old, *new) == (1, 2))
-    );
+    let replaced = compute(Some(1), Op::Put(2));
+    assert!(matches!(replaced, Outcome::Replaced { old, new } if (*old, *new) == (1, 2)));
     assert!(matches!(compute(Some(2), Op::Remove), Outcome::Removed(old) if *old == 2));
     assert!(map.is_empty());
 }
@@ -102,7 +107,8 @@ const CLOSURES: [Method; 6] = [
 #[test]
 fn lookups_and_len_work_inside_a_closure() {
     for run in CLOSURES {
-        let (map, calls) = (numbers(100), AtomicU64::new(0));
+        let map = numbers(100);
+        let calls = AtomicU64::new(0);
         run(&map, &|| {
             assert!(
                 (0..100).all(|n| map.get_cloned(&n) == Some(n) && map.pin().get(&n) == Some(&n))
@@ -157,7 +163,9 @@ fn writing_or_iterating_inside_a_closure_panics_for_any_key_and_harms_nothing() 
 
 #[test]
 fn a_closure_may_write_to_other_maps_but_not_come_back_through_them() {
-    let (a, b, c) = (numbers(1), numbers(1), numbers(1));
+    let a = numbers(1);
+    let b = numbers(1);
+    let c = numbers(1);
     a.update(&0, |_| *b.update(&0, |_| *c.upsert(0, |_| 7)).unwrap() + *c.upsert(1, |_| 1));
     assert_eq!([&a, &b, &c].map(|map| *map.get(&0).unwrap()), [8, 7, 7]);
 

@@ -10,9 +10,13 @@ use crate::common::{Census, numbers};
 fn a_map_is_dropped_while_its_references_are_in_scope() {
     let census = Census::new();
     let map: BrentMap<_, _> = (0..100).map(|n| (n, census.issue(n))).collect();
-    let (entry, removed, pinned) = (map.get(&1).unwrap(), map.remove(&2), map.pin());
-    let (mut entries, mut values) = (map.iter(), map.iter().map(|entry| entry.0));
-    let (item, outcome) = (entries.next(), map.compute(3, |_| brentmap::Op::Remove));
+    let entry = map.get(&1).unwrap();
+    let removed = map.remove(&2);
+    let pinned = map.pin();
+    let mut entries = map.iter();
+    let mut values = map.iter().map(|entry| entry.0);
+    let item = entries.next();
+    let outcome = map.compute(3, |_| brentmap::Op::Remove);
     assert!(entry.0 == 1 && removed.is_some() && pinned.get(&2).is_none() && item.is_some());
     assert!(values.next().is_some() && matches!(outcome, brentmap::Outcome::Removed(_)));
     drop(map);
@@ -22,7 +26,9 @@ fn a_map_is_dropped_while_its_references_are_in_scope() {
 #[test]
 fn a_map_is_moved_and_changed_while_its_references_are_in_scope() {
     let mut map = numbers(100);
-    let (entry, pinned, mut entries) = (map.get(&1).unwrap(), map.pin(), map.iter());
+    let entry = map.get(&1).unwrap();
+    let pinned = map.pin();
+    let mut entries = map.iter();
     assert!(*entry == 1 && pinned.get(&2) == Some(&2) && entries.next().is_some());
     *map.get_mut(&1).unwrap() = 1001;
     let moved = std::thread::spawn(move || Box::new(map)).join().unwrap();
@@ -34,7 +40,9 @@ fn a_map_is_moved_and_changed_while_its_references_are_in_scope() {
 fn a_map_is_returned_while_its_references_are_in_scope() {
     fn build(census: &Census) -> BrentMap<u64, crate::common::Counted<'_>> {
         let map = BrentMap::from([(0, census.issue(0))]);
-        let (_entry, _pinned, _entries) = (map.get(&0), map.pin(), map.iter());
+        let _entry = map.get(&0);
+        let _pinned = map.pin();
+        let _entries = map.iter();
         map
     }
     let census = Census::new();
@@ -48,7 +56,8 @@ fn a_map_is_returned_while_its_references_are_in_scope() {
 fn a_set_is_moved_and_dropped_while_its_references_are_in_scope() {
     let item = Arc::new(1);
     let set = BrentSet::from([Arc::clone(&item)]);
-    let (found, mut items) = (set.get(&item).unwrap(), set.iter());
+    let found = set.get(&item).unwrap();
+    let mut items = set.iter();
     let first = items.next().unwrap();
     assert_eq!((**found, **first), (1, 1));
     let moved = Box::new(set);
@@ -69,7 +78,8 @@ fn references_are_declared_before_the_map_and_what_it_borrows() {
 #[test]
 fn methods_called_on_a_ref_reach_the_value() {
     let map = BrentMap::from([(0, String::from("b"))]);
-    let (text, other) = (map.get(&0).unwrap(), String::from("c"));
+    let text = map.get(&0).unwrap();
+    let other = String::from("c");
     let copy: String = text.clone();
     assert!(text.eq(&copy) && text.ne(&other) && text.lt(&other) && text.cmp(&other).is_lt());
     let bytes: &[u8] = text.as_ref();

@@ -22,7 +22,9 @@ fn insert_get_and_remove_report_the_entries_involved() {
 fn every_key_is_found_through_growth_at_any_shard_count() {
     for shards in [1, 3, 64, 65_536] {
         let map = sharded(shards);
-        (0..50_000_u64).for_each(|n| assert!(map.insert(n, !n).is_none()));
+        for n in 0..50_000_u64 {
+            assert!(map.insert(n, !n).is_none());
+        }
         assert_eq!(map.len(), 50_000);
         assert!((0..100_000).all(|n| map.get_cloned(&n) == (n < 50_000).then_some(!n)));
     }
@@ -85,7 +87,9 @@ fn with_room(map: BrentMap<u64, u64>) -> BrentMap<u64, u64> {
 #[test]
 fn get_many_draws_keys_ahead_only_in_a_large_map() {
     let drawn_for_one = |map: BrentMap<u64, u64>| {
-        let (keys, drawn, pinned) = ([0; 100], Cell::new(0), map.pin());
+        let keys = [0; 100];
+        let drawn = Cell::new(0);
+        let pinned = map.pin();
         let first = pinned.get_many(keys.iter().inspect(|_| drawn.set(drawn.get() + 1))).next();
         assert_eq!(first, Some(Some(&0)));
         drawn.get()
@@ -110,7 +114,8 @@ fn get_many_answers_in_order_for_any_number_of_keys() {
             }
             assert_eq!((answers.next(), answers.next()), (None, None));
 
-            let (mut answers, mut folded) = (pinned.get_many(&keys), Vec::new());
+            let mut answers = pinned.get_many(&keys);
+            let mut folded = Vec::new();
             folded.extend(answers.next());
             answers.for_each(|answer| folded.push(answer));
             assert!(folded.into_iter().eq(keys.iter().map(|key| pinned.get(key))));
@@ -120,7 +125,8 @@ fn get_many_answers_in_order_for_any_number_of_keys() {
 
 #[test]
 fn get_many_is_lazy_and_sees_writes_made_between_its_answers() {
-    let (map, drawn) = (with_room(numbers(1)), Cell::new(0));
+    let map = with_room(numbers(1));
+    let drawn = Cell::new(0);
     let pinned = map.pin();
     let mut answers =
         pinned.get_many(std::iter::repeat(&0).inspect(|_| drawn.set(drawn.get() + 1)));
@@ -139,7 +145,9 @@ fn get_many_sees_such_writes_to_keys_that_are_away_from_home() {
     // 184,320 keys fill this index to the point of growth.
     let map = crate::common::sharded(1);
     let keys = Vec::from_iter(0..184_320_u64);
-    keys.iter().for_each(|&key| drop(map.insert(key, key)));
+    for &key in &keys {
+        map.insert(key, key);
+    }
     assert!(map.stats().mean_probes > 1.05);
     let pinned = map.pin();
     let mut answers = pinned.get_many(&keys);

@@ -11,7 +11,8 @@ use crate::common::{Census, numbers, panic_message, sharded, sorted};
 #[test]
 fn every_way_to_iterate_yields_each_entry_once() {
     for len in [0, 1, 64, 5000] {
-        let (mut map, all) = (numbers(len), Vec::from_iter(0..len));
+        let mut map = numbers(len);
+        let all = Vec::from_iter(0..len);
         assert_eq!(sorted(map.iter().map(|entry| *entry.key())), all);
         assert_eq!(sorted(map.pin().keys().copied()), all);
         assert_eq!(sorted(map.pin().values().copied()), all);
@@ -19,7 +20,9 @@ fn every_way_to_iterate_yields_each_entry_once() {
         for (key, value) in &mut map {
             *value += key;
         }
-        all.iter().for_each(|key| *map.get_mut(key).unwrap() -= key);
+        for key in &all {
+            *map.get_mut(key).unwrap() -= key;
+        }
         assert!(map.get_mut(&len).is_none());
         assert_eq!(sorted(map.clone().drain().map(|entry| *entry)), all);
         assert_eq!(map.clone().into_iter().len(), all.len());
@@ -29,13 +32,20 @@ fn every_way_to_iterate_yields_each_entry_once() {
 
 #[test]
 fn resident_keys_come_exactly_once_while_a_writer_replaces_grows_and_shrinks() {
-    let (map, done) = (sharded(4), AtomicBool::new(false));
-    (0..1000_u64).for_each(|n| drop(map.insert(n, n)));
+    let map = sharded(4);
+    let done = AtomicBool::new(false);
+    for n in 0..1000_u64 {
+        map.insert(n, n);
+    }
     thread::scope(|scope| {
         scope.spawn(|| {
             for _ in 0..30 {
-                (0..8000).for_each(|n| drop(map.insert(n, n)));
-                (1000..8000).for_each(|n| drop(map.remove(&n)));
+                for n in 0..8000 {
+                    map.insert(n, n);
+                }
+                for n in 1000..8000 {
+                    map.remove(&n);
+                }
                 map.shrink_to_fit();
             }
             done.store(true, SeqCst);
@@ -78,10 +88,14 @@ fn racing_drains_hand_each_entry_to_one_of_them() {
 #[test]
 fn drain_yields_the_current_entry_and_leaves_what_it_did_not_reach() {
     let map = sharded(1);
-    (0..10).for_each(|n| drop(map.insert(n, 0)));
+    for n in 0..10 {
+        map.insert(n, 0);
+    }
     let mut drain = map.drain();
     let first = *drain.next().unwrap().key();
-    (0..10).filter(|&n| n != first).for_each(|n| drop(map.insert(n, 1)));
+    for n in (0..10).filter(|&n| n != first) {
+        map.insert(n, 1);
+    }
     assert!(drain.take(4).all(|entry| *entry == 1));
     assert_eq!(map.len(), 5);
 }
@@ -89,11 +103,15 @@ fn drain_yields_the_current_entry_and_leaves_what_it_did_not_reach() {
 #[test]
 fn retain_shows_current_values_and_spares_one_that_it_did_not_show() {
     let map = sharded(1);
-    (0..10).for_each(|n| drop(map.insert(n, 0)));
+    for n in 0..10 {
+        map.insert(n, 0);
+    }
     let mut shown = Vec::new();
     map.retain(|_, &value| {
         if shown.is_empty() {
-            (0..10).for_each(|n| drop(map.insert(n, 1)));
+            for n in 0..10 {
+                map.insert(n, 1);
+            }
         }
         shown.push(value);
         false
@@ -107,7 +125,9 @@ fn an_abandoned_into_iter_drops_the_rest() {
     for taken in [0, 1, 400, 1000] {
         let census = Census::new();
         let map = BrentMap::new();
-        (0..1300).for_each(|n| drop(map.insert(n % 1000, census.issue(n))));
+        for n in 0..1300 {
+            map.insert(n % 1000, census.issue(n));
+        }
         let kept: Vec<_> = map.into_iter().take(taken).collect();
         assert_eq!((kept.len(), census.alive()), (taken, taken));
     }
@@ -119,8 +139,11 @@ fn a_shard_is_seen_as_it_stood_at_the_first_item_whatever_follows() {
     let mut rng = fastrand::Rng::with_seed(3);
     for writes in (0..40).chain([5000]) {
         let map = sharded(1);
-        (0..3000_u64).for_each(|n| drop(map.insert(n, n)));
-        let (pinned, mut held) = (map.pin(), map.iter());
+        for n in 0..3000_u64 {
+            map.insert(n, n);
+        }
+        let pinned = map.pin();
+        let mut held = map.iter();
         let mut plain = pinned.values().copied();
         let firsts = [*held.next().unwrap(), plain.next().unwrap()];
         for _ in 0..writes {
@@ -141,7 +164,9 @@ fn a_shard_is_seen_as_it_stood_at_the_first_item_whatever_follows() {
 #[test]
 fn an_iterator_that_is_refused_inside_a_closure_loses_nothing() {
     let map = sharded(1);
-    (0..3000_u64).for_each(|n| drop(map.insert(n, n)));
+    for n in 0..3000_u64 {
+        map.insert(n, n);
+    }
     let mut values = map.iter().map(|entry| *entry);
     let first = values.next().unwrap();
     assert!(
@@ -153,7 +178,9 @@ fn an_iterator_that_is_refused_inside_a_closure_loses_nothing() {
 #[test]
 fn a_drain_of_plain_entries_that_stops_midway_gives_back_every_slot() {
     let map: BrentMap<u64, u64> = sharded(2);
-    (0..5000).for_each(|n| drop(map.insert(n, n)));
+    for n in 0..5000 {
+        map.insert(n, n);
+    }
     let mut drain = map.drain();
     let mut keys = Vec::from_iter(drain.by_ref().take(4000).map(|entry| *entry.key()));
     assert!(map.stats().retired > 0);

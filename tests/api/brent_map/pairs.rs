@@ -9,7 +9,8 @@ use crate::common::{panic_message, sharded};
 
 #[test]
 fn racers_build_each_key_once() {
-    let (map, built) = (sharded::<String, usize>(64), AtomicUsize::new(0));
+    let map = sharded::<String, usize>(64);
+    let built = AtomicUsize::new(0);
     let build = |text: &str| (text.to_owned(), built.fetch_add(1, SeqCst));
     let number = |n: u32| *map.get_or_insert_pair_with(n.to_string().as_str(), build);
     let [first, rest @ ..]: [Vec<_>; 4] = thread::scope(|scope| {

@@ -14,13 +14,17 @@ fn brimful<S: BuildHasher + Default>(
 ) -> BrentMap<u64, (), S> {
     let map = sharded_with(1);
     map.reserve(at_least);
-    (0..map.capacity() as u64).for_each(|n| drop(map.insert(key(n), ())));
+    for n in 0..map.capacity() as u64 {
+        map.insert(key(n), ());
+    }
     map
 }
 
 #[test]
 fn an_index_fills_past_ninety_percent_before_it_grows() {
-    let (map, mut slots, mut growths) = (sharded(1), 0, 0);
+    let map = sharded(1);
+    let mut slots = 0;
+    let mut growths = 0;
     for n in 0..100_000_u64 {
         let capacity = map.capacity();
         map.insert(n, ());
@@ -49,7 +53,9 @@ fn churn_at_any_constant_size_keeps_hits_short() {
     for (shards, len) in one_shard.into_iter().chain(eight_shards) {
         let map = sharded(shards);
         let mut keys: Vec<u64> = (0..len).collect();
-        keys.iter().for_each(|&key| drop(map.insert(key, ())));
+        for &key in &keys {
+            map.insert(key, ());
+        }
         let mut rng = fastrand::Rng::with_seed(len);
         for step in 0..10 * len.max(1000) {
             let old = std::mem::replace(&mut keys[rng.usize(..len as usize)], len + step);
@@ -67,7 +73,9 @@ fn churn_at_any_constant_size_keeps_hits_short() {
 
 /// Churns a shard of `len` keys, and returns the hashes made for each removal and insertion.
 fn hashes_per_turn<S: BuildHasher>(map: &BrentMap<Metered, (), S>, len: u64, turns: u64) -> u64 {
-    (0..len).for_each(|n| drop(map.insert(Metered(n), ())));
+    for n in 0..len {
+        map.insert(Metered(n), ());
+    }
     HASHES.set(0);
     for n in 0..turns {
         map.remove(&Metered(n)).unwrap();
@@ -97,7 +105,9 @@ fn a_hasher_that_no_rebuild_can_help_does_not_cause_endless_rebuilds() {
 #[test]
 fn a_constant_hasher_costs_one_comparison_for_each_entry() {
     let map = sharded_with::<_, _, Constant>(4);
-    (0..2000).for_each(|n| assert!(map.insert(Metered(n), n).is_none()));
+    for n in 0..2000 {
+        assert!(map.insert(Metered(n), n).is_none());
+    }
     assert!((0..2000).all(|n| map.get_cloned(&Metered(n)) == Some(n)));
     COMPARISONS.set(0);
     map.insert(Metered(2000), 0);
@@ -113,7 +123,9 @@ fn spreads_well<S: BuildHasher + Default>() {
         let map = sharded_with::<_, _, S>(16);
         map.reserve(21_000);
         let capacity = map.capacity();
-        (0..21_000).for_each(|n| drop(map.insert(n * stride, ())));
+        for n in 0..21_000 {
+            map.insert(n * stride, ());
+        }
         assert!(map.capacity() <= capacity + capacity / 16, "stride {stride} crowds the shards");
     }
 }

@@ -23,7 +23,9 @@ fn poll_resident_keys<S: BuildHasher + Default + Sync>(
     let waves = if cfg!(brentmap_tsan) { waves.div_ceil(30) } else { waves };
     let census = Census::new();
     let map = sharded_with::<_, _, S>(shards);
-    (0..residents).for_each(|key| drop(map.insert(key, census.issue(0))));
+    for key in 0..residents {
+        map.insert(key, census.issue(0));
+    }
     let floor: Vec<_> = (0..residents).map(|_| AtomicU64::new(0)).collect();
     let keys: Vec<_> = (0..residents).collect();
     let done = AtomicBool::new(false);
@@ -123,10 +125,13 @@ impl Hash for Slow {
 #[test]
 fn lookups_on_new_threads_finish_at_every_step_of_a_growth() {
     let map = Arc::new(sharded(1));
-    (0..90).for_each(|n| drop(map.insert(Slow(n), n)));
+    for n in 0..90 {
+        map.insert(Slow(n), n);
+    }
     assert_eq!(map.capacity(), 90);
 
-    let (shared, stops) = (map.clone(), Rc::new(Cell::new(0)));
+    let shared = map.clone();
+    let stops = Rc::new(Cell::new(0));
     let counter = stops.clone();
     ON_HASH.set(Some(Box::new(move || {
         counter.set(counter.get() + 1);
@@ -142,8 +147,10 @@ fn lookups_on_new_threads_finish_at_every_step_of_a_growth() {
 #[test]
 fn a_stopped_writer_holds_up_only_its_own_shard() {
     let map = sharded(65_536);
-    // The stopped shard has dead entries, whose slots the other writer's sweeps will want to free.
-    (0..100).for_each(|n| drop(map.insert(0, n)));
+    // The stopped shard has retired entries, whose slots the other writer's sweeps want to free.
+    for n in 0..100 {
+        map.insert(0, n);
+    }
     while_stopped(
         |stop| {
             map.update(&0, |_| {
@@ -152,7 +159,11 @@ fn a_stopped_writer_holds_up_only_its_own_shard() {
             });
         },
         // Enough writes to sweep many times, on a key that almost surely lies elsewhere.
-        || (0..5000).for_each(|n| drop(map.insert(1, n))),
+        || {
+            for n in 0..5000 {
+                map.insert(1, n);
+            }
+        },
     );
     assert_eq!(map.get_cloned(&1), Some(4999));
 }
@@ -179,7 +190,9 @@ fn an_entry_stays_where_it_is_and_a_ref_keeps_showing_it() {
     map.shrink_to_fit();
     assert!(ptr::eq(held.value(), map.get(&0).unwrap().value()));
 
-    (0..5000).for_each(|_| drop(map.insert(0, Default::default())));
+    for _ in 0..5000 {
+        map.insert(0, Default::default());
+    }
     map.clear();
     map.shrink_to_fit();
     assert_eq!((held.0.load(SeqCst), *held.1.lock().unwrap()), (20_000, 20_000));
@@ -189,7 +202,9 @@ fn an_entry_stays_where_it_is_and_a_ref_keeps_showing_it() {
 fn holding_a_ref_a_pin_and_an_iterator_blocks_nothing() {
     let map = numbers(100);
     let do_everything = || {
-        (0..10_000).for_each(|n| drop(map.insert(n, 0)));
+        for n in 0..10_000 {
+            map.insert(n, 0);
+        }
         map.retain(|key, _| key % 2 == 0);
         map.reserve(50_000);
         assert_eq!(map.drain().count(), 5000);
@@ -199,8 +214,11 @@ fn holding_a_ref_a_pin_and_an_iterator_blocks_nothing() {
     };
     while_stopped(
         |stop| {
-            let (held, pinned, mut iter) = (map.get(&7).unwrap(), map.pin(), map.iter());
-            let (plain, item) = (pinned.get(&8).unwrap(), iter.next().unwrap());
+            let held = map.get(&7).unwrap();
+            let pinned = map.pin();
+            let mut iter = map.iter();
+            let plain = pinned.get(&8).unwrap();
+            let item = iter.next().unwrap();
             stop();
             do_everything();
             assert_eq!((*held, *plain, *item), (7, 8, *item.key()));

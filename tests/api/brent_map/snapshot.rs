@@ -26,8 +26,11 @@ fn is_unbroken(keys: &[u64]) -> bool {
 #[test]
 fn beside_a_sliding_window_each_snapshot_is_one_unbroken_run() {
     for shards in [1, 8, 256] {
-        let (map, done) = (sharded(shards), AtomicBool::new(false));
-        (0..1000).for_each(|n| drop(map.insert(n, n)));
+        let map = sharded(shards);
+        let done = AtomicBool::new(false);
+        for n in 0..1000 {
+            map.insert(n, n);
+        }
         thread::scope(|scope| {
             scope.spawn(|| {
                 for n in (1000..).take_while(|_| !done.load(SeqCst)) {
@@ -38,7 +41,8 @@ fn beside_a_sliding_window_each_snapshot_is_one_unbroken_run() {
             let _stop = finally(|| done.store(true, SeqCst));
             // Two threads take them, which also shows that snapshots cannot deadlock each other.
             together(2, |_| {
-                let (mut moves, mut last_start) = (0, 0);
+                let mut moves = 0;
+                let mut last_start = 0;
                 while moves < 40 {
                     let keys = sorted_keys(&map.snapshot());
                     assert!(matches!(keys.len(), 1000 | 1001) && is_unbroken(&keys));
@@ -57,7 +61,11 @@ fn a_shard_that_is_first_written_during_the_call_is_not_missed() {
     for _ in 0..200 {
         let map = sharded(1024);
         thread::scope(|scope| {
-            let writer = scope.spawn(|| (0..500).for_each(|n| drop(map.insert(n, ()))));
+            let writer = scope.spawn(|| {
+                for n in 0..500 {
+                    map.insert(n, ());
+                }
+            });
             while !writer.is_finished() {
                 let keys = sorted_keys(&map.snapshot());
                 assert!(keys.iter().copied().eq(0..keys.len() as u64));
@@ -68,10 +76,15 @@ fn a_shard_that_is_first_written_during_the_call_is_not_missed() {
 
 #[test]
 fn it_outlasts_every_change_and_clones_nothing() {
-    let (census, map) = (Census::new(), sharded(4));
-    (0..5000).for_each(|n| drop(map.insert(n, census.issue(n))));
+    let census = Census::new();
+    let map = sharded(4);
+    for n in 0..5000 {
+        map.insert(n, census.issue(n));
+    }
     let snapshot = map.snapshot();
-    (0..20_000).for_each(|n| drop(map.insert(n, census.issue(0))));
+    for n in 0..20_000 {
+        map.insert(n, census.issue(0));
+    }
     map.clear();
     map.shrink_to_fit();
 

@@ -40,7 +40,9 @@ fn a_clone_is_a_map_of_its_own() {
     let map: Map = numbers(5000);
     let copy = map.clone();
     map.clear();
-    (5000..9000).for_each(|n| _ = copy.insert(n, n));
+    for n in 5000..9000 {
+        copy.insert(n, n);
+    }
     assert_eq!((contents(&map), contents(&copy)), (numbers(0), numbers(9000)));
 }
 
@@ -54,7 +56,9 @@ fn a_map_with_capacity_does_not_grow_before_it_is_full_and_clear_keeps_the_room(
     for len in [1, 7, 100, 3000, 40_000] {
         let map = Map::with_capacity(len);
         let capacity = map.capacity();
-        (0..len as u64).for_each(|n| _ = map.insert(n, n));
+        for n in 0..len as u64 {
+            map.insert(n, n);
+        }
         assert!(capacity >= len && map.capacity() == capacity, "{len}");
         map.clear();
         assert_eq!(map.capacity(), capacity);
@@ -81,7 +85,9 @@ fn a_refused_allocation_is_an_error_that_loses_nothing() {
     let refusals = (0..).take_while(|&grants| {
         let map: Map = numbers(30);
         let outcome = granting(grants, || map.try_reserve(600));
-        (30..700).for_each(|n| _ = map.insert(n, n));
+        for n in 30..700 {
+            map.insert(n, n);
+        }
         assert_eq!(contents(&map), numbers(700));
         outcome.is_err_and(|error| error.to_string().starts_with("out of memory"))
     });
@@ -104,7 +110,11 @@ fn a_cache_that_evicts_its_first_item_stays_the_same_size() {
 #[test]
 fn no_increment_is_lost() {
     let map = Map::new();
-    together(4, |_| (0..20_000).for_each(|n| INCREMENT(&map, n % 2000)));
+    together(4, |_| {
+        for n in 0..20_000 {
+            INCREMENT(&map, n % 2000);
+        }
+    });
     assert_eq!(contents(&map), (0..2000).map(|key| (key, 40)).collect());
 }
 
@@ -112,7 +122,9 @@ fn no_increment_is_lost() {
 fn a_static_map_works_in_the_destructors_of_thread_locals() {
     static MAP: LazyLock<Map> = LazyLock::new(Map::new);
     fn count() {
-        (0..300).for_each(|key| INCREMENT(&MAP, key));
+        for key in 0..300 {
+            INCREMENT(&MAP, key);
+        }
         MAP.shrink_to_fit();
         assert!(MAP.contains_key(&0) && MAP.iter().count() == 300);
     }
@@ -124,7 +136,11 @@ fn a_static_map_works_in_the_destructors_of_thread_locals() {
 fn the_map_works_while_unwinding() {
     let map = Map::new();
     panic_message(|| {
-        let _cleanup = finally(|| (0..2000).for_each(|n| _ = map.insert(n % 500, n % 500)));
+        let _cleanup = finally(|| {
+            for n in 0..2000 {
+                map.insert(n % 500, n % 500);
+            }
+        });
         panic!("unwinding");
     });
     assert_eq!(contents(&map), numbers(500));

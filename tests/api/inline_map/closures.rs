@@ -43,10 +43,13 @@ fn inside_a_closure_lookups_work_and_writing_or_iterating_panics() {
 
 #[test]
 fn retain_shows_current_values_and_spares_one_that_it_did_not_show() {
-    let (map, mut shown) = (numbers(1, 100), Vec::new());
+    let map = numbers(1, 100);
+    let mut shown = Vec::new();
     map.retain(|key, value| {
         if shown.is_empty() {
-            (0..100).for_each(|n| _ = map.insert(n, 1000));
+            for n in 0..100 {
+                map.insert(n, 1000);
+            }
         }
         shown.push((key, value));
         false
@@ -57,7 +60,8 @@ fn retain_shows_current_values_and_spares_one_that_it_did_not_show() {
 
 #[test]
 fn a_loop_may_write_and_its_first_key_does_not_come_again() {
-    let (map, mut seen) = (numbers(4, 1000), Vec::new());
+    let map = numbers(4, 1000);
+    let mut seen = Vec::new();
     for (key, _) in map.iter().filter(|&(key, _)| key < 1000) {
         map.remove(&key);
         map.insert(key, 0);

@@ -84,7 +84,8 @@ fn a_panic_at_any_call_leaves_the_map_whole() {
 
 #[test]
 fn erratic_keys_give_wrong_answers_at_worst() {
-    let (map, mut len) = (super::sharded(2), 0);
+    let map = super::sharded(2);
+    let mut len = 0;
     for step in 0..30_000 {
         match fastrand::u8(..3) {
             0 => len -= usize::from(map.remove(&Erratic(40, 20)).is_some()),
@@ -100,7 +101,8 @@ fn erratic_keys_give_wrong_answers_at_worst() {
 #[test]
 fn a_panic_among_many_keys_loses_only_its_own_answer() {
     let map: InlineMap<u64, u64> = (0..100_000).map(|n| (n, n)).collect();
-    let (keys, pinned) = (Vec::from_iter(0..200), map.pin());
+    let keys = Vec::from_iter(0..200);
+    let pinned = map.pin();
     let mut answers = pinned.get_many(keys.iter().inspect(|&&key| assert_ne!(key, 40)));
     let mut found = Vec::new();
     crate::common::panic_message(|| answers.by_ref().flatten().for_each(|it| found.push(it)));

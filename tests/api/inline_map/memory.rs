@@ -26,14 +26,16 @@ fn a_slot_takes_the_pairs_bytes_rounded_up_and_two_more() {
 #[test]
 fn stats_count_the_bytes_that_are_really_allocated() {
     let map = numbers(8, 50_000);
-    let (claimed, before) = (settled_bytes(&map), thread_bytes());
+    let claimed = settled_bytes(&map);
+    let before = thread_bytes();
     drop(map);
     assert_eq!(before - thread_bytes(), claimed as isize);
 }
 
 #[test]
 fn reads_and_the_first_item_allocate_nothing() {
-    let (map, keys) = (numbers(8, 300_000), Vec::from_iter(0..50));
+    let map = numbers(8, 300_000);
+    let keys = Vec::from_iter(0..50);
     // Within 128 pins the collector may do bookkeeping of its own, but not twice in a row.
     let calls = |_| {
         let before = thread_calls();
@@ -48,8 +50,11 @@ fn reads_and_the_first_item_allocate_nothing() {
 fn churn_at_a_constant_size_keeps_memory_flat() {
     for len in [100, 4000, 20_000] {
         let map = InlineMap::builder().shards(1).capacity(len as usize).build();
-        (0..len).for_each(|n| _ = map.insert(n, n));
-        let (capacity, before) = (map.capacity(), settled_bytes(&map));
+        for n in 0..len {
+            map.insert(n, n);
+        }
+        let capacity = map.capacity();
+        let before = settled_bytes(&map);
         for n in 0..300_000 {
             assert_eq!((map.remove(&n), map.insert(n + len, n + len)), (Some(n), None));
         }
@@ -60,7 +65,8 @@ fn churn_at_a_constant_size_keeps_memory_flat() {
 #[test]
 fn a_pinned_keeps_replaced_tables_until_it_is_renewed_and_then_writes_free_them() {
     let map = numbers(1, 10_000);
-    let (mut pinned, before) = (map.pin(), map.stats().heap_bytes);
+    let mut pinned = map.pin();
+    let before = map.stats().heap_bytes;
     map.reserve(100_000);
     assert!(!map.reclaim() && pinned.get(&9) == Some(9));
     let with_both = map.stats().heap_bytes;
@@ -92,7 +98,8 @@ fn a_reservation_that_no_machine_could_hold_fails_before_it_takes_anything() {
 
 #[test]
 fn many_small_reservations_rebuild_only_a_few_times() {
-    let (map, mut sizes) = (sharded(1), Vec::new());
+    let map = sharded(1);
+    let mut sizes = Vec::new();
     for n in 0..20_000_u32 {
         map.reserve(1);
         map.insert(n, n);

@@ -17,6 +17,8 @@ fn sharded<K: NoUninit, V: NoUninit>(shards: usize) -> InlineMap<K, V> {
 /// A map of each key below `len` to itself, grown from empty.
 fn numbers(shards: usize, len: u64) -> InlineMap<u64, u64> {
     let map = sharded(shards);
-    (0..len).for_each(|n| _ = map.insert(n, n));
+    for n in 0..len {
+        map.insert(n, n);
+    }
     map
 }

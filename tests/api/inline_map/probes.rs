@@ -16,7 +16,9 @@ fn a_full_table_is_shallow_with_good_and_weak_hashers() {
     fn check<S: BuildHasher + Default>() {
         for stride in [1, 3, 1000, 1 << 16, 1 << 40] {
             let map = one_shard(20_000, S::default());
-            (0..map.capacity() as u64).for_each(|n| _ = map.insert(Metered(n * stride), ()));
+            for n in 0..map.capacity() as u64 {
+                map.insert(Metered(n * stride), ());
+            }
             let stats = map.stats();
             assert!(stats.load_factor > 0.937, "{stats}");
             assert!(stats.mean_probes < 1.2 && stats.max_probes <= 7, "stride {stride}: {stats}");
@@ -32,7 +34,9 @@ fn churn_keeps_hits_and_misses_short_for_a_constant_number_of_hashes() {
     for percent in [63, 80, 92, 100] {
         let map = one_shard(5000, DefaultHashBuilder::default());
         let len = map.capacity() as u64 * percent / 100;
-        (0..len).for_each(|n| _ = map.insert(Metered(n), ()));
+        for n in 0..len {
+            map.insert(Metered(n), ());
+        }
         let mut hashes = 0;
         for round in 0..40 {
             HASHES.set(0);
@@ -69,14 +73,19 @@ fn evicting_the_first_item_does_not_crowd_the_table() {
 fn filling_one_map_from_another_with_the_same_hasher_stays_linear() {
     let comparisons_a_key = |len: u64| {
         let source = one_shard(0, DefaultHashBuilder::default());
-        (0..len).for_each(|n| _ = source.insert(Metered(n), ()));
+        for n in 0..len {
+            source.insert(Metered(n), ());
+        }
         let copy = one_shard(0, source.hasher().clone());
         COMPARISONS.set(0);
-        source.iter().for_each(|(key, ())| _ = copy.insert(key, ()));
+        for (key, ()) in &source {
+            copy.insert(key, ());
+        }
         let comparisons = COMPARISONS.get();
         assert!(copy.len() == source.len() && copy.stats().mean_probes < 1.5, "{}", copy.stats());
         comparisons as f64 / len as f64
     };
-    let (small, large) = (comparisons_a_key(20_000), comparisons_a_key(400_000));
+    let small = comparisons_a_key(20_000);
+    let large = comparisons_a_key(400_000);
     assert!(small < 2.0 && large < 1.5 * small, "{small} and {large}");
 }

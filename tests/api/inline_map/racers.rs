@@ -9,7 +9,8 @@ const KEYS: u64 = 20_000;
 
 #[test]
 fn one_racer_inserts_each_key_and_the_others_are_told_its_value() {
-    let (map, wins) = (sharded(2), AtomicU64::new(0));
+    let map = sharded(2);
+    let wins = AtomicU64::new(0);
     together(4, |thread| {
         for key in 0..KEYS {
             match map.try_insert(key, thread) {
@@ -25,19 +26,21 @@ fn one_racer_inserts_each_key_and_the_others_are_told_its_value() {
 
 #[test]
 fn one_racer_runs_its_closure_for_each_key() {
-    let (map, next) = (sharded(2), AtomicU64::new(0));
+    let map = sharded(2);
+    let next = AtomicU64::new(0);
     together(4, |_| {
         // Every thread goes in the same order, so key `n` is the `n`th to be made.
-        (0..KEYS).for_each(|key| {
+        for key in 0..KEYS {
             assert_eq!(map.get_or_insert_with(key, || next.fetch_add(1, SeqCst)), key)
-        });
+        }
     });
     assert_eq!(next.into_inner(), KEYS);
 }
 
 #[test]
 fn racing_drains_take_each_pair_once_and_lose_no_increment() {
-    let (map, total) = (numbers(2, 1000), AtomicU64::new(0));
+    let map = numbers(2, 1000);
+    let total = AtomicU64::new(0);
     let drain = || _ = total.fetch_add(map.drain().map(|(_, count)| count).sum(), SeqCst);
     together(4, |_| {
         for n in 0..KEYS {

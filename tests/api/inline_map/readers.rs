@@ -35,8 +35,11 @@ impl Eq for Wide {}
 fn poll_resident_keys<S: BuildHasher + Default + Sync>(shards: usize, residents: u32, turns: u32) {
     let map = InlineMap::builder().shards(shards).hasher(S::default()).build();
     let key = |number: u32| Wide([number.into(); 4]);
-    (0..residents).for_each(|n| _ = map.insert(key(n), [n, 0]));
-    let (writers, lookups) = (AtomicUsize::new(2), AtomicU64::new(0));
+    for n in 0..residents {
+        map.insert(key(n), [n, 0]);
+    }
+    let writers = AtomicUsize::new(2);
+    let lookups = AtomicU64::new(0);
     let write = || {
         for turn in 0..turns {
             map.update(&key(fastrand::u32(..residents)), |[own, count]| [own, count + 1]);

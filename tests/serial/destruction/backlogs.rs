@@ -13,9 +13,15 @@ fn a_stream_of_new_keys_drops_what_was_removed_before_it() {
         for len in [8, 10_000] {
             let census = Census::new();
             let map = BrentMap::new();
-            (0..len).for_each(|n| drop(map.insert(n, Some(census.issue(n)))));
-            (0..8).for_each(|n| drop(map.remove(&n)));
-            (len..len + 200_000).for_each(|n| drop(map.insert(n, None)));
+            for n in 0..len {
+                map.insert(n, Some(census.issue(n)));
+            }
+            for n in 0..8 {
+                map.remove(&n);
+            }
+            for n in len..len + 200_000 {
+                map.insert(n, None);
+            }
             assert_eq!(census.alive() as u64, len - 8);
         }
     });
@@ -27,7 +33,11 @@ fn occasional_writes_on_any_thread_clear_the_remains_of_streams() {
         for (shards, writers) in [(1, 1), (8, 4), (1024, 4)] {
             let census = Census::new();
             let map = sharded(shards);
-            let stream = || (0..10_077).for_each(|n| drop(map.insert(n % 500, census.issue(n))));
+            let stream = || {
+                for n in 0..10_077 {
+                    map.insert(n % 500, census.issue(n));
+                }
+            };
             let clear_remains = |whose| {
                 for _ in 0..20 {
                     pause();
@@ -58,18 +68,24 @@ fn spread_a_backlog(hold: fn(&Map<'_>, &dyn Fn())) {
     for occasional in [false, true] {
         let census = Census::new();
         let map = sharded(64);
-        let fill = || (0..KEYS).for_each(|n| drop(map.insert(n, census.issue(n))));
-        let dead = || census.alive() - KEYS as usize;
+        let fill = || {
+            for n in 0..KEYS {
+                map.insert(n, census.issue(n));
+            }
+        };
+        let retired = || census.alive() - KEYS as usize;
         fill();
         hold(&map, &fill);
-        assert_eq!(dead(), KEYS as usize);
+        assert_eq!(retired(), KEYS as usize);
         for n in 0..if occasional { 200 } else { KEYS / 4 } {
-            occasional.then(pause);
-            let before = dead() + 1;
+            if occasional {
+                pause();
+            }
+            let before = retired() + 1;
             map.insert(n, census.issue(n));
-            assert!(before - dead() <= 1024, "one write dropped {}", before - dead());
+            assert!(before - retired() <= 1024, "one write dropped {}", before - retired());
         }
-        assert!(dead() <= if occasional { 1 } else { BOUND }, "{} are left", dead());
+        assert!(retired() <= if occasional { 1 } else { BOUND }, "{} are left", retired());
     }
 }
 
@@ -108,10 +124,14 @@ fn writes_of_any_kind_clear_what_a_pin_held_back() {
         let census = Census::new();
         let map = BrentMap::new();
         let pinned = map.pin();
-        (0..10_000).for_each(|n| drop(map.insert(0, census.issue(n))));
+        for n in 0..10_000 {
+            map.insert(0, census.issue(n));
+        }
         assert_eq!(census.alive(), 10_000);
         drop(pinned);
-        (1..=200).for_each(|absent| assert!(map.remove(&absent).is_none()));
+        for absent in 1..=200 {
+            assert!(map.remove(&absent).is_none());
+        }
         assert!(census.alive() <= 513, "{} are left", census.alive());
     });
 }
@@ -119,11 +139,14 @@ fn writes_of_any_kind_clear_what_a_pin_held_back() {
 #[test]
 fn ordinary_writes_give_back_the_slots_of_a_backlog() {
     alone(|| {
-        let (census, before) = (Census::new(), process_bytes());
+        let census = Census::new();
+        let before = process_bytes();
         let map = sharded(8);
         let replace = |n| drop(map.insert(n % 100, census.issue(n)));
         let pinned = map.pin();
-        (0..1_000_000).for_each(replace);
+        for n in 0..1_000_000 {
+            replace(n);
+        }
         let peak = process_bytes() - before;
         drop(pinned);
 
@@ -132,7 +155,8 @@ fn ordinary_writes_give_back_the_slots_of_a_backlog() {
             replace(n);
             alive - census.alive()
         });
-        let (most, left) = (drops.max().unwrap(), process_bytes() - before);
+        let most = drops.max().unwrap();
+        let left = process_bytes() - before;
         assert!(left < peak / 10 && most <= 1024, "{left} of {peak} bytes stay; {most} in a write");
         assert!(census.alive() <= 100 + BOUND);
     });

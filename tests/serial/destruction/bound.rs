@@ -7,12 +7,14 @@ use brentmap::BrentMap;
 use crate::common::{BOUND, Census, SlowDrop, alone, among, on_another_thread, sharded, together};
 
 #[test]
-fn one_writer_leaves_at_most_512_dead_entries() {
+fn one_writer_leaves_at_most_512_retired_entries() {
     alone(|| {
         for (shards, keys) in [1, 2, 8, 64, 256, 4096].into_iter().flat_map(|n| [(n, 1), (n, 3000)])
         {
-            let (census, mut rng) = (Census::new(), fastrand::Rng::with_seed(keys));
-            let (map, mut len) = (sharded(shards), 0);
+            let census = Census::new();
+            let mut rng = fastrand::Rng::with_seed(keys);
+            let map = sharded(shards);
+            let mut len = 0;
             for step in 0..20_000 {
                 let key = rng.u64(..keys);
                 match rng.u8(..4) {
@@ -33,7 +35,11 @@ fn the_bound_holds_for_a_succession_of_short_lived_writers() {
         let census = Census::new();
         let map = BrentMap::new();
         for _ in 0..300 {
-            on_another_thread(|| (0..50).for_each(|n| drop(map.insert(n, census.issue(n)))));
+            on_another_thread(|| {
+                for n in 0..50 {
+                    map.insert(n, census.issue(n));
+                }
+            });
             assert!(census.alive() - 50 <= 512);
         }
     });
@@ -47,7 +53,9 @@ fn bulk_removals_leave_no_more_behind() {
         let removals: [&dyn Fn(); 3] =
             [&|| map.clear(), &|| map.retain(|_, _| false), &|| map.drain().for_each(drop)];
         for remove_all in removals {
-            (0..10_000).for_each(|n| drop(map.insert(n, census.issue(n))));
+            for n in 0..10_000 {
+                map.insert(n, census.issue(n));
+            }
             remove_all();
             assert!(map.is_empty() && census.alive() <= 512, "{} wait", census.alive());
         }
@@ -55,7 +63,7 @@ fn bulk_removals_leave_no_more_behind() {
 }
 
 #[test]
-fn one_writer_leaves_at_most_512_dead_entries_while_threads_come_and_go() {
+fn one_writer_leaves_at_most_512_retired_entries_while_threads_come_and_go() {
     alone(|| {
         let census = Census::new();
         let map = BrentMap::new();
@@ -80,18 +88,21 @@ fn one_writer_leaves_at_most_512_dead_entries_while_threads_come_and_go() {
 /// ThreadSanitizer makes every atomic access many times slower, so it gets less work.
 const DIVISOR: u64 = if cfg!(brentmap_tsan) { 10 } else { 1 };
 
-/// The most entries that are dead at once while each of `writers` threads overwrites `keys` keys
+/// The most entries that are retired at once while each of `writers` threads overwrites `keys` keys
 /// `writes` times.
-fn most_dead<V: Send + Sync>(
+fn most_retired<V: Send + Sync>(
     shards: usize,
     writers: usize,
     keys: u64,
     writes: u64,
     payload: impl Fn() -> V + Sync,
 ) -> usize {
-    let (census, most) = (Census::new(), AtomicUsize::new(0));
+    let census = Census::new();
+    let most = AtomicUsize::new(0);
     let map = sharded(shards);
-    (0..keys).for_each(|key| drop(map.insert(key, (payload(), census.issue(0)))));
+    for key in 0..keys {
+        map.insert(key, (payload(), census.issue(0)));
+    }
     together(writers, |writer| {
         let mut rng = fastrand::Rng::with_seed(writer);
         let alive = (0..writes).map(|n| {
@@ -107,8 +118,8 @@ fn most_dead<V: Send + Sync>(
 #[test]
 fn two_writers_do_not_outrun_slow_destructors() {
     alone(|| {
-        let dead = most_dead(8, 2, 1000, 200_000 / DIVISOR, || SlowDrop(1));
-        assert!(dead <= 2 * BOUND, "{dead} waited");
+        let retired = most_retired(8, 2, 1000, 200_000 / DIVISOR, || SlowDrop(1));
+        assert!(retired <= 2 * BOUND, "{retired} waited");
     });
 }
 
@@ -116,8 +127,12 @@ fn two_writers_do_not_outrun_slow_destructors() {
 fn the_bound_is_per_writer_at_any_shard_count() {
     alone(|| {
         for (shards, writers, keys) in [(1, 2, 1), (8, 3, 100), (256, 2, 3000), (4096, 8, 10_000)] {
-            let dead = most_dead(shards, writers, keys, 200_000 / DIVISOR / writers as u64, || ());
-            assert!(dead <= writers * BOUND, "{dead} for {writers} writers in {shards} shards");
+            let retired =
+                most_retired(shards, writers, keys, 200_000 / DIVISOR / writers as u64, || ());
+            assert!(
+                retired <= writers * BOUND,
+                "{retired} for {writers} writers in {shards} shards"
+            );
         }
     });
 }
@@ -126,17 +141,17 @@ fn the_bound_is_per_writer_at_any_shard_count() {
 fn only_a_few_large_values_wait() {
     alone(|| {
         for writers in [1, 2] {
-            let dead = most_dead(8, writers, 4, 600, || vec![1_u8; 1 << 20]);
-            assert!(dead <= writers * 16, "{dead} MiB waited for {writers} writers");
+            let retired = most_retired(8, writers, 4, 600, || vec![1_u8; 1 << 20]);
+            assert!(retired <= writers * 16, "{retired} MiB waited for {writers} writers");
         }
     });
 }
 
 #[test]
-#[cfg_attr(any(brentmap_asan, brentmap_tsan), ignore = "the sanitizers make sweeps dear")]
+#[cfg_attr(any(brentmap_asan, brentmap_tsan), ignore = "the sanitizers make sweeps slow")]
 fn only_a_few_values_that_are_very_slow_to_drop_wait() {
     alone(|| {
-        let dead = most_dead(8, 1, 4, 1000, || SlowDrop(200));
-        assert!(dead <= 32, "{dead} waited");
+        let retired = most_retired(8, 1, 4, 1000, || SlowDrop(200));
+        assert!(retired <= 32, "{retired} waited");
     });
 }

@@ -23,7 +23,9 @@ struct Parent<'c> {
 impl Drop for Parent<'_> {
     fn drop(&mut self) {
         if let Some(map) = self.map.upgrade() {
-            self.children.clone().for_each(|child| drop(map.remove(&child)));
+            for child in self.children.clone() {
+                map.remove(&child);
+            }
         }
     }
 }
@@ -35,7 +37,8 @@ fn family(
 ) -> Arc<BrentMap<u64, Parent<'_>>> {
     let map = Arc::new(BrentMap::new());
     for n in 0..len {
-        let (children, _counted) = (children(n), census.issue(n));
+        let children = children(n);
+        let _counted = census.issue(n);
         map.insert(n, Parent { children, map: Arc::downgrade(&map), _counted });
     }
     map
@@ -46,15 +49,17 @@ fn what_destructors_remove_stays_within_the_bound() {
     const LEN: u64 = 60_000;
     alone(|| {
         for each in [1, 4, 20, 100] {
-            let (census, parents) = (Census::new(), LEN / (each + 1));
+            let census = Census::new();
+            let parents = LEN / (each + 1);
             let map = family(&census, LEN, |n| {
                 if n < parents { parents + n * each..parents + (n + 1) * each } else { 0..0 }
             });
             for n in 0..parents {
                 let before = census.alive();
                 map.remove(&n);
-                let (dropped, dead) = (before - census.alive(), census.alive() - map.len());
-                assert!(dead <= BOUND, "{dead} wait, with {each} children each");
+                let dropped = before - census.alive();
+                let retired = census.alive() - map.len();
+                assert!(retired <= BOUND, "{retired} wait, with {each} children each");
                 assert!(dropped <= 1024, "one write dropped {dropped}, with {each} children each");
             }
         }
@@ -103,14 +108,19 @@ fn panics_whose_payloads_panic_lose_no_other_value() {
         for way in ["reclaim", "writes", "clear", "drop"] {
             let census = Census::new();
             let value = |n| {
-                let fail =
-                    move || _ = [10, 27].contains(&n).then(|| resume_unwind(Box::new(Payload)));
+                let fail = move || {
+                    if [10, 27].contains(&n) {
+                        resume_unwind(Box::new(Payload));
+                    }
+                };
                 (n, (census.issue(n), finally(fail)))
             };
             let map = sharded(1);
             (&map).extend((0..50).map(value));
             let pinned = map.pin();
-            (0..50).filter(|_| way != "clear").for_each(|n| drop(map.remove(&n)));
+            for n in (0..50).filter(|_| way != "clear") {
+                map.remove(&n);
+            }
             drop(pinned);
             let write = |_: &u32| {
                 pause();
@@ -137,13 +147,17 @@ fn a_destructor_that_waits_delays_no_other_drop() {
                 if by_reclaim {
                     map.reclaim();
                 } else {
-                    (0..2000).for_each(|_| drop(map.insert(1, None)));
+                    for _ in 0..2000 {
+                        map.insert(1, None);
+                    }
                 }
             };
             while_stopped(wait_in_a_destructor, || {
                 let census = Census::new();
                 let map = BrentMap::new();
-                (0..5000).for_each(|n| drop(map.insert(0, census.issue(n))));
+                for n in 0..5000 {
+                    map.insert(0, census.issue(n));
+                }
                 assert!(census.alive() <= 1 + BOUND, "{} are alive", census.alive());
                 assert!(reclaim_once(&map) && census.alive() == 1);
             });
@@ -155,16 +169,22 @@ fn a_destructor_that_waits_delays_no_other_drop() {
 fn writes_and_reclaim_inside_a_lookup_run_no_destructor() {
     alone(|| {
         for same_map in [true, false] {
-            let (census, looked) = (Census::new(), Cell::new(false));
-            let (map, other) = (BrentMap::new(), numbers(1));
-            // These leave dead entries whose grace period is long over.
+            let census = Census::new();
+            let looked = Cell::new(false);
+            let map = BrentMap::new();
+            let other = numbers(1);
+            // These leave retired entries whose grace period is long over.
             let pinned = map.pin();
-            (0..100).for_each(|n| drop(map.insert(0, census.issue(n))));
+            for n in 0..100 {
+                map.insert(0, census.issue(n));
+            }
             drop(pinned);
 
             let query = midway(0, || {
                 pause();
-                (0..3000).for_each(|n| drop(map.insert(0, census.issue(n))));
+                for n in 0..3000 {
+                    map.insert(0, census.issue(n));
+                }
                 map.clear();
                 assert!(!map.reclaim());
                 assert_eq!(census.alive(), 3100);
@@ -192,7 +212,9 @@ fn lookups_run_no_destructor() {
         let strays = AtomicUsize::new(0);
         let map = BrentMap::new();
         for _ in 0..50 {
-            (0..100).for_each(|n| drop(map.insert(n, Homebody(thread::current().id(), &strays))));
+            for n in 0..100 {
+                map.insert(n, Homebody(thread::current().id(), &strays));
+            }
             on_another_thread(|| assert!((0..2000).all(|n| map.contains_key(&(n % 100)))));
         }
         assert!(map.stats().retired <= 512);
@@ -238,7 +260,8 @@ fn destructors_run_outside_the_lock_even_for_arguments_that_go_unused() {
             assert!(map.try_insert(new(0), new(n)).is_err());
             map.compute(new(0), |_| brentmap::Op::Keep);
             map.compute(new(1), |_| brentmap::Op::Remove);
-            let (value, bystander) = (new(n), new(n));
+            let value = new(n);
+            let bystander = new(n);
             assert!(map.update(&new(1), |_| value).is_none());
             assert!(map.remove_if(&new(1), move |_, _| bystander.0 == n).is_none());
             assert!(map.get_or_try_insert_with(new(1), || Err(())).is_err());
@@ -259,9 +282,13 @@ fn a_long_cascade_of_destructors_does_not_overflow_the_stack() {
         }
     }
     alone(|| {
-        (0..LEN).for_each(|n| drop(MAP.insert(n, Link(n))));
+        for n in 0..LEN {
+            MAP.insert(n, Link(n));
+        }
         let cascade = thread::Builder::new().stack_size(256 * 1024).spawn(|| {
-            (0..1000).for_each(|n| drop(MAP.remove(&n)));
+            for n in 0..1000 {
+                MAP.remove(&n);
+            }
             while !MAP.reclaim() {}
         });
         cascade.unwrap().join().unwrap();

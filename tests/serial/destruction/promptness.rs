@@ -10,7 +10,8 @@ use crate::common::{alone, among, numbers, on_another_thread, pause, sharded, to
 
 /// The most removed files that are open at once, when each is inserted and then removed.
 fn most_removed_files_open(files: u64, between_writes: fn()) -> usize {
-    let (census, path) = (Census::new(), std::env::current_exe().unwrap());
+    let census = Census::new();
+    let path = std::env::current_exe().unwrap();
     let map = BrentMap::new();
     let open = (0..files).map(|n| {
         between_writes();
@@ -28,9 +29,9 @@ fn at_most_one_removed_file_stays_open() {
 }
 
 #[test]
-#[cfg_attr(any(brentmap_asan, brentmap_tsan), ignore = "the sanitizers make sweeps dear")]
+#[cfg_attr(any(brentmap_asan, brentmap_tsan), ignore = "the sanitizers make sweeps slow")]
 fn at_most_one_removed_file_stays_open_in_a_tight_loop() {
-    // That is far more sweeps than the thread has credit for.
+    // That is far more sweeps than the thread's budget allows.
     alone(|| assert_eq!(most_removed_files_open(5000, || ()), 1));
 }
 
@@ -80,7 +81,7 @@ fn the_lent_entry_goes_with_the_next_write_of_any_kind_on_any_thread() {
 }
 
 #[test]
-fn a_write_that_lends_no_dead_entry_leaves_none() {
+fn a_write_that_lends_no_retired_entry_leaves_none() {
     alone(|| {
         let census = Census::new();
         let map = BrentMap::from([(0, census.issue(0))]);
@@ -105,13 +106,16 @@ fn a_write_that_lends_no_dead_entry_leaves_none() {
 }
 
 #[test]
-fn writers_that_take_turns_leave_one_dead_entry_between_them() {
+fn writers_that_take_turns_leave_one_retired_entry_between_them() {
     alone(|| {
         for shards in [1, 8, 4096] {
-            let (census, turn) = (Census::new(), Mutex::new(()));
+            let census = Census::new();
+            let turn = Mutex::new(());
             let value = |n| (census.issue(n), SlowDrop(20), vec![1_u8; 100_000]);
             let map = sharded(shards);
-            (0..50).for_each(|n| drop(map.insert(n, value(n))));
+            for n in 0..50 {
+                map.insert(n, value(n));
+            }
             together(5, |writer| {
                 for n in 0..20 {
                     let _turn = turn.lock().unwrap();
@@ -142,7 +146,8 @@ fn a_crowd_of_idle_threads_delays_no_drop() {
 #[test]
 fn an_entry_that_a_ref_held_through_many_writes_goes_with_the_first_after() {
     alone(|| {
-        let (watched, rest) = (Census::new(), Census::new());
+        let watched = Census::new();
+        let rest = Census::new();
         let map = BrentMap::from([(0, watched.issue(7))]);
         let held = map.get(&0).unwrap();
         for n in 0..50 {
@@ -162,10 +167,13 @@ fn an_entry_that_a_ref_held_through_many_writes_goes_with_the_first_after() {
 fn a_stream_into_one_map_leaves_writes_to_another_occasional() {
     alone(|| {
         let census = Census::new();
-        let (busy, quiet) = (numbers(0), BrentMap::new());
+        let busy = numbers(0);
+        let quiet = BrentMap::new();
         for round in 0..40 {
             pause();
-            (0..2000).for_each(|n| drop(busy.insert(n % 100, n)));
+            for n in 0..2000 {
+                busy.insert(n % 100, n);
+            }
             quiet.insert(0, census.issue(round));
             assert!(census.alive() <= 2, "{} in round {round}", census.alive());
         }
@@ -178,7 +186,9 @@ fn dropping_the_map_drops_everything_whatever_is_pinned() {
         let census = Census::new();
         let map = BrentMap::new();
         let _pinned = map.pin();
-        (0..5001).for_each(|n| drop(map.insert(n % 1000, census.issue(n))));
+        for n in 0..5001 {
+            map.insert(n % 1000, census.issue(n));
+        }
         assert_eq!(census.alive(), 5001);
         drop(map);
         assert_eq!(census.alive(), 0);

@@ -14,14 +14,17 @@ use crate::common::{reclaim_once, sharded, together, while_stopped};
 #[test]
 fn one_call_suffices_while_other_threads_read() {
     alone(|| {
-        let (census, done) = (Census::new(), AtomicBool::new(false));
-        let (map, other) = (BrentMap::from([(0, census.issue(0))]), numbers(100));
+        let census = Census::new();
+        let done = AtomicBool::new(false);
+        let map = BrentMap::from([(0, census.issue(0))]);
+        let other = numbers(100);
         thread::scope(|scope| {
             let _finish = finally(|| done.store(true, SeqCst));
             for _ in 0..2 {
                 scope.spawn(|| {
                     while !done.load(SeqCst) {
-                        let (_held, pinned) = (map.get(&0), other.pin());
+                        let _held = map.get(&0);
+                        let pinned = other.pin();
                         assert!((0..100).all(|n| other.get(&n).as_deref() == pinned.get(&n)));
                     }
                 });
@@ -58,7 +61,11 @@ fn one_call_clears_the_backlog_of_many_writers() {
         let census = Census::new();
         let map = sharded(256);
         let pinned = map.pin();
-        together(6, |_| (0..5000).for_each(|n| drop(map.insert(n % 100, census.issue(n)))));
+        together(6, |_| {
+            for n in 0..5000 {
+                map.insert(n % 100, census.issue(n));
+            }
+        });
         assert_eq!(census.alive(), 30_000);
         drop(pinned);
         assert!(map.reclaim() && census.alive() == 100);
@@ -70,7 +77,8 @@ fn it_waits_for_a_lookup_in_flight() {
     alone(|| {
         let census = Census::new();
         let map = BrentMap::from([(0, census.issue(0))]);
-        let ((arrive, arrived), (removed, removal)) = (mpsc::channel(), mpsc::channel());
+        let (arrive, arrived) = mpsc::channel();
+        let (removed, removal) = mpsc::channel();
         let linger = || {
             arrive.send(()).unwrap();
             { removal }.recv().unwrap();
@@ -111,7 +119,7 @@ fn it_does_not_lose_sight_of_what_its_destructors_remove_to_another_writers_swee
         let remove_child = || {
             let _pinned = MAP.pin();
             MAP.remove(&1);
-            // This write sweeps, and has to leave the child to the hold.
+            // This write sweeps, and has to leave the child to the `Pinned`.
             on_another_thread(|| drop(MAP.remove(&2)));
         };
         MAP.insert(1, Box::new(CENSUS.issue(1)));
@@ -126,10 +134,14 @@ fn reclaim_drops_all_that_no_pin_protects_whoever_removed_it() {
     alone(|| {
         let census = Census::new();
         let map = BrentMap::new();
-        (0..10).for_each(|n| drop(map.insert(n, census.issue(n))));
+        for n in 0..10 {
+            map.insert(n, census.issue(n));
+        }
         while_stopped(
             |stop| {
-                (0..9).for_each(|n| drop(map.remove(&n)));
+                for n in 0..9 {
+                    map.remove(&n);
+                }
                 stop();
             },
             || assert!(map.reclaim() && census.alive() == 1),
@@ -154,7 +166,9 @@ fn one_reclaim_suffices_after_many_threads_came_and_went_under_a_pin() {
     alone(|| {
         let map = BrentMap::from([(0, 0)]);
         let held = map.remove(&0);
-        (0..1000).for_each(|_| assert!(!on_another_thread(|| map.contains_key(&0))));
+        for _ in 0..1000 {
+            assert!(!on_another_thread(|| map.contains_key(&0)));
+        }
         drop(held);
         assert!(map.reclaim());
 
@@ -176,7 +190,11 @@ fn reclaim_does_not_report_success_while_another_thread_is_still_dropping() {
     }
     alone(|| {
         let gate = std::sync::Barrier::new(2);
-        let pass_twice = || (0..2).for_each(|_| _ = gate.wait());
+        let pass_twice = || {
+            for _ in 0..2 {
+                gate.wait();
+            }
+        };
         let map = BrentMap::from([(0, Slow(&pass_twice))]);
         map.remove(&0);
         thread::scope(|scope| {

@@ -10,7 +10,7 @@ use crate::common::{BOUND, Census, alone, among, numbers, pause, while_stopped};
 use crate::watch::grace_periods;
 
 #[test]
-fn maps_that_are_written_in_turn_share_one_threads_credit() {
+fn maps_that_are_written_in_turn_share_one_threads_sweep_budget() {
     const WRITES: usize = 30_000;
     alone(|| {
         among(256, || {
@@ -18,7 +18,11 @@ fn maps_that_are_written_in_turn_share_one_threads_credit() {
                 let census = Census::new();
                 let maps = Vec::from_iter((0..count).map(|_| BrentMap::new()));
                 let write = |n: usize| drop(maps[n % count].insert(0, census.issue(0)));
-                let sweeps = grace_periods(|| (0..WRITES).for_each(write));
+                let sweeps = grace_periods(|| {
+                    for n in 0..WRITES {
+                        write(n);
+                    }
+                });
                 assert!((1..WRITES / 8).contains(&sweeps), "{sweeps} sweeps of {count} maps");
                 assert!(maps.iter().all(|map| map.stats().retired <= BOUND));
             }
@@ -31,13 +35,20 @@ fn a_new_map_for_each_request_seldom_sweeps() {
     fn serve<V>(value: fn(u64) -> V) -> usize {
         let request = |_| {
             let map = BrentMap::new();
-            (0..10).for_each(|n| drop(map.insert(n % 5, value(n))));
+            for n in 0..10 {
+                map.insert(n % 5, value(n));
+            }
         };
-        grace_periods(|| (0..5000).for_each(request))
+        grace_periods(|| {
+            for n in 0..5000 {
+                request(n);
+            }
+        })
     }
     alone(|| {
         among(256, || {
-            let (plain, boxed) = (serve(|n| n), serve(Box::new));
+            let plain = serve(|n| n);
+            let boxed = serve(Box::new);
             assert!(plain == 0 && boxed < 5000, "{plain} and {boxed} sweeps");
         });
     });
@@ -47,8 +58,14 @@ fn a_new_map_for_each_request_seldom_sweeps() {
 fn entries_with_no_destructor_are_swept_by_count_alone() {
     alone(|| {
         let map = numbers(1);
-        let replace =
-            |writes| grace_periods(|| (0..writes).for_each(|n| drop((pause(), map.insert(0, n)))));
+        let replace = |writes| {
+            grace_periods(|| {
+                for n in 0..writes {
+                    pause();
+                    map.insert(0, n);
+                }
+            })
+        };
         assert_eq!((replace(255), map.stats().retired), (0, 255));
         // The last one was lent to its writer.
         assert!(replace(1) > 0 && map.stats().retired == 1);
@@ -59,7 +76,8 @@ fn entries_with_no_destructor_are_swept_by_count_alone() {
 fn beside_a_hundred_thousand_refs_most_writes_are_batched() {
     const WRITES: u64 = 600;
     alone(|| {
-        let (census, read) = (Census::new(), numbers(1));
+        let census = Census::new();
+        let read = numbers(1);
         let map = BrentMap::new();
         let refs = Vec::from_iter((0..100_000).map(|_| read.get(&0)));
         let write = |n| {
@@ -68,7 +86,11 @@ fn beside_a_hundred_thousand_refs_most_writes_are_batched() {
             map.insert(0, census.issue(n));
             assert!(census.alive() <= BOUND);
         };
-        let sweeps = grace_periods(|| (0..WRITES).for_each(write)) as u64;
+        let sweeps = grace_periods(|| {
+            for n in 0..WRITES {
+                write(n);
+            }
+        }) as u64;
         assert!((1..WRITES / 6).contains(&sweeps), "{sweeps} sweeps");
         drop(refs);
     });
@@ -83,7 +105,10 @@ fn a_ref_to_a_replaced_plain_entry_costs_other_writes_nothing() {
         among(1000, || {
             // A sweep that found the reference would allocate a list for it.
             let before = thread_calls();
-            (0..50).for_each(|_| drop((pause(), map.remove(&1))));
+            for _ in 0..50 {
+                pause();
+                map.remove(&1);
+            }
             assert_eq!(thread_calls(), before);
         });
     });
@@ -94,7 +119,11 @@ fn a_rare_write_does_not_inherit_the_stream_of_the_thread_that_had_its_participa
     alone(|| {
         let census = Census::new();
         let map = BrentMap::new();
-        let stream = |_| (0..900).for_each(|n| drop(map.insert(0, census.issue(n))));
+        let stream = |_| {
+            for n in 0..900 {
+                map.insert(0, census.issue(n));
+            }
+        };
         crate::common::after_each_has(3, stream, || {
             map.upsert(0, |_| census.issue(0));
             assert_eq!(census.alive(), 1);
@@ -107,14 +136,20 @@ fn a_writer_that_changes_participants_leaves_no_more_than_its_bound() {
     alone(|| {
         let map = numbers(1);
         fn write(map: &BrentMap<u64, u64>, rounds: usize) {
-            (0..200).for_each(|n| drop(map.insert(0, n)));
+            for n in 0..200 {
+                map.insert(0, n);
+            }
             assert!(map.stats().retired <= BOUND, "{} wait", map.stats().retired);
             // This thread takes over the participant that the writer had.
             let read = |stop: &(dyn Fn() + Sync)| {
                 assert!((0..2000).all(|_| map.contains_key(&0)));
                 stop();
             };
-            while_stopped(read, || _ = (rounds > 0).then(|| write(map, rounds - 1)));
+            while_stopped(read, || {
+                if rounds > 0 {
+                    write(map, rounds - 1);
+                }
+            });
         }
         write(&map, 8);
     });

@@ -23,7 +23,9 @@ fn the_ref_of_the_last_thread_to_come_holds_its_entry() {
             };
             among(threads, || {
                 while_stopped(hold, || {
-                    (0..2000).for_each(|n| drop(map.insert(0, census.issue(n))));
+                    for n in 0..2000 {
+                        map.insert(0, census.issue(n));
+                    }
                     assert!(!map.reclaim() && census.alive() == 2);
                 });
                 assert!(map.reclaim() && census.alive() == 1);

@@ -16,7 +16,7 @@ fn counted(census: &Census, len: u64) -> Map<'_> {
     (0..len).map(|n| (n, census.issue(n))).collect()
 }
 
-/// Replaces every entry, 10,000 times in all, and checks that just `held` dead ones cannot go.
+/// Replaces every entry, 10,000 times in all, and checks that just `held` retired ones cannot go.
 fn overwrite<'c>(map: &Map<'c>, census: &'c Census, held: usize) {
     let len = map.len();
     for n in 0..10_000 {
@@ -30,9 +30,11 @@ fn overwrite<'c>(map: &Map<'c>, census: &'c Census, held: usize) {
 fn a_scan_of_one_map_holds_nothing_in_another() {
     alone(|| {
         let census = Census::new();
-        let (scanned, written) = (numbers(100), counted(&census, 100));
+        let scanned = numbers(100);
+        let written = counted(&census, 100);
         let scan = |stop: &(dyn Fn() + Sync)| {
-            let (_pinned, mut items) = (scanned.pin(), scanned.iter());
+            let _pinned = scanned.pin();
+            let mut items = scanned.iter();
             let _item = items.next();
             stop();
             assert_eq!(items.count(), 99);
@@ -40,7 +42,9 @@ fn a_scan_of_one_map_holds_nothing_in_another() {
         while_stopped(scan, || overwrite(&written, &census, 0));
         scan(&|| overwrite(&written, &census, 0));
         scanned.retain(|&key, _| {
-            (key == 0).then(|| overwrite(&written, &census, 0));
+            if key == 0 {
+                overwrite(&written, &census, 0);
+            }
             true
         });
     });
@@ -91,11 +95,17 @@ fn a_ref_that_outlives_its_iterator_holds_only_its_entry() {
         for replaced_first in [false, true] {
             let census = Census::new();
             let map = sharded(1);
-            let fill = |from| (0..100).for_each(|n| drop(map.insert(n, census.issue(from + n))));
+            let fill = |from| {
+                for n in 0..100 {
+                    map.insert(n, census.issue(from + n));
+                }
+            };
             fill(0);
             let mut items = map.iter();
             items.next();
-            replaced_first.then(|| fill(1000));
+            if replaced_first {
+                fill(1000);
+            }
             let item = items.next().unwrap();
             let shown = item.0;
             drop(items);
@@ -110,7 +120,8 @@ fn a_ref_that_outlives_its_iterator_holds_only_its_entry() {
 #[test]
 fn a_pinned_holds_what_dies_while_it_lives_and_nothing_older() {
     alone(|| {
-        let (older, newer) = (Census::new(), Census::new());
+        let older = Census::new();
+        let newer = Census::new();
         let map = BrentMap::from([(0, older.issue(0)), (1, newer.issue(1))]);
         pause();
         map.remove(&0);
@@ -121,20 +132,22 @@ fn a_pinned_holds_what_dies_while_it_lives_and_nothing_older() {
     });
 }
 
-/// Always has a hold from `take`, and takes the next before it lets go of the last.
+/// Always has a reference from `take`, and takes the next before it lets go of the last.
 fn overlap<'m, 'c, H>(map: &'m Map<'c>, census: &'c Census, take: impl Fn(&'m Map<'c>) -> H) {
-    let mut hold = take(map);
+    let mut reference = take(map);
     for round in 0..300 {
-        (0..100).for_each(|n| drop(map.insert(n, census.issue(n))));
-        drop(std::mem::replace(&mut hold, take(map)));
-        // The hold keeps a round and the batch before it, and the stream has a batch of its own.
-        let dead = census.alive() - 100;
-        assert!(dead <= 100 + 2 * BOUND, "{dead} wait in round {round}");
+        for n in 0..100 {
+            map.insert(n, census.issue(n));
+        }
+        drop(std::mem::replace(&mut reference, take(map)));
+        // The reference keeps a round and the batch before it, and the stream has its own batch.
+        let retired = census.alive() - 100;
+        assert!(retired <= 100 + 2 * BOUND, "{retired} wait in round {round}");
     }
 }
 
 #[test]
-fn overlapping_holds_starve_nothing() {
+fn overlapping_references_starve_nothing() {
     alone(|| {
         let census = Census::new();
         let map = counted(&census, 100);
@@ -152,7 +165,8 @@ fn repin_lets_go_of_all_but_what_a_ref_holds() {
     alone(|| {
         let census = Census::new();
         let map = counted(&census, 100);
-        let (mut pinned, held) = (map.pin(), map.get(&7).unwrap());
+        let mut pinned = map.pin();
+        let held = map.get(&7).unwrap();
         map.clear();
         assert_eq!((map.reclaim(), census.alive()), (false, 100));
         pinned.repin();
@@ -169,16 +183,21 @@ fn leak<T>(value: T) {
 #[test]
 fn leaked_references_touch_no_later_map_at_the_same_addresses() {
     alone(|| {
-        let (census, mut addresses) = (Census::new(), HashSet::new());
+        let census = Census::new();
+        let mut addresses = HashSet::new();
         for _ in 0..50 {
             let map = sharded(1);
             for n in 0..4 {
                 addresses.insert(ptr::from_ref(map.get_or_insert(n, census.issue(n)).value()));
             }
-            (0..4).for_each(|n| drop(map.remove(&n)));
+            for n in 0..4 {
+                map.remove(&n);
+            }
             assert!(map.reclaim() && census.alive() == 0);
 
-            (0..4).for_each(|n| leak(map.get_or_insert(n, census.issue(n))));
+            for n in 0..4 {
+                leak(map.get_or_insert(n, census.issue(n)));
+            }
             let mut items = map.iter();
             leak((items.next(), items, map.pin(), map.drain()));
             map.clear();
@@ -205,12 +224,17 @@ fn a_ref_to_an_entry_of_no_size_holds_only_that_one() {
         }
     }
     alone(|| {
-        let (map, other) = (BrentMap::new(), BrentMap::new());
+        let map = BrentMap::new();
+        let other = BrentMap::new();
         let held = map.get_or_insert((), Nothing);
-        (0..=3000).for_each(|_| drop(other.insert((), Nothing)));
+        for _ in 0..=3000 {
+            other.insert((), Nothing);
+        }
         assert_eq!((other.reclaim(), DROPS.swap(0, SeqCst)), (true, 3000));
 
-        (0..3000).for_each(|_| drop(map.insert((), Nothing)));
+        for _ in 0..3000 {
+            map.insert((), Nothing);
+        }
         assert_eq!((map.reclaim(), DROPS.swap(0, SeqCst)), (false, 2999));
         drop(held);
         assert_eq!((map.reclaim(), DROPS.swap(0, SeqCst)), (true, 1));

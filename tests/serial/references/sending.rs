@@ -41,7 +41,9 @@ fn a_ref_held_across_an_await_holds_only_its_entry() {
             held.0
         };
         let overwrite = || {
-            (0..5000).for_each(|n| drop(map.insert(0, census.issue(n))));
+            for n in 0..5000 {
+                map.insert(0, census.issue(n));
+            }
             assert!(census.alive() <= 2 + BOUND);
             assert!(!map.reclaim() && census.alive() == 2);
         };
@@ -53,9 +55,16 @@ fn a_ref_held_across_an_await_holds_only_its_entry() {
 #[test]
 fn iterators_and_a_pinned_held_across_an_await_hold_only_their_map() {
     alone(|| {
-        let (census, others) = (Census::new(), Census::new());
-        let (map, other, set) = (sharded(4), BrentMap::new(), BrentSet::<u64>::from_iter(0..20));
-        let fill = || (0..20).for_each(|n| drop(map.insert(n, census.issue(n))));
+        let census = Census::new();
+        let others = Census::new();
+        let map = sharded(4);
+        let other = BrentMap::new();
+        let set = BrentSet::<u64>::from_iter(0..20);
+        let fill = || {
+            for n in 0..20 {
+                map.insert(n, census.issue(n));
+            }
+        };
         fill();
         let task = async {
             let mut sum = 0;
@@ -90,7 +99,8 @@ fn threads_share_one_pinned_and_one_ref_beside_a_writer() {
     alone(|| {
         let census = Census::new();
         let map: BrentMap<_, _> = (0..100).map(|n| (n, census.issue(n))).collect();
-        let (pinned, held) = (map.pin(), map.get(&7).unwrap());
+        let pinned = map.pin();
+        let held = map.get(&7).unwrap();
         together(3, |thread| {
             for key in (0..100).cycle().take(20_000) {
                 if thread == 0 {
@@ -112,7 +122,11 @@ fn refs_passed_down_a_channel_stay_valid_beside_sweeps() {
         let map: BrentMap<_, _> = (0..16).map(|n| (n, census.issue(n))).collect();
         let (send, receive) = std::sync::mpsc::sync_channel::<Ref<'_, u64, Counted<'_>>>(256);
         thread::scope(|scope| {
-            scope.spawn(|| receive.into_iter().for_each(|held| assert_eq!(held.0, *held.key())));
+            scope.spawn(|| {
+                for held in receive {
+                    assert_eq!(held.0, *held.key());
+                }
+            });
             let send = send;
             together(3, |thread| {
                 for key in (0..16).cycle().take(15_000) {
@@ -137,7 +151,8 @@ fn spike(
     carry: for<'m, 'c> fn(&(dyn Fn() -> Refs<'m, 'c> + Sync), &(dyn Fn(Refs<'m, 'c>) + Sync)),
 ) {
     const LEN: u64 = 100_000;
-    let (census, scratch) = (Census::new(), numbers(100));
+    let census = Census::new();
+    let scratch = numbers(100);
     let before = process_bytes();
     let map: BrentMap<_, _> = (0..LEN).map(|n| (n, census.issue(n))).collect();
     carry(&|| (0..LEN).map(|n| map.get(&n).unwrap()).collect(), &|mut refs| {

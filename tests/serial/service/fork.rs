@@ -19,7 +19,9 @@ unsafe extern "C" {
 fn use_a_new_map() {
     let census = Census::new();
     let map = BrentMap::new();
-    (0..1000).for_each(|n| drop(map.insert(n % 10, census.issue(n))));
+    for n in 0..1000 {
+        map.insert(n % 10, census.issue(n));
+    }
     let held = map.remove(&9).unwrap();
     map.clear();
     assert_eq!((held.0, census.alive()), (999, 1));

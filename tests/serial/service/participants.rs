@@ -43,7 +43,7 @@ fn a_sweep_visits_few_participants_among_hundreds_of_writers() {
         let write = |n| {
             map.insert(n, census.issue(n));
             map.remove(&n);
-            assert_eq!(census.alive(), 1, "each new writer has credit of its own");
+            assert_eq!(census.alive(), 1, "each new writer has a sweep budget of its own");
         };
         after_each_has(400, write, assert_few_participants);
     });
@@ -70,8 +70,12 @@ fn the_first_write_after_a_stopped_lookup_drops_all_though_a_thousand_threads_ca
         let map = BrentMap::from([(0, census.issue(0))]);
         let look_up = |stop: &(dyn Fn() + Sync)| assert!(map.contains_key(&midway(0, stop)));
         while_stopped(look_up, || {
-            (0..1000).for_each(|_| assert!(on_another_thread(|| map.contains_key(&0))));
-            (0..10).for_each(|n| drop(map.insert(0, census.issue(n))));
+            for _ in 0..1000 {
+                assert!(on_another_thread(|| map.contains_key(&0)));
+            }
+            for n in 0..10 {
+                map.insert(0, census.issue(n));
+            }
         });
         assert_eq!(census.alive(), 11);
         on_another_thread(|| drop(map.update(&0, |_| census.issue(0))));
@@ -82,9 +86,15 @@ fn the_first_write_after_a_stopped_lookup_drops_all_though_a_thousand_threads_ca
 #[test]
 fn the_participants_of_hundreds_of_stopped_lookups_go_afterwards_and_delay_no_drop() {
     alone(|| {
-        let (census, stopped) = (Census::new(), Barrier::new(301));
-        let (map, other) = (BrentMap::from([(0, census.issue(0))]), numbers(1));
-        let stop = || (0..2).for_each(|_| _ = stopped.wait());
+        let census = Census::new();
+        let stopped = Barrier::new(301);
+        let map = BrentMap::from([(0, census.issue(0))]);
+        let other = numbers(1);
+        let stop = || {
+            for _ in 0..2 {
+                stopped.wait();
+            }
+        };
         thread::scope(|scope| {
             let look_up = || scope.spawn(|| other.contains_key(&midway(0, stop)));
             let crowd = Vec::from_iter((0..300).map(|_| look_up()));
@@ -120,17 +130,30 @@ fn a_lookup_that_panics_gives_its_participant_back() {
 fn a_writer_keeps_no_participant_while_it_waits_in_a_destructor_or_a_closure() {
     alone(|| {
         let gate = Barrier::new(2 * few() + 1);
-        let stop = || (0..2).for_each(|_| _ = gate.wait());
+        let stop = || {
+            for _ in 0..2 {
+                gate.wait();
+            }
+        };
         thread::scope(|scope| {
             for writer in 0..2 * few() {
-                let (map, (arrive, arrived)) = (BrentMap::new(), std::sync::mpsc::channel());
+                let map = BrentMap::new();
+                let (arrive, arrived) = std::sync::mpsc::channel();
                 let stop = move || {
                     arrive.send(()).unwrap();
                     stop();
                 };
                 scope.spawn(move || match writer % 2 {
-                    0 => drop((map.insert(0, Some(finally(stop))), map.clear())),
-                    _ => drop(map.upsert(0, |_| (stop(), None).1)),
+                    0 => {
+                        map.insert(0, Some(finally(stop)));
+                        map.clear();
+                    }
+                    _ => {
+                        map.upsert(0, |_| {
+                            stop();
+                            None
+                        });
+                    }
                 });
                 arrived.recv().unwrap();
             }
@@ -143,7 +166,8 @@ fn a_writer_keeps_no_participant_while_it_waits_in_a_destructor_or_a_closure() {
 #[test]
 fn no_destructor_runs_inside_a_lookup_whether_its_thread_borrows_or_owns() {
     alone(|| {
-        let (census, other) = (Census::new(), numbers(1));
+        let census = Census::new();
+        let other = numbers(1);
         let map = BrentMap::new();
         for _ in 0..2 {
             let clear_inside = || {
@@ -152,9 +176,12 @@ fn no_destructor_runs_inside_a_lookup_whether_its_thread_borrows_or_owns() {
                 map.clear();
                 assert_eq!(census.alive(), 1);
             };
-            // A hold leaves a dead entry whose grace period is over.
+            // A `Pinned` leaves a retired entry whose grace period is over.
             map.insert(0, census.issue(0));
-            drop((map.pin(), map.remove(&0)));
+            let pinned = map.pin();
+            let removed = map.remove(&0);
+            drop(pinned);
+            drop(removed);
             assert!(other.contains_key(&midway(0, clear_inside)));
             assert!(map.reclaim() && (0..5000).all(|_| other.contains_key(&0)));
         }

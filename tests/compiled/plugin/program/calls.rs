@@ -8,11 +8,11 @@ use brentmap::{BrentMap, Equivalent};
 pub type Map = BrentMap<u64, Arc<()>>;
 
 /// Reads the key 0 in some way, and calls back while it still may use the entry.
-pub type Hold = fn(&Map, &dyn Fn());
+pub type Read = fn(&Map, &dyn Fn());
 
 pub struct Calls {
     pub new_map: fn() -> Map,
-    pub holds: [Hold; 5],
+    pub reads: [Read; 5],
     pub remove: fn(&Map),
     pub sweep: fn(&Map),
     /// Makes so many lookups in a map that this thread comes to own a participant.
@@ -41,7 +41,7 @@ fn keeping<T>(held: T, meanwhile: &dyn Fn()) {
 
 pub static CALLS: Calls = Calls {
     new_map: Map::new,
-    holds: [
+    reads: [
         |map, meanwhile| keeping(map.get(&0), meanwhile),
         |map, meanwhile| keeping(map.get_or_insert_with(0, Arc::default), meanwhile),
         |map, meanwhile| keeping(map.iter().next(), meanwhile),

@@ -24,21 +24,25 @@ fn load(path: String) -> &'static Calls {
 }
 
 fn main() {
-    let (host, plugin) = (&CALLS, load(std::env::args().nth(1).unwrap()));
+    let host = &CALLS;
+    let plugin = load(std::env::args().nth(1).unwrap());
     let mut checks = 0;
     for is_busy in [false, true] {
         for (reader, writer) in [(plugin, host), (host, plugin)] {
-            for (maker, hold) in
-                [host, plugin].into_iter().flat_map(|it| reader.holds.map(|hold| (it, hold)))
+            for (maker, read) in
+                [host, plugin].into_iter().flat_map(|it| reader.reads.map(|read| (it, read)))
             {
-                let (map, value) = ((maker.new_map)(), Arc::new(()));
+                let map = (maker.new_map)();
+                let value = Arc::new(());
                 map.insert(0, Arc::clone(&value));
                 if is_busy {
                     (reader.keep_busy)(&(reader.new_map)());
                 }
-                hold(&map, &|| {
+                read(&map, &|| {
                     (writer.remove)(&map);
-                    (0..3).for_each(|_| (writer.sweep)(&map));
+                    for _ in 0..3 {
+                        (writer.sweep)(&map);
+                    }
                     assert_eq!(Arc::strong_count(&value), 2, "dropped in use, in check {checks}");
                 });
                 assert!(map.reclaim() && Arc::strong_count(&value) == 1, "kept in check {checks}");
