@@ -13,8 +13,11 @@ use xxhash_rust::xxh3::xxh3_128 as digest;
 const SHOWN: usize = 10;
 
 fn main() -> ExitCode {
-    let outcome = run().inspect_err(|error| eprintln!("duplicates: {error}"));
-    if outcome.is_ok() { ExitCode::SUCCESS } else { ExitCode::FAILURE }
+    if let Err(error) = run() {
+        eprintln!("duplicates: {error}");
+        return ExitCode::FAILURE;
+    }
+    ExitCode::SUCCESS
 }
 
 fn run() -> Result<(), String> {
@@ -33,19 +36,28 @@ fn run() -> Result<(), String> {
     }
 
     let counts = InlineMap::<u128, u64>::new();
-    let count = |line: &&[u8]| _ = counts.upsert(digest(line), |count| count.unwrap_or(0) + 1);
-    let (threads, start) = (thread::available_parallelism().map_or(2, usize::from), Instant::now());
+    let threads = thread::available_parallelism().map_or(2, usize::from);
+    let start = Instant::now();
     thread::scope(|scope| {
         for share in lines.chunks(lines.len().div_ceil(threads)) {
-            scope.spawn(|| share.iter().for_each(count));
+            let counts = &counts;
+            scope.spawn(move || {
+                for line in share {
+                    counts.upsert(digest(line), |count| count.unwrap_or(0) + 1);
+                }
+            });
         }
     });
     let rate = lines.len() as f64 / start.elapsed().as_secs_f64();
     let stats = counts.stats();
 
     // Removing its count shows each repeated line once.
-    let take = |line| Some((counts.remove_if(&digest(line), |_, count| count > 1)?, line));
-    let mut repeated: Vec<_> = lines.iter().copied().filter_map(take).collect();
+    let mut repeated = Vec::new();
+    for line in &lines {
+        if let Some(count) = counts.remove_if(&digest(line), |_, count| count > 1) {
+            repeated.push((count, line));
+        }
+    }
     repeated.sort_by_key(|&(count, _)| std::cmp::Reverse(count));
     for (count, line) in repeated.iter().take(SHOWN) {
         println!("{count:>9}  {:.70}", String::from_utf8_lossy(line));

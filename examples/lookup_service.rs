@@ -86,9 +86,13 @@ fn write(map: &BrentMap<String, Record>, keys: &[String]) -> u64 {
 
 /// Calls `step` on random places until the time is up, and returns how many times it did.
 fn repeat(places: usize, mut step: impl FnMut(usize)) -> u64 {
-    let (started, mut rng, mut steps) = (Instant::now(), fastrand::Rng::new(), 0);
+    let started = Instant::now();
+    let mut rng = fastrand::Rng::new();
+    let mut steps = 0;
     while started.elapsed() < RUN_TIME {
-        (0..1000).for_each(|_| step(rng.usize(..places)));
+        for _ in 0..1000 {
+            step(rng.usize(..places));
+        }
         steps += 1000;
     }
     steps
