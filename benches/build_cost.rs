@@ -169,7 +169,8 @@ fn run(mut arguments: pico_args::Arguments) -> Result<(), Box<dyn Error>> {
     let [base_code, base_time] = added(1);
     for (at, Contender { name, .. }) in contenders.iter().enumerate().skip(1) {
         let [code, time] = added(at);
-        let (code_ratio, time_ratio) = (code / base_code, time / base_time);
+        let code_ratio = code / base_code;
+        let time_ratio = time / base_time;
         table +=
             &format!("| {name} | {code:.0} | {code_ratio:.2} | {time:.1} | {time_ratio:.2} |\n");
     }

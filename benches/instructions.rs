@@ -25,7 +25,11 @@ const OPERATIONS: [(&str, Operation); 8] = [
     ("replace", |map, len| (0..len).filter(|&n| map.insert(n, 0).is_some()).count()),
     ("update", |map, len| (0..len).filter(|n| map.update(n, |_| 0).is_some()).count()),
     ("remove and insert", |map, len| {
-        (0..len).filter(|&n| map.remove(&n).is_some() && map.insert(len + n, 0).is_none()).count()
+        for n in 0..len {
+            assert!(map.remove(&n).is_some());
+            assert!(map.insert(len + n, 0).is_none());
+        }
+        map.len()
     }),
     ("fill from empty", |_, len| filled(len).len()),
     ("iterate", |map, _| map.pin().values().map(black_box).fold(0, |count, _| count + 1)),
@@ -33,7 +37,9 @@ const OPERATIONS: [(&str, Operation); 8] = [
 
 fn filled(len: u64) -> Map {
     let map = BrentMap::builder().shards(8).build();
-    (0..len).for_each(|n| drop(map.insert(n, n)));
+    for n in 0..len {
+        map.insert(n, n);
+    }
     map
 }
 
@@ -76,11 +82,9 @@ fn run() -> Result<(), Box<dyn Error>> {
 }
 
 fn main() -> ExitCode {
-    run().map_or_else(
-        |error| {
-            eprintln!("instructions: {error}");
-            ExitCode::FAILURE
-        },
-        |()| ExitCode::SUCCESS,
-    )
+    if let Err(error) = run() {
+        eprintln!("instructions: {error}");
+        return ExitCode::FAILURE;
+    }
+    ExitCode::SUCCESS
 }

@@ -12,13 +12,16 @@ const SIZES: [u64; 2] = [9500, 1_000_000];
 
 fn numbers(len: u64) -> BrentMap<u64, u64> {
     let map = BrentMap::new();
-    (0..len).for_each(|n| drop(map.insert(n, n)));
+    for n in 0..len {
+        map.insert(n, n);
+    }
     map
 }
 
 fn single_operations(criterion: &mut Criterion) {
     for len in SIZES {
-        let (map, mut rng) = (numbers(len), fastrand::Rng::with_seed(1));
+        let map = numbers(len);
+        let mut rng = fastrand::Rng::with_seed(1);
         let mut group = criterion.benchmark_group(format!("single/{len}"));
         let mut key = move || rng.u64(..len);
 

@@ -47,7 +47,7 @@ pub trait Subject<K>: Sync {
         true
     }
 
-    /// Whether it only sits the cell out if it panics or answers wrongly. leapfrog has lost keys here.
+    /// Whether a panic or a wrong answer only takes it out of the cell. leapfrog has lost keys.
     fn is_excused(&self) -> bool {
         false
     }
@@ -135,8 +135,16 @@ impl<K: Key> Scripts<K> {
             assert_eq!(sum, script.sum, "{id:?} gave wrong answers in {cell}");
         };
         let warms_up = workload != ITERATE || cell.len < LARGE;
-        let warm_up = |thread: usize| warms_up.then(|| play(&by_thread[thread][0]));
-        let work = |thread: usize, _| (0..*passes).for_each(|_| play(&by_thread[thread][1]));
+        let warm_up = |thread: usize| {
+            if warms_up {
+                play(&by_thread[thread][0]);
+            }
+        };
+        let work = |thread: usize, ()| {
+            for _ in 0..*passes {
+                play(&by_thread[thread][1]);
+            }
+        };
         let operations: usize = by_thread.iter().map(|[_, script]| script.operations).sum();
         (operations * passes) as f64 / timed(cell.threads, warm_up, work)
     }
@@ -150,10 +158,11 @@ pub fn script_cell<Id: Copy + Eq + Debug + Sync, K: Key>(
 ) -> Rounds<Id> {
     let scripts = Scripts::new(cell);
     Rounds::run(rounds, subjects, |id, subject| {
-        let run = || {
-            subject.can_play(cell.workload).then(|| scripts.speed(id, &**subject, cell.workload))
-        };
-        if subject.is_excused() { catch_unwind(AssertUnwindSafe(run)).ok()? } else { run() }
+        if !subject.can_play(cell.workload) {
+            return None;
+        }
+        let run = || scripts.speed(id, &**subject, cell.workload);
+        if subject.is_excused() { catch_unwind(AssertUnwindSafe(run)).ok() } else { Some(run()) }
     })
 }
 
@@ -181,7 +190,11 @@ pub fn uncounting_entrant<M: Writes<Value = u64>>() -> Entrant<M::Key> {
 fn fill<M: Writes<Value = u64>>(entries: &[(M::Key, u64)], threads: usize) -> f64 {
     let map = M::create(0);
     let share = |thread| entries.iter().skip(thread).step_by(threads).cloned().collect();
-    let add = |_, share: Vec<_>| share.into_iter().for_each(|(key, n)| assert!(map.add(key, n)));
+    let add = |_, share: Vec<_>| {
+        for (key, n) in share {
+            assert!(map.add(key, n));
+        }
+    };
     let seconds = timed(threads, share, add);
     assert_eq!(map.sum_all(), total(entries.len() as u64));
     seconds

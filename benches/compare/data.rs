@@ -83,3 +83,25 @@ impl Value for Box<u64> {
         **self
     }
 }
+
+/// A value of 128 bytes. A write sets every field, and a read adds them all up.
+#[derive(Clone)]
+pub struct Record([u64; Self::FIELDS]);
+
+impl Record {
+    const FIELDS: usize = 16;
+}
+
+impl From<u64> for Record {
+    #[inline]
+    fn from(number: u64) -> Self {
+        Self([number; Self::FIELDS])
+    }
+}
+
+impl Value for Record {
+    #[inline]
+    fn number(&self) -> u64 {
+        self.0.iter().sum::<u64>() / Self::FIELDS as u64
+    }
+}

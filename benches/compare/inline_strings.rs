@@ -69,13 +69,20 @@ fn bytes<K: Key>(options: &Options) -> Row {
 }
 
 pub fn run(options: &Options) -> Report {
-    let bytes = options.starts("strings/bytes").then(|| {
-        [bytes::<String>, bytes::<InlineString>, bytes::<CompactString>].map(|row| row(options))
-    });
-    let sizes = [9500, 85_000, LARGE].into_iter();
-    let sizes = sizes.filter(|len| options.starts(format_args!("strings/{len}")));
+    let mut weights = Vec::new();
+    if options.starts("strings/bytes") {
+        weights.push(bytes::<String>(options));
+        weights.push(bytes::<InlineString>(options));
+        weights.push(bytes::<CompactString>(options));
+    }
+    let mut speeds = Vec::new();
+    for len in [9500, 85_000, LARGE] {
+        if options.starts(format_args!("strings/{len}")) {
+            speeds.extend(gains(options, len));
+        }
+    }
     let title = "Speed of a hit with an inline key of 24 bytes, over that with a `String`";
-    let gains = report::figures(title, 2, sizes.flat_map(|len| gains(options, len)));
+    let speeds = report::figures(title, 2, speeds);
     let title = format!("Heap bytes for each of {WEIGHED_LEN} entries, with the key's own");
-    Report::main(gains + &report::figures(&title, 0, bytes.into_iter().flatten()))
+    Report::main(speeds + &report::figures(&title, 0, weights))
 }

@@ -1,6 +1,5 @@
-//! The slowest reads and writes while a map grows: one thread fills it, and another reads it.
+//! The slowest reads of a map that another thread is filling.
 
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::thread;
 use std::time::Instant;
 
@@ -9,51 +8,55 @@ use hdrhistogram::Histogram;
 use crate::contenders::each;
 use crate::data::Key;
 use crate::maps::Writes;
-use crate::measure::Spread;
+use crate::measure::{in_turn, median};
 use crate::options::Options;
-use crate::report;
-use crate::workloads::filled;
+use crate::report::{self, Report, millions};
+use crate::workloads::{add_all, filled};
 
-const RESIDENT: u64 = 1000;
+/// The entries that are there from the start, which are the ones that are read.
+const FIRST: u64 = 1000;
 const GROWN: u64 = 2_000_000;
 const ROUNDS: usize = 3;
 
-const FIGURES: [&str; 4] = ["read, p99.9", "read, worst", "write, p99.9", "write, worst"];
+const PERCENTILES: [(&str, f64); 3] = [("p99.9", 99.9), ("p99.99", 99.99), ("worst", 100.0)];
 
-/// Times `step` for each number, and returns the 99.9th percentile and the maximum in microseconds.
-fn tail(numbers: impl Iterator<Item = u64>, step: impl Fn(u64) -> bool) -> [f64; 2] {
-    let mut nanoseconds = Histogram::<u64>::new_with_max(60_000_000_000, 2).unwrap();
-    for n in numbers {
-        let start = Instant::now();
-        assert!(step(n));
-        nanoseconds.saturating_record(start.elapsed().as_nanos() as u64);
-    }
-    [nanoseconds.value_at_quantile(0.999), nanoseconds.max()].map(|time| time as f64 / 1000.0)
-}
-
-fn measure<M: Writes<Key = u64, Value = u64>>() -> Vec<f64> {
-    let (map, grown) = (filled::<M>(RESIDENT), AtomicBool::new(false));
+/// The nanoseconds of each read.
+fn measure<M: Writes<Key = u64, Value = u64>>() -> Histogram<u64> {
+    let map = filled::<M>(FIRST);
+    let mut times = Histogram::new_with_max(60_000_000_000, 2).expect("the range is valid");
     thread::scope(|scope| {
-        let numbers = (0..RESIDENT).cycle().take_while(|_| !grown.load(Relaxed));
-        let reads = scope.spawn(|| tail(numbers, |n| map.read(&u64::nth(n)) == Some(n + 1)));
-        let writes = tail(RESIDENT..GROWN, |n| map.add(u64::nth(n), n + 1));
-        grown.store(true, Relaxed);
-        [reads.join().unwrap(), writes].concat()
-    })
+        let writer = scope.spawn(|| add_all(&map, FIRST..GROWN));
+        for n in (0..FIRST).cycle().take_while(|_| !writer.is_finished()) {
+            let start = Instant::now();
+            assert_eq!(map.read(&u64::nth(n)), Some(n + 1));
+            times.saturating_record(start.elapsed().as_nanos() as u64);
+        }
+    });
+    times
 }
 
-pub fn run(options: &Options) -> String {
-    if !options.starts("latency") {
-        return String::new();
+fn runner<M: Writes<Key = u64, Value = u64>>() -> fn() -> Histogram<u64> {
+    measure::<M>
+}
+
+pub fn run(options: &Options) -> Report {
+    if !options.starts("reads") {
+        return Report::default();
     }
-    let rounds: Vec<_> =
-        (0..ROUNDS).map(|_| each!(options, plain general: <u64> measure())).collect();
-    let median = |figure: usize, at: usize| {
-        let figures = rounds.iter().map(|round| round[at].1[figure]);
-        (rounds[0][at].0, Spread::of(figures).unwrap().median)
-    };
-    let rows = FIGURES.iter().enumerate().map(|(figure, name)| {
-        (name.to_string(), (0..rounds[0].len()).map(|at| median(figure, at)).collect())
+    let runners = each!(options, plain general: <u64> runner());
+    let mut turns = Vec::from_iter(runners.iter().map(|(map, _)| (*map, Vec::new())));
+    for at in (0..ROUNDS).flat_map(|round| in_turn(round, runners.len())) {
+        let (_, measure) = runners[at];
+        turns[at].1.push(measure());
+    }
+    let rows = PERCENTILES.map(|(name, percent)| {
+        let figure = |times: &Histogram<u64>| times.value_at_percentile(percent) as f64 / 1000.0;
+        let medians = turns.iter().map(|(map, rounds)| (*map, median(rounds.iter().map(figure))));
+        (name.to_owned(), medians.collect())
     });
-    report::figures(&format!("Microseconds, while growing to {GROWN} entries"), 1, rows)
+    let title = format!(
+        "Microseconds for a read, while the map grows\n\nAnother thread fills it to {} entries.",
+        millions(GROWN)
+    );
+    Report::main(report::figures(&title, 1, rows))
 }

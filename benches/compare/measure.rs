@@ -33,8 +33,13 @@ pub fn timed<P>(
 fn span(threads: usize, run: &(dyn Fn(usize) -> (Instant, Instant) + Sync)) -> f64 {
     let (start, end) = thread::scope(|scope| {
         let others: Vec<_> = (1..threads).map(|thread| scope.spawn(move || run(thread))).collect();
-        let spans = others.into_iter().map(|other| other.join().unwrap());
-        spans.fold(run(0), |all, span| (all.0.min(span.0), all.1.max(span.1)))
+        let (mut start, mut end) = run(0);
+        for other in others {
+            let (its_start, its_end) = other.join().unwrap();
+            start = start.min(its_start);
+            end = end.max(its_end);
+        }
+        (start, end)
     });
     (end - start).as_secs_f64()
 }
@@ -63,10 +68,17 @@ impl Spread {
     }
 }
 
+/// Panics if there is no figure.
+pub fn median(figures: impl IntoIterator<Item = f64>) -> f64 {
+    Spread::of(figures).expect("there is a figure").median
+}
+
 pub fn geometric_mean(ratios: impl IntoIterator<Item = f64>) -> Option<f64> {
-    let add = |(count, sum), ratio: f64| (count + 1, sum + ratio.ln());
-    let (count, sum) = ratios.into_iter().fold((0, 0.0), add);
-    (count > 0).then(|| (sum / f64::from(count)).exp())
+    let logarithms = Vec::from_iter(ratios.into_iter().map(f64::ln));
+    if logarithms.is_empty() {
+        return None;
+    }
+    Some((logarithms.iter().sum::<f64>() / logarithms.len() as f64).exp())
 }
 
 /// The order of so many contenders in a round. Every other round is the one before it backwards, so
@@ -113,6 +125,11 @@ impl<Id: Copy + Eq> Rounds<Id> {
 
     pub fn ratio(&self, id: Id, base: Id) -> Option<Spread> {
         Spread::of(self.ratios(id, base))
+    }
+
+    /// Each contender's median ratio to one of them.
+    pub fn over(&self, base: Id) -> Vec<(Id, f64)> {
+        self.contenders().filter_map(|id| Some((id, self.ratio(id, base)?.median))).collect()
     }
 
     fn speeds(&self, id: Id) -> impl Iterator<Item = f64> {

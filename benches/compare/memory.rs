@@ -1,15 +1,24 @@
-//! Heap bytes: for each entry of a large map, for a small map, and for a map that has shrunk.
+//! Memory: of a large map, a small one, one that has shrunk, and one that is only reserved.
+
+use std::error::Error;
+use std::fs;
+use std::hint::black_box;
 
 use crate::cells::{LARGE, Subject};
+use crate::charts::{self, Panel};
+use crate::child::{Job, Measurement};
 use crate::contenders::each;
 use crate::data::Key;
 use crate::heap::Meter;
-use crate::maps::{Sharded, Writes};
+use crate::maps::{Role, Sharded, Writes};
 use crate::options::Options;
-use crate::report::{self, Report, Row};
+use crate::report::{self, Report, Row, millions};
 use crate::workloads::{add_all, filled};
 
 const THINNING: u64 = 100;
+
+/// The capacity of the empty map whose resident memory is measured.
+const ROOM: u64 = 10_000_000;
 
 /// So many sizes, spaced geometrically from `from` to just under twice that.
 fn doubling(from: u64, sizes: u32) -> impl Iterator<Item = u64> {
@@ -18,15 +27,18 @@ fn doubling(from: u64, sizes: u32) -> impl Iterator<Item = u64> {
 
 /// The mean bytes for each pair over a doubling, of a map that `grow` takes from size to size.
 fn mean_bytes<M>(from: u64, create: impl FnOnce() -> M, grow: impl Fn(&mut M, u64, u64)) -> f64 {
-    const SIZES: u32 = 64;
+    // Enough to meet a map that holds two tables for a short while, as often as it does.
+    const SIZES: u32 = 1024;
     let meter = Meter::start();
-    let (mut map, mut len) = (create(), 0);
-    let sample = |size| {
+    let mut map = create();
+    let mut len = 0;
+    let mut sum = 0.0;
+    for size in doubling(from, SIZES) {
         grow(&mut map, len, size);
         len = size;
-        meter.bytes() / len as f64
-    };
-    doubling(from, SIZES).map(sample).sum::<f64>() / f64::from(SIZES)
+        sum += meter.bytes() / len as f64;
+    }
+    sum / f64::from(SIZES)
 }
 
 fn grown<M: Writes>(from: u64) -> f64 {
@@ -52,7 +64,7 @@ fn reserved<M: Writes>(from: u64) -> f64 {
 fn small<M: Sharded>(shards: usize, len: u64) -> f64 {
     let sample = || {
         let meter = Meter::start();
-        let map = std::hint::black_box(Box::new(M::with_shards(shards)));
+        let map = black_box(Box::new(M::with_shards(shards)));
         add_all(&*map, 0..len);
         meter.bytes()
     };
@@ -84,8 +96,49 @@ fn update_thrice_and_shrink<M: Sharded>(map: &M) {
     map.shrink();
 }
 
-/// The tables, and the rows of grown maps for their chart.
-pub fn run(options: &Options) -> (Report, Vec<Row>) {
+/// The MiB of this process that are in memory, where the system says so as Linux does.
+fn resident_mib() -> Option<f64> {
+    let status = fs::read_to_string("/proc/self/smaps_rollup").ok()?;
+    let line = status.lines().find_map(|line| line.strip_prefix("Rss:"))?;
+    let kib: f64 = line.split_whitespace().next()?.parse().ok()?;
+    Some(kib / 1024.0)
+}
+
+fn resident<M: Writes>() -> Measurement {
+    || {
+        let before = resident_mib();
+        let _map = black_box(M::create(ROOM as usize));
+        let after = resident_mib();
+        Vec::from_iter(after.zip(before).map(|(after, before)| after - before))
+    }
+}
+
+pub const RESIDENT: Job = Job {
+    name: "memory/resident",
+    lineup: |options| each!(options, plain concurrent: <u64> resident()),
+};
+
+fn resident_row(options: &Options) -> Result<Row, Box<dyn Error>> {
+    let mut figures = Vec::new();
+    if options.starts(RESIDENT.name) {
+        for map in RESIDENT.maps(options) {
+            figures.extend(RESIDENT.run(map)?.first().map(|mib| (map, *mib)));
+        }
+    }
+    Ok((format!("resident MiB, empty with room for {}", millions(ROOM)), figures))
+}
+
+/// The bytes for each pair in the largest maps, and the resident memory.
+fn summary(grown: &[Row], resident: Row) -> String {
+    let bytes = grown.last().map(|(_, figures)| {
+        let figures = figures.iter().filter(|(map, _)| map.role != Role::Reference);
+        ("heap bytes for each u64 pair".to_owned(), figures.copied().collect())
+    });
+    let title = "Memory\n\nThe bytes for a pair are the mean over a doubling of the map's size.";
+    report::figures(title, 0, bytes.into_iter().chain([resident]))
+}
+
+pub fn run(options: &Options) -> Result<Report, Box<dyn Error>> {
     // First, as a few bytes freed late by a larger map would show here.
     let small = [(8, 0), (64, 0), (512, 0), (1, 3)].map(|(shards, len)| {
         let cell = format!("memory/small/{shards}-shards/{len}-pairs");
@@ -139,5 +192,8 @@ pub fn run(options: &Options) -> (Report, Vec<Row>) {
             survivors.into_iter().flatten(),
         ),
     ];
-    (Report { main: mean + &small + &survivors, rest: reserved }, grown)
+    let summary = summary(&grown, resident_row(options)?);
+    let title = "Heap bytes for each u64 pair, over a doubling of size (lower is better)".into();
+    charts::draw_bars(&options.out.join("memory.svg"), &[Panel { title, rows: grown }])?;
+    Ok(Report { summary, main: mean + &small + &survivors, details: reserved })
 }

@@ -10,7 +10,7 @@ use crate::cells::LARGE;
 use crate::contenders::each;
 use crate::data::Key;
 use crate::maps::{Reads, Samples, Writes};
-use crate::measure::Spread;
+use crate::measure::median;
 use crate::options::Options;
 use crate::report::{self, Report, Row};
 use crate::workloads::filled;
@@ -38,9 +38,8 @@ fn snapshots(len: u64) -> [Row; 2] {
         taker.join().unwrap()
     });
     let worst = times.iter().copied().fold(0.0, f64::max);
-    let median = Spread::of(times).expect("some were taken").median;
     let row = |name, time| (format!("{len} entries, {name}"), vec![(Map::CONTENDER, time)]);
-    [row("median", median), row("worst", worst)]
+    [row("median", median(times)), row("worst", worst)]
 }
 
 /// The nanoseconds of a sample, once all but one in `thinning` of the entries have been removed.
@@ -50,17 +49,25 @@ fn sample<M: Samples>(len: u64, thinning: u64) -> f64 {
     map.keep(|value| value % thinning == 0);
     let round = |_| {
         let start = Instant::now();
-        (0..SAMPLES).for_each(|_| assert_eq!(black_box(map.pick()).unwrap() % thinning, 0));
+        for _ in 0..SAMPLES {
+            assert_eq!(black_box(map.pick()).unwrap() % thinning, 0);
+        }
         (start.elapsed() / SAMPLES).as_nanos() as f64
     };
-    Spread::of((0..5).map(round)).expect("there were rounds").median
+    median((0..5).map(round))
 }
 
 pub fn run(options: &Options) -> Report {
-    let sizes = [9500, LARGE].into_iter().filter(|_| options.enters(Map::CONTENDER));
-    let sizes = sizes.filter(|len| options.starts(format_args!("snapshot/{len}")));
+    let mut rows = Vec::new();
+    if options.enters(Map::CONTENDER) {
+        for len in [9500, LARGE] {
+            if options.starts(format_args!("snapshot/{len}")) {
+                rows.extend(snapshots(len));
+            }
+        }
+    }
     let title = "Microseconds to take a snapshot, beside a busy writer";
-    let snapshots = report::figures(title, 0, sizes.flat_map(snapshots));
+    let snapshots = report::figures(title, 0, rows);
 
     let samples = [(9500, 1), (LARGE, 1), (LARGE, 100)].map(|(len, thinning)| {
         let cell = format!("sample/{}-left-of-{len}", len / thinning);

@@ -11,26 +11,21 @@ pub type Row = (String, ByMap<f64>);
 /// Tables, parted by who needs them.
 #[derive(Default)]
 pub struct Report {
+    /// The few figures that the README quotes.
+    pub summary: String,
     /// What a user can choose a map by. This much is published.
     pub main: String,
     /// What only someone who tunes the maps needs.
-    pub rest: String,
+    pub details: String,
 }
 
 impl Report {
     pub fn main(main: String) -> Self {
-        Self { main, rest: String::new() }
+        Self { main, ..Self::default() }
     }
 
-    pub fn rest(rest: String) -> Self {
-        Self { main: String::new(), rest }
-    }
-}
-
-impl FromIterator<Self> for Report {
-    fn from_iter<I: IntoIterator<Item = Self>>(parts: I) -> Self {
-        let (main, rest) = parts.into_iter().map(|part| (part.main, part.rest)).unzip();
-        Self { main, rest }
+    pub fn is_empty(&self) -> bool {
+        self.summary.is_empty() && self.main.is_empty() && self.details.is_empty()
     }
 }
 
@@ -42,9 +37,14 @@ pub fn columns(maps: impl IntoIterator<Item = Contender>) -> Vec<Contender> {
     columns
 }
 
+/// The maps that ran in some cells.
+pub fn maps_of<C>(cells: &[(C, Rounds<Contender>)]) -> Vec<Contender> {
+    columns(cells.iter().flat_map(|(_, rounds)| rounds.contenders()))
+}
+
 /// Each of our maps that ran in some cells, with all the others that did.
 pub fn matches<C>(cells: &[(C, Rounds<Contender>)]) -> Vec<(Contender, Vec<Contender>)> {
-    let maps = columns(cells.iter().flat_map(|(_, rounds)| rounds.contenders()));
+    let maps = maps_of(cells);
     let others = |ours| maps.iter().copied().filter(|map| *map != ours).collect();
     maps.iter().filter(|map| map.role == Role::Ours).map(|&ours| (ours, others(ours))).collect()
 }
@@ -59,7 +59,22 @@ pub fn figure(figure: Option<f64>, decimals: usize) -> String {
     figure.map_or("–".into(), |figure| format!("{figure:.decimals$}"))
 }
 
+/// Such as `85,000`.
+pub fn thousands(number: u64) -> String {
+    match number / 1000 {
+        0 => number.to_string(),
+        above => format!("{},{:03}", thousands(above), number % 1000),
+    }
+}
+
+/// Such as `11.5 million`.
+pub fn millions(number: u64) -> String {
+    format!("{} million", number as f64 / 1e6)
+}
+
 /// A table whose last columns are those of some maps. With no rows it is nothing at all.
+///
+/// The title's first line is the heading, which the docs link to. A paragraph may follow it.
 pub fn table(
     title: &str,
     first: &[&str],
@@ -110,5 +125,5 @@ pub fn figures(title: &str, decimals: usize, rows: impl IntoIterator<Item = Row>
 pub fn progress_line(cell: impl Display, rounds: &Rounds<Contender>) -> String {
     let speed = |map: Contender| Some(format!("  {} {:.1}", map.name, rounds.speed(map)? / 1e6));
     let speeds: String = rounds.contenders().filter_map(speed).collect();
-    format!("{:31}Mop/s:{speeds}", cell.to_string())
+    format!("{:44}Mop/s:{speeds}", cell.to_string())
 }

@@ -1,62 +1,50 @@
-//! Geometric means over the throughput cells. None mixes two types of key.
+//! The tables and charts of the throughput cells. No mean mixes two types of key, and no published
+//! one mixes maps that fit the cache with those that do not.
 
 use std::collections::BTreeSet;
+use std::error::Error;
+use std::ops::Range;
 
 use crate::cells::{Cell, LARGE};
+use crate::charts::{self, Panel};
 use crate::contenders::DASHMAP;
+use crate::data::Key;
 use crate::maps::{Contender, Role};
-use crate::measure::{Rounds, geometric_mean};
-use crate::report::{self, Report, Row, figure, over_best_peer};
-use crate::workloads::{
-    GET_MANY, HIT, ITERATE, MISS, WORKLOADS, WRITE2, WRITE10, WRITE50, Workload,
-};
+use crate::options::Options;
+use crate::report::{self, Report, Row, figure, thousands};
+use crate::selection::{Results, Selection};
+use crate::throughput;
+use crate::workloads::{HIT, ITERATE, MISS, WORKLOADS, WRITE2, WRITE10, WRITE50, Workload};
 
-type Results = [(Cell, Rounds<Contender>)];
-
-/// The cells that a predicate picks, of those that one map ran.
-struct Selection<'a> {
-    map: Contender,
-    cells: Vec<&'a Rounds<Contender>>,
+/// The sizes that one published mean covers.
+struct SizeClass {
+    name: &'static str,
+    lens: Range<u64>,
 }
 
-impl<'a> Selection<'a> {
-    fn new(results: &'a Results, map: Contender, pick: impl Fn(&Cell) -> bool) -> Self {
-        let picked =
-            results.iter().filter(|(cell, rounds)| pick(cell) && rounds.speed(map).is_some());
-        Self { map, cells: picked.map(|(_, rounds)| rounds).collect() }
-    }
-
-    /// The map's speed over another's, in the cells that both ran.
-    fn over(&self, other: Contender) -> Option<f64> {
-        let ratios = self.cells.iter().filter_map(|rounds| rounds.ratio(self.map, other));
-        geometric_mean(ratios.map(|ratio| ratio.median))
-    }
-
-    fn over_best_peer(&self) -> Option<f64> {
-        geometric_mean(self.cells.iter().filter_map(|rounds| over_best_peer(rounds, self.map)))
-    }
-
-    fn row(&self, label: String, others: &[Contender]) -> Option<Vec<String>> {
-        let mut row = vec![label, self.cells.len().to_string(), figure(self.over_best_peer(), 2)];
-        row.extend(others.iter().map(|other| figure(self.over(*other), 2)));
-        (!self.cells.is_empty()).then_some(row)
+impl SizeClass {
+    fn picks(&self, workload: Workload) -> impl Fn(&Cell) -> bool {
+        move |cell| cell.workload == workload && self.lens.contains(&cell.len)
     }
 }
+
+/// The smallest size is in neither. There dashmap's threads do little but contend for its locks,
+/// and that one ratio would lift every mean.
+const CLASSES: [SizeClass; 2] = [
+    SizeClass { name: "in the cache", lens: 1000..LARGE },
+    SizeClass { name: "from a million entries", lens: LARGE..u64::MAX },
+];
 
 /// The cells that ran on one number of threads.
-pub struct Summary<'a> {
-    pub results: &'a Results,
-    pub threads: usize,
+struct Summary<'a> {
+    results: &'a Results,
+    threads: usize,
 }
 
 impl<'a> Summary<'a> {
     fn select(&self, map: Contender, key: &str, pick: impl Fn(&Cell) -> bool) -> Selection<'a> {
-        let pick = |cell: &Cell| (cell.key, cell.threads) == (key, self.threads) && pick(cell);
+        let pick = |cell: &Cell| cell.key == key && cell.threads == self.threads && pick(cell);
         Selection::new(self.results, map, pick)
-    }
-
-    fn maps(&self) -> Vec<Contender> {
-        report::columns(self.results.iter().flat_map(|(_, rounds)| rounds.contenders()))
     }
 
     /// Each type of key with each of its sizes, in the order in which they ran.
@@ -74,92 +62,129 @@ impl<'a> Summary<'a> {
 
     fn over_dashmap(&self, label: String, key: &str, pick: impl Fn(&Cell) -> bool) -> Row {
         let ratio = |map| Some((map, self.select(map, key, &pick).over(DASHMAP)?));
-        (label, self.maps().into_iter().filter_map(ratio).collect())
+        (label, report::maps_of(self.results).into_iter().filter_map(ratio).collect())
     }
 
-    /// Every map's speed over dashmap's with one type of key, by workload. Iteration would dwarf
-    /// the rest in a chart.
-    pub fn chart(&self, key: &str) -> Vec<Row> {
-        let row = |workload: Workload| {
-            self.over_dashmap(workload.to_string(), key, |cell| cell.workload == workload)
-        };
-        let rows = WORKLOADS.into_iter().filter(|workload| *workload != ITERATE).map(row);
-        rows.filter(|(_, figures)| !figures.is_empty()).collect()
+    /// Every map's speed over dashmap's, by workload. Iteration would dwarf the rest.
+    fn panel(&self, key: &str, class: &SizeClass) -> Panel {
+        let rows = WORKLOADS
+            .into_iter()
+            .filter(|workload| *workload != ITERATE)
+            .map(|workload| self.over_dashmap(workload.to_string(), key, class.picks(workload)))
+            .filter(|(_, figures)| !figures.is_empty());
+        let title = format!(
+            "Speed over dashmap's {}, {key} keys, {} threads (higher is better)",
+            class.name, self.threads
+        );
+        Panel { title, rows: rows.collect() }
     }
 
-    /// A row for each of our maps and each type of key.
-    fn at_a_glance(&self) -> String {
+    /// A row for each of our maps, with u64 and with `String` keys.
+    fn at_a_glance(&self, class: &SizeClass) -> String {
         let header = ["map", "keys", "hits", "misses", "2% writes", "10% writes", "50% writes"];
-        let row = |map: Contender, key: &str| {
-            let figures = [HIT, MISS, WRITE2, WRITE10, WRITE50].map(|workload| {
-                let cells = self.select(map, key, |cell| cell.workload == workload);
-                let best = cells.over_best_peer()?;
-                Some(format!("{} ({best:.2})", figure(cells.over(DASHMAP), 2)))
-            });
-            let names = [format!("`{}`", map.name), key.into()];
-            let has_run = figures.iter().any(Option::is_some);
-            let figures = figures.map(|text| text.unwrap_or_else(|| figure(None, 2)));
-            has_run.then(|| names.into_iter().chain(figures).collect())
-        };
-        let ours = self.maps().into_iter().filter(|map| map.role == Role::Ours);
-        let rows =
-            ours.flat_map(|map| self.keys().into_iter().filter_map(move |key| row(map, key)));
-        report::table("Speed over dashmap's, and in brackets the best peer's", &header, &[], rows)
+        let mut rows = Vec::new();
+        for map in report::maps_of(self.results).into_iter().filter(|map| map.role == Role::Ours) {
+            for key in [u64::NAME, String::NAME] {
+                let figures = [HIT, MISS, WRITE2, WRITE10, WRITE50].map(|workload| {
+                    let cells = self.select(map, key, class.picks(workload));
+                    let best = cells.over_best_peer()?;
+                    Some(format!("{} ({best:.2})", figure(cells.over(DASHMAP), 2)))
+                });
+                if figures.iter().any(Option::is_some) {
+                    let mut row = vec![format!("`{}`", map.name), key.to_owned()];
+                    row.extend(figures.map(|text| text.unwrap_or_else(|| figure(None, 2))));
+                    rows.push(row);
+                }
+            }
+        }
+        let title = format!(
+            "Speed {}\n\nOver dashmap's, and in brackets over the best peer's.\n{}",
+            class.name,
+            self.note(class)
+        );
+        report::table(&title, &header, &[], rows)
     }
 
-    fn by_workload(&self) -> String {
-        let row = |key: &str, workload: Workload| {
-            self.over_dashmap(format!("{key}, {workload}"), key, |cell| cell.workload == workload)
-        };
-        let rows = self.keys().into_iter().flat_map(|key| WORKLOADS.map(|it| row(key, it)));
-        report::figures("Speed over dashmap's, by workload", 2, rows)
+    fn note(&self, class: &SizeClass) -> String {
+        let lens = self.sizes().into_iter().map(|(_, len)| len);
+        let lens = BTreeSet::from_iter(lens.filter(|len| class.lens.contains(len)));
+        let lens = Vec::from_iter(lens.into_iter().map(thousands)).join(" and ");
+        format!("The geometric mean of maps of {lens} entries, on {} threads.", self.threads)
+    }
+
+    fn by_workload(&self, class: &SizeClass) -> String {
+        let mut rows = Vec::new();
+        for key in self.keys() {
+            for workload in WORKLOADS {
+                let label = format!("{key}, {workload}");
+                rows.push(self.over_dashmap(label, key, class.picks(workload)));
+            }
+        }
+        let title = format!("Speed over dashmap's {}\n\n{}", class.name, self.note(class));
+        report::figures(&title, 2, rows)
     }
 
     fn hits_by_size(&self) -> String {
-        let row = |(key, len)| {
+        let rows = self.sizes().into_iter().map(|(key, len)| {
             let is_hit = |cell: &Cell| cell.len == len && cell.workload == HIT;
-            self.over_dashmap(format!("{key}, {len} entries"), key, is_hit)
-        };
-        report::figures(
-            "Speed of a hit over dashmap's, by size",
-            2,
-            self.sizes().into_iter().map(row),
-        )
+            self.over_dashmap(format!("{key}, {} entries", thousands(len)), key, is_hit)
+        });
+        report::figures("Speed of a hit over dashmap's, by size", 2, rows)
     }
 
     /// One of our maps over each of the others.
     fn in_full(&self, ours: Contender, others: &[Contender]) -> String {
         let mut rows = Vec::new();
         for key in self.keys() {
-            let mut add = |label: &str, pick: &dyn Fn(&Cell) -> bool| {
-                rows.extend(self.select(ours, key, pick).row(format!("{key}, {label}"), others));
+            let mut add = |label: String, pick: &dyn Fn(&Cell) -> bool| {
+                let cells = self.select(ours, key, pick);
+                if cells.count() > 0 {
+                    let mut row = vec![format!("{key}, {label}"), cells.count().to_string()];
+                    row.push(figure(cells.over_best_peer(), 2));
+                    row.extend(others.iter().map(|other| figure(cells.over(*other), 2)));
+                    rows.push(row);
+                }
             };
             for workload in WORKLOADS {
-                add(&workload.to_string(), &|cell| cell.workload == workload);
+                for class in &CLASSES {
+                    add(format!("{workload} {}", class.name), &class.picks(workload));
+                }
             }
-            add("get_many in the cache", &|cell| cell.workload == GET_MANY && cell.len < LARGE);
-            add("get_many beyond it", &|cell| cell.workload == GET_MANY && cell.len >= LARGE);
-            add("**read-mostly**", &|cell| cell.workload.is_read_mostly());
-            for (_, len) in self.sizes().into_iter().filter(|size| size.0 == key) {
+            for (_, len) in self.sizes().into_iter().filter(|(other, _)| *other == key) {
                 let pick = |cell: &Cell| cell.workload.is_read_mostly() && cell.len == len;
-                add(&format!("read-mostly, {len} entries"), &pick);
+                add(format!("read-mostly, {len} entries"), &pick);
             }
         }
         let title = format!("Geometric means, threads: {}: {}", self.threads, ours.name);
         report::table(&title, &["its speed over", "cells", "best peer"], others, rows)
     }
+}
 
-    /// The main tables are of this number of threads, and the others of each number that ran.
-    pub fn report(&self) -> Report {
-        let counts = BTreeSet::from_iter(self.results.iter().map(|(cell, _)| cell.threads));
-        let in_full = |threads| {
-            let table =
-                move |(ours, others): (_, Vec<_>)| Self { threads, ..*self }.in_full(ours, &others);
-            report::matches(self.results).into_iter().map(table)
-        };
-        Report {
-            main: self.at_a_glance() + &self.by_workload() + &self.hits_by_size(),
-            rest: counts.into_iter().rev().flat_map(in_full).collect(),
+/// Runs the throughput cells. Only the details have those on one thread, or with wide keys.
+pub fn run(options: &Options) -> Result<Report, Box<dyn Error>> {
+    let wide = throughput::run_wide(options);
+    let results = throughput::run(options);
+    let summary = Summary { results: &results, threads: options.threads };
+
+    for (key, file) in [(u64::NAME, "throughput.svg"), (String::NAME, "throughput-strings.svg")] {
+        let panels = CLASSES.each_ref().map(|class| summary.panel(key, class));
+        charts::draw_bars(&options.out.join(file), &panels)?;
+    }
+
+    let mut report = Report::default();
+    for class in &CLASSES {
+        report.summary += &summary.at_a_glance(class);
+        report.main += &summary.by_workload(class);
+    }
+    report.main += &summary.hits_by_size();
+
+    let thread_counts = BTreeSet::from_iter(results.iter().map(|(cell, _)| cell.threads));
+    for threads in thread_counts.into_iter().rev() {
+        for (ours, others) in report::matches(&results) {
+            report.details += &Summary { results: &results, threads }.in_full(ours, &others);
         }
     }
+    report.details += &report::ratios("Keys of 16 and 32 bytes", &wide);
+    report.details += &report::ratios("Every cell", &results);
+    Ok(report)
 }

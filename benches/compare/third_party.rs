@@ -57,10 +57,10 @@ pub fn run(options: &Options) -> Report {
     let mut workload = Workload::new(options.threads, Mix::read_heavy());
     workload.initial_capacity_log2(20).prefill_fraction(0.5).operations(1.5).seed([7; 32]);
     let rounds = Rounds::run(5, &runners, |_, runner| Some(runner(&workload)));
-    let ratio = |map| Some((map, rounds.ratio(map, DASHMAP)?.median));
-    let row = (cell.clone(), rounds.contenders().filter_map(ratio).collect());
+    let row = (cell.clone(), rounds.over(DASHMAP));
     Report {
-        main: report::figures("bustle's read-heavy mix: speed over dashmap's", 2, [row]),
-        rest: report::ratios("bustle's read-heavy mix", &[(cell, rounds)]),
+        summary: report::figures("bustle's read-heavy mix: speed over dashmap's", 2, [row]),
+        details: report::ratios("bustle's read-heavy mix", &[(cell, rounds)]),
+        ..Report::default()
     }
 }

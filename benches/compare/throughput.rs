@@ -2,13 +2,13 @@
 
 use std::ops::Range;
 
-use crate::cells::{Cell, Entrant, Field, LARGE, Subject, entrant, uncounting_entrant};
+use crate::cells::{Entrant, Field, LARGE, Subject, entrant, uncounting_entrant};
 use crate::contenders::{Unsynchronised, each};
 use crate::data::{InlineString, Key};
-use crate::maps::{ByMap, Contender, Hashing, Reads};
-use crate::measure::Rounds;
+use crate::maps::{ByMap, Hashing, Reads};
 use crate::options::Options;
 use crate::report;
+use crate::selection::Results;
 use crate::workloads::{
     GET_MANY, HIT, MISS, Script, WORKLOADS, WRITE2, WRITE10, WRITE50, Workload,
 };
@@ -19,11 +19,11 @@ const SIZES: [u64; 5] = [800, 9500, 85_000, LARGE, 10_000_000];
 /// The workloads that also run on one thread, in maps that are not large.
 const ALSO_ALONE: [Workload; 2] = [HIT, WRITE50];
 
-pub type Results = Vec<(Cell, Rounds<Contender>)>;
-
 impl<K: Key, S: Hashing> Subject<K> for Unsynchronised<K, u64, S> {
     fn grow(&mut self, numbers: Range<u64>) {
-        numbers.for_each(|n| assert!(self.insert(K::nth(n), n + 1).is_none()));
+        for n in numbers {
+            assert!(self.insert(K::nth(n), n + 1).is_none());
+        }
     }
 
     fn can_play(&self, workload: Workload) -> bool {
@@ -62,7 +62,8 @@ pub fn run(options: &Options) -> Results {
 
 /// A few workloads with keys of 16 and 32 bytes, beside dashmap alone.
 pub fn run_wide(options: &Options) -> Results {
-    let (sizes, workloads) = ([9500, LARGE], [HIT, GET_MANY, WRITE50, Workload::Fill]);
+    let sizes = [9500, LARGE];
+    let workloads = [HIT, GET_MANY, WRITE50, Workload::Fill];
     let uuids = each!(options, plain sharded: <[u8; 16]> uncounting_entrant());
     let digests = each!(options, plain sharded: <[u8; 32]> uncounting_entrant());
     let mut results = run_cells(options, &uuids, &sizes, &workloads);

@@ -8,7 +8,7 @@ use crate::data::Key;
 use crate::maps::{ByMap, Contender, Sharded, Writes};
 use crate::measure::Rounds;
 use crate::options::Options;
-use crate::report::{self, Row};
+use crate::report::{self, Report, Row};
 use crate::workloads::{GET_MANY, HIT, PINNED, WRITE10, Workload};
 
 /// Few maps run here, and the differences are small.
@@ -56,7 +56,8 @@ fn shards<K: Key>(
 
 /// On u64 keys, where the hash is the largest part of a lookup.
 fn hashers(options: &Options) -> String {
-    let (mut over_default, mut over_dashmap) = (Vec::new(), Vec::new());
+    let mut over_default = Vec::new();
+    let mut over_dashmap = Vec::new();
     for (len, workload) in [(9500, HIT), (9500, WRITE10), (LARGE, HIT)] {
         let cell = Cell { key: u64::NAME, len, threads: options.threads, workload };
         if !options.starts(format_args!("hashers/{cell}")) {
@@ -96,7 +97,8 @@ fn batches<K: Key>(
         let cell = Cell { key: K::NAME, len, threads: options.threads, workload: GET_MANY };
         options.row(format!("loop/{cell}"), || {
             let maps = maps().into_iter().filter_map(|(id, map)| Some((id, map?)));
-            let (maps, scripts) = (grown(maps.collect(), len), Scripts::new(cell));
+            let maps = grown(maps.collect(), len);
+            let scripts = Scripts::new(cell);
             let way = |workload| maps.iter().map(|(id, map)| (*id, (map, workload))).collect();
             let ways = variants([("batch", way(GET_MANY)), ("loop", way(PINNED))]);
             let rounds = Rounds::run(ROUNDS, &ways, |id, (map, workload)| {
@@ -108,7 +110,7 @@ fn batches<K: Key>(
     [800, 9500, 85_000].into_iter().filter_map(row).collect()
 }
 
-pub fn run(options: &Options) -> String {
+pub fn run(options: &Options) -> Report {
     let shards = [
         shards(options, |n| each!(options, plain sharded: <u64> with_shards(n))),
         shards(options, |n| each!(options, sharded: <String> with_shards(n))),
@@ -117,7 +119,7 @@ pub fn run(options: &Options) -> String {
         batches(options, || each!(options, plain sharded: <u64> batching())),
         batches(options, || each!(options, sharded: <String> batching())),
     ];
-    [
+    let tables = [
         report::figures(
             "Two writers' speed at 256 shards, over that at 8",
             2,
@@ -125,6 +127,6 @@ pub fn run(options: &Options) -> String {
         ),
         report::figures("Speed of `get_many`, over a loop of pinned `get`s", 2, batches.concat()),
         hashers(options),
-    ]
-    .concat()
+    ];
+    Report { details: tables.concat(), ..Report::default() }
 }

@@ -71,19 +71,23 @@ fn speed<M: Sharded<Key = u64>>(call: Call, len: u64) -> f64 {
             assert_eq!(map.sum_all(), 2 * total(len / 2));
         }
         Call::TakeAny => {
-            let take = |_| assert!(map.delete(&map.any_key().unwrap()));
-            watch.time(len / 4, || (0..len / 4).for_each(take));
+            watch.time(len / 4, || {
+                for _ in 0..len / 4 {
+                    assert!(map.delete(&map.any_key().unwrap()));
+                }
+            });
         }
         Call::RefillAndClear => {
             const FEW: u64 = 30;
             const REPEATS: u64 = 200;
             map.delete_all();
             // Adding the same keys again shows that they had gone.
-            let cycle = |_| {
-                add_all(&map, 0..FEW);
-                map.delete_all();
-            };
-            watch.time(FEW * REPEATS, || (0..REPEATS).for_each(cycle));
+            watch.time(FEW * REPEATS, || {
+                for _ in 0..REPEATS {
+                    add_all(&map, 0..FEW);
+                    map.delete_all();
+                }
+            });
         }
         Call::Drain => {
             assert_eq!(watch.time(len, || map.sum_drained()), total(len));
@@ -95,8 +99,8 @@ fn speed<M: Sharded<Key = u64>>(call: Call, len: u64) -> f64 {
         }
         Call::Collect => assert_eq!(watch.time(len, || M::from_iter(pairs)).sum_all(), total(len)),
         Call::Equal => {
-            let twin = filled(len);
-            assert!(watch.time(len, || map.equals(&twin)));
+            let copy = filled(len);
+            assert!(watch.time(len, || map.equals(&copy)));
         }
         Call::Drop => watch.time(len, || drop(map)),
     }
@@ -109,7 +113,8 @@ fn runner<M: Sharded<Key = u64>>() -> fn(Call, u64) -> f64 {
 
 pub fn run(options: &Options) -> Report {
     let runners = each!(options, plain sharded: <u64> runner());
-    let (mut ratios, mut times) = (Vec::new(), Vec::new());
+    let mut ratios = Vec::new();
+    let mut times = Vec::new();
     for (name, call, len) in CALLS {
         let cell = format!("whole/{len}/{name}");
         if !options.starts(&cell) {
@@ -124,6 +129,7 @@ pub fn run(options: &Options) -> Report {
     }
     Report {
         main: report::figures("Whole-map calls: time over dashmap's", 2, ratios),
-        rest: report::figures("Whole-map calls: nanoseconds for each pair", 2, times),
+        details: report::figures("Whole-map calls: nanoseconds for each pair", 2, times),
+        ..Report::default()
     }
 }

@@ -25,6 +25,11 @@ pub enum Workload {
         percent: u32,
         zipf: bool,
     },
+    /// So many hits in a thousand, and the rest overwrites.
+    Ycsb {
+        reads_per_mille: u32,
+        zipf: bool,
+    },
     /// Adds every key to an empty map.
     Fill,
     /// Counts how often each key occurs, in a map that starts empty.
@@ -73,6 +78,10 @@ impl fmt::Display for Workload {
             Self::Read(Read::Iterate) => f.write_str("iterate"),
             Self::Mixed { percent, zipf: false } => write!(f, "write{percent}"),
             Self::Mixed { percent, zipf: true } => write!(f, "write{percent}-zipf"),
+            Self::Ycsb { reads_per_mille, zipf } => {
+                let keys = if *zipf { "zipf" } else { "even" };
+                write!(f, "records-read{}-{keys}", f64::from(*reads_per_mille) / 10.0)
+            }
             Self::Fill => f.write_str("fill"),
             Self::Count => f.write_str("count"),
         }
@@ -114,13 +123,16 @@ impl<K: Key> Script<K> {
         if workload == ITERATE {
             return Self { sum: total(len), operations: len as usize, ..script };
         }
-        let (percent, zipf) = match workload {
-            Workload::Mixed { percent, zipf } => (percent, zipf),
+        let (writes_per_mille, zipf) = match workload {
+            Workload::Mixed { percent, zipf } => (10 * percent, zipf),
+            Workload::Ycsb { reads_per_mille, zipf } => (1000 - reads_per_mille, zipf),
             _ => (0, false),
         };
         let mut rng = SmallRng::seed_from_u64(stream);
         let zipf = zipf.then(|| Zipf::new(len as f64, 0.99).unwrap());
-        let (mut fresh, mut added) = ((stream + 1) << 40.., VecDeque::new());
+        let only_overwrites = matches!(workload, Workload::Ycsb { .. });
+        let mut fresh = (stream + 1) << 40..;
+        let mut added = VecDeque::new();
         for _ in 0..steps {
             // A prime multiplier scatters the popular keys over the order of insertion.
             let present = match zipf {
@@ -129,18 +141,21 @@ impl<K: Key> Script<K> {
             };
             if workload == MISS {
                 script.push(Action::Read, fresh.next().unwrap(), 0);
-            } else if !rng.random_ratio(percent, 100) {
+            } else if !rng.random_ratio(writes_per_mille, 1000) {
                 script.push(Action::Read, present, present + 1);
-            } else if rng.random() {
+            } else if only_overwrites || rng.random() {
                 script.push(Action::Overwrite(present as u32 + 1), present, 1);
             } else if added.len() < 16 {
-                added.extend(fresh.next());
-                script.push(Action::Add, added[added.len() - 1], 1);
+                let number = fresh.next().unwrap();
+                added.push_back(number);
+                script.push(Action::Add, number, 1);
             } else {
                 script.push(Action::Delete, added.pop_front().unwrap(), 1);
             }
         }
-        added.into_iter().for_each(|number| script.push(Action::Delete, number, 1));
+        for number in added {
+            script.push(Action::Delete, number, 1);
+        }
         script
     }
 
@@ -174,13 +189,17 @@ impl<K: Key> Script<K> {
 
     #[inline(never)]
     pub fn count(&self, map: &impl Counts<Key = K>) {
-        self.keys.iter().for_each(|key| map.count(key.clone()));
+        for key in &self.keys {
+            map.count(key.clone());
+        }
     }
 }
 
 /// Adds the entries with the given numbers.
 pub fn add_all<M: Writes>(map: &M, numbers: Range<u64>) {
-    numbers.for_each(|n| assert!(map.add(M::Key::nth(n), (n + 1).into())));
+    for n in numbers {
+        assert!(map.add(M::Key::nth(n), (n + 1).into()));
+    }
 }
 
 /// A map of `len` entries, grown from empty.

@@ -35,7 +35,9 @@ macro_rules! like_dashmap {
             }
 
             fn overwrite(&self, key: &K, value: V) -> bool {
-                self.get_mut(key).map(|mut old| *old = value).is_some()
+                let Some(mut old) = self.get_mut(key) else { return false };
+                *old = value;
+                true
             }
 
             fn delete(&self, key: &K) -> bool {

@@ -2,12 +2,14 @@
 
 mod brent;
 mod dash;
+mod dash_arc;
 mod inline;
 mod peers;
 mod rw;
 
 pub use brentmap::{BrentMap, InlineMap, RwMap};
 pub use dash::DASHMAP;
+pub use dash_arc::{DASHMAP_OF_ARCS, DashOfArcs};
 pub use dashmap::DashMap;
 pub use peers::{Leap, Locked, Papaya, SccIndex, SccMap, Unsynchronised};
 

@@ -138,7 +138,9 @@ impl<K: Key, V: Value, S: Hashing> Writes for SccIndex<K, V, S> {
     }
 
     fn overwrite(&self, key: &K, value: V) -> bool {
-        self.get_sync(key).map(|mut entry| entry.update(value)).is_some()
+        let Some(mut entry) = self.get_sync(key) else { return false };
+        entry.update(value);
+        true
     }
 
     fn delete(&self, key: &K) -> bool {
@@ -186,7 +188,10 @@ impl<K: Key, V: Value, S: Hashing> Writes for Locked<K, V, S> {
     }
 
     fn overwrite(&self, key: &K, value: V) -> bool {
-        self.write().unwrap().get_mut(key).map(|old| *old = value).is_some()
+        let mut map = self.write().unwrap();
+        let Some(old) = map.get_mut(key) else { return false };
+        *old = value;
+        true
     }
 
     fn delete(&self, key: &K) -> bool {

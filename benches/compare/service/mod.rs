@@ -11,7 +11,7 @@ use self::scenarios::{Scenario, Write};
 use self::store::{Store, store};
 use crate::contenders::each;
 use crate::maps::ByMap;
-use crate::measure::{Spread, in_turn};
+use crate::measure::{in_turn, median};
 use crate::options::Options;
 use crate::report::{self, Report, Row};
 
@@ -58,18 +58,16 @@ impl Cell {
 
     /// The median and the mean of each map's nanoseconds. Each is the median over the rounds.
     fn run(&self, stores: &ByMap<Box<dyn Store>>) -> [Row; 2] {
-        let mut turns = vec![Vec::new(); stores.len()];
+        let mut medians = vec![Vec::new(); stores.len()];
+        let mut means = vec![Vec::new(); stores.len()];
         for at in (0..self.scenario.rounds()).flat_map(|round| in_turn(round, stores.len())) {
             let times = self.scenario.run(&*stores[at].1);
-            let mean = times.iter().sum::<f64>() / times.len() as f64;
-            turns[at].push([Spread::of(times).expect("a turn times something").median, mean]);
+            means[at].push(times.iter().sum::<f64>() / times.len() as f64);
+            medians[at].push(median(times));
         }
-        [0, 1].map(|figure| {
-            let median = |turns: &Vec<[f64; 2]>| Spread::of(turns.iter().map(|turn| turn[figure]));
-            let figures = stores.iter().zip(&turns);
-            let figures =
-                figures.filter_map(|((map, _), turns)| Some((*map, median(turns)?.median)));
-            (self.name(), figures.collect())
+        [medians, means].map(|by_store| {
+            let maps = stores.iter().map(|(map, _)| *map);
+            (self.name(), maps.zip(by_store.into_iter().map(median)).collect())
         })
     }
 }
@@ -106,7 +104,11 @@ pub fn run(options: &Options) -> Report {
             let is_used = cells.iter().any(|(_, cell)| cell.data == data);
             if is_used { data.stores(options) } else { Vec::new() }
         });
-        let be_busy = || stores.iter().flatten().for_each(|(_, store)| store.be_busy());
+        let be_busy = || {
+            for (_, store) in stores.iter().flatten() {
+                store.be_busy();
+            }
+        };
         beside_idle(cells[0].1.idle, be_busy, || {
             for (place, cell) in cells {
                 options.progress(cell.name());
@@ -120,6 +122,7 @@ pub fn run(options: &Options) -> Report {
     // The mean takes in the rare writes that clear up after many others.
     Report {
         main: report::figures("In a service: mean nanoseconds", 0, means),
-        rest: report::figures("In a service: median nanoseconds", 0, medians),
+        details: report::figures("In a service: median nanoseconds", 0, medians),
+        ..Report::default()
     }
 }

@@ -34,8 +34,10 @@ pub enum Write {
 impl fmt::Display for Scenario {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Paced(Write::Replace, pace) => write!(f, "replace-{}us", pace.as_micros()),
-            Self::Paced(Write::Remove, pace) => write!(f, "remove-{}us", pace.as_micros()),
+            Self::Paced(Write::Replace, interval) => {
+                write!(f, "replace-{}us", interval.as_micros())
+            }
+            Self::Paced(Write::Remove, interval) => write!(f, "remove-{}us", interval.as_micros()),
             Self::Requests => f.write_str("requests"),
             Self::InTurn(maps) => write!(f, "{maps}-maps"),
             Self::NewMap => f.write_str("new-map"),
@@ -47,7 +49,7 @@ impl fmt::Display for Scenario {
 impl Scenario {
     pub fn rounds(self) -> usize {
         match self {
-            Self::Paced(_, pace) if pace >= Duration::from_millis(1) => 3,
+            Self::Paced(_, interval) if interval >= Duration::from_millis(1) => 3,
             Self::Crowd => 3,
             _ => 5,
         }
@@ -55,7 +57,7 @@ impl Scenario {
 
     pub fn run(self, store: &dyn Store) -> Vec<f64> {
         match self {
-            Self::Paced(write, pace) => paced(store, write, pace),
+            Self::Paced(write, interval) => paced(store, write, interval),
             Self::Requests => requests(store),
             Self::InTurn(maps) => store.write_in_turn(maps, 110).split_off(10),
             Self::NewMap => steps(Duration::from_millis(10), |n| store.use_new_map(n..n + 5)),
@@ -67,7 +69,9 @@ impl Scenario {
 /// Takes steps for so long. The first few are not kept, since they may find what others left.
 fn steps(length: Duration, mut step: impl FnMut(u64) -> Duration) -> Vec<f64> {
     const SETTLING: u64 = 8;
-    (0..SETTLING).for_each(|number| _ = step(number));
+    for number in 0..SETTLING {
+        step(number);
+    }
     let end = Instant::now() + length;
     let numbers = (SETTLING..).take_while(|&number| number == SETTLING || Instant::now() < end);
     numbers.map(|number| step(number).as_nanos() as f64).collect()
@@ -81,18 +85,18 @@ fn work_for(length: Duration) {
     }
 }
 
-fn paced(store: &dyn Store, write: Write, pace: Duration) -> Vec<f64> {
+fn paced(store: &dyn Store, write: Write, interval: Duration) -> Vec<f64> {
     let step = |number| {
-        work_for(pace);
+        work_for(interval);
         match write {
             Write::Replace => store.replace(number),
             Write::Remove => store.add_and_remove(number)[1],
         }
     };
     // Long enough for several of the batches in which some maps free their entries.
-    let length = (100 * pace).max(Duration::from_millis(30));
-    let (done, batches) =
-        (CachePadded::new(AtomicBool::new(false)), CachePadded::new(AtomicU64::new(0)));
+    let length = (100 * interval).max(Duration::from_millis(30));
+    let done = CachePadded::new(AtomicBool::new(false));
+    let batches = CachePadded::new(AtomicU64::new(0));
     thread::scope(|scope| {
         scope.spawn(|| {
             while !done.load(Relaxed) {

@@ -59,13 +59,15 @@ impl<M: Writes> Store for Filled<M> {
 
     fn replace(&self, number: u64) -> Duration {
         let number = number * 61 % LEN;
-        let (key, value) = black_box((M::Key::nth(number), (number + 1).into()));
+        let key = black_box(M::Key::nth(number));
+        let value = black_box((number + 1).into());
         time(|| self.map.overwrite(&key, value))
     }
 
     fn add_and_remove(&self, number: u64) -> [Duration; 2] {
         let key = M::Key::nth(LEN + number);
-        let (copy, value) = black_box((key.clone(), 1.into()));
+        let copy = black_box(key.clone());
+        let value = black_box(1.into());
         [time(|| self.map.add(copy, value)), time(|| self.map.delete(&key))]
     }
 
@@ -77,17 +79,24 @@ impl<M: Writes> Store for Filled<M> {
         let maps = Vec::from_iter((0..maps).map(|_| filled::<M>(RESIDENT)));
         let lap = |lap: usize| {
             let key = M::Key::nth(RESIDENT + lap as u64);
-            let pair = |map: &M| map.add(key.clone(), 1.into()) && map.delete(&key);
-            time(|| maps.iter().cycle().take(PAIRS).all(pair)).as_nanos() as f64 / PAIRS as f64
+            let start = Instant::now();
+            for map in maps.iter().cycle().take(PAIRS) {
+                assert!(map.add(key.clone(), 1.into()));
+                assert!(map.delete(&key));
+            }
+            start.elapsed().as_nanos() as f64 / PAIRS as f64
         };
         (0..laps).map(lap).collect()
     }
 
     fn use_new_map(&self, keys: Range<u64>) -> Duration {
-        time(|| {
-            let map = M::create(0);
-            add_all(&map, keys.clone());
-            keys.into_iter().all(|n| map.overwrite(&M::Key::nth(n), n.into()))
-        })
+        let start = Instant::now();
+        let map = M::create(0);
+        add_all(&map, keys.clone());
+        for n in keys {
+            assert!(map.overwrite(&M::Key::nth(n), n.into()));
+        }
+        drop(map);
+        start.elapsed()
     }
 }

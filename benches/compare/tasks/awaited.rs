@@ -61,7 +61,7 @@ impl Awaited for Tasks {
     }
 }
 
-/// The blocking twin of each of those calls.
+/// The blocking form of each of those calls.
 #[derive(Default)]
 pub struct Blocking(RwMap<u64, u64>);
 
@@ -97,8 +97,8 @@ impl Awaited for Blocking {
     }
 }
 
-/// The usual way round dashmap's blocking guards. A task clones the `Arc`, so that it holds no shard
-/// while it waits.
+/// The usual way round dashmap's blocking guards. A task clones the `Arc`, so that it holds no
+/// shard while it waits.
 #[derive(Default)]
 pub struct LockInEachValue(DashMap<u64, Arc<RwLock<u64>>, DefaultHashBuilder>);
 

@@ -41,26 +41,42 @@ type Worker = Box<dyn Fn(Call, u64, u64) -> Work>;
 async fn work<M: Awaited>(map: Arc<M>, call: Call, calls: u64, task: u64) {
     let mut rng = fastrand::Rng::with_seed(task);
     let keys = (0..calls).map(|_| black_box(u64::nth(rng.u64(..LEN))));
-    macro_rules! for_each {
-        ($key:ident => $is_right:expr) => {
-            for $key in keys {
-                assert!($is_right);
-            }
-        };
-    }
     match call {
-        Call::Get => for_each!(key => map.read(key).await == Some(key)),
-        Call::GetMut => for_each!(key => map.write(key, async {}).await),
-        Call::LoadHit => for_each!(key => map.load(key).await == key),
-        Call::InsertAndRemove => for_each!(key => map.add(!key).await && map.delete(!key).await),
-        Call::HoldAcrossAwait => for_each!(key => map.write(key, tokio::task::yield_now()).await),
+        Call::Get => {
+            for key in keys {
+                assert!(map.read(key).await == Some(key));
+            }
+        }
+        Call::GetMut => {
+            for key in keys {
+                assert!(map.write(key, async {}).await);
+            }
+        }
+        Call::LoadHit => {
+            for key in keys {
+                assert!(map.load(key).await == key);
+            }
+        }
+        Call::InsertAndRemove => {
+            for key in keys {
+                assert!(map.add(!key).await);
+                assert!(map.delete(!key).await);
+            }
+        }
+        Call::HoldAcrossAwait => {
+            for key in keys {
+                assert!(map.write(key, tokio::task::yield_now()).await);
+            }
+        }
     }
 }
 
 fn enter<M: Awaited>(options: &Options, runtime: &Runtime, workers: &mut ByMap<Worker>) {
     if options.enters(M::CONTENDER) {
         let map = Arc::new(M::default());
-        (0..LEN).for_each(|number| assert!(runtime.block_on(map.add(u64::nth(number)))));
+        for number in 0..LEN {
+            assert!(runtime.block_on(map.add(u64::nth(number))));
+        }
         let worker =
             move |call, calls, task| Box::pin(work(map.clone(), call, calls, task)) as Work;
         workers.push((M::CONTENDER, Box::new(worker)));
@@ -74,12 +90,15 @@ fn speed(runtime: &Runtime, worker: &Worker, call: Call, tasks: u64) -> f64 {
     let work = Vec::from_iter((0..tasks).map(|task| worker(call, calls / tasks, task)));
     let start = Instant::now();
     let running = Vec::from_iter(work.into_iter().map(|work| runtime.spawn(work)));
-    running.into_iter().for_each(|task| runtime.block_on(task).unwrap());
+    for task in running {
+        runtime.block_on(task).unwrap();
+    }
     calls as f64 / start.elapsed().as_secs_f64()
 }
 
 fn allocations(runtime: &Runtime, worker: &Worker, call: Call) -> f64 {
-    let (work, meter) = (worker(call, CALLS, 0), Meter::start());
+    let work = worker(call, CALLS, 0);
+    let meter = Meter::start();
     runtime.block_on(work);
     meter.allocations() / CALLS as f64
 }
@@ -101,16 +120,24 @@ pub fn run(options: &Options) -> Report {
     let alone = Builder::new_current_thread().build().unwrap();
     let shared = Builder::new_multi_thread().worker_threads(options.threads).build().unwrap();
     let mut workers = Vec::new();
-    let entries = [enter::<Tasks>, enter::<Blocking>, enter::<LockInEachValue>, enter::<Scc>];
-    entries.into_iter().for_each(|enter| enter(options, &alone, &mut workers));
+    for enter in [enter::<Tasks>, enter::<Blocking>, enter::<LockInEachValue>, enter::<Scc>] {
+        enter(options, &alone, &mut workers);
+    }
 
-    let (mut times, mut ratios, mut counts) = (Vec::new(), Vec::new(), Vec::new());
-    for (cell, call, tasks) in cells.into_iter().filter(|(cell, ..)| options.starts(cell)) {
+    let mut times = Vec::new();
+    let mut ratios = Vec::new();
+    let mut counts = Vec::new();
+    for (cell, call, tasks) in cells {
+        if !options.starts(&cell) {
+            continue;
+        }
         let runtime = if tasks == 1 { &alone } else { &shared };
         let rounds = Rounds::run(15, &workers, |map, worker| {
             // Blocking calls would deadlock there, once every thread waited for a task's guard.
-            let can_run = call != Call::HoldAcrossAwait || map != Blocking::CONTENDER;
-            can_run.then(|| speed(runtime, worker, call, tasks))
+            if call == Call::HoldAcrossAwait && map == Blocking::CONTENDER {
+                return None;
+            }
+            Some(speed(runtime, worker, call, tasks))
         });
         let time = |map| Some((map, 1e9 / rounds.speed(map)?));
         times.push((cell.clone(), rounds.contenders().filter_map(time).collect()));
@@ -123,7 +150,8 @@ pub fn run(options: &Options) -> Report {
     }
     Report {
         main: report::figures("On tokio: nanoseconds for each call", 1, times),
-        rest: report::figures("On tokio: time over the blocking call's", 2, ratios)
+        details: report::figures("On tokio: time over the blocking call's", 2, ratios)
             + &report::figures("On tokio: allocations for each call", 2, counts),
+        ..Report::default()
     }
 }
