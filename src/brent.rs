@@ -23,9 +23,9 @@ pub(crate) trait Layout {
     /// Whether the position has a free slot.
     fn has_room(&self, probe: Self::Probe) -> bool;
 
-    /// Whether a resident may be moved to this position of its sequence.
-    fn admits(&self, probe: Self::Probe) -> bool {
-        self.has_room(probe)
+    /// Whether a resident may be moved between these positions of its sequence.
+    fn admits(&self, _from: Self::Probe, to: Self::Probe) -> bool {
+        self.has_room(to)
     }
 
     /// The resident of slot `lane` at a full position, as a probe on its own sequence.
@@ -76,11 +76,12 @@ pub(crate) fn plan<L: Layout>(table: &L, first: L::Probe) -> Plan<L::Probe> {
             return Plan { depth: i, eviction: None };
         }
         for j in (nearest..i).take(L::REACH) {
-            let (position, steps) = (table.ahead(first, j), i - j);
+            let position = table.ahead(first, j);
+            let steps = i - j;
             let mut movable = false;
             for lane in 0..L::WIDTH {
                 let Some(from) = table.resident(position, lane) else { continue };
-                if table.admits(table.ahead(from, steps)) {
+                if table.admits(from, table.ahead(from, steps)) {
                     return Plan { depth: j, eviction: Some(Eviction { lane, from, steps }) };
                 }
                 movable = true;

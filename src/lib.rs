@@ -17,6 +17,7 @@ pub mod rw_set;
 pub mod set;
 mod sizes;
 mod stats;
+mod steps;
 mod sync;
 pub mod table;
 

@@ -1,7 +1,7 @@
 //! brentmap's own source, compiled against loom's primitives and small sizes, and its models.
 //!
-//! Only `sync` and `sizes` differ from the library. crossbeam-epoch is the real one, built for
-//! loom. Without `cargo loom` this crate is empty.
+//! Only `sync`, `sizes` and `steps` differ from the library. crossbeam-epoch is the real one, built
+//! for loom. Without `cargo loom` this crate is empty.
 
 #![cfg(all(loom, test))]
 #![allow(dead_code, unused_imports, reason = "the models use only part of the library")]
@@ -36,4 +36,5 @@ mod stats;
 
 mod models;
 mod sizes;
+mod steps;
 mod sync;

@@ -20,11 +20,11 @@
 //!    never cleared in a published index. With 3, a reader cannot pass a key that is present.
 //! 5. **A number is resolved against the directory of the table that it came from**, where its
 //!    chunk was entered first. A table that has been replaced is never written again.
-//! 6. **Nothing that a reader may have seen is dropped, reused or freed under it.** A dead entry or
-//!    a replaced table is retired after it is unlinked, and [`reclaim`] has the rest. A chunk is
+//! 6. **Nothing that a reader may have seen is dropped, reused or freed under it.** An entry or a
+//!    replaced table is retired after it is unlinked, and [`reclaim`] has the rest. A chunk is
 //!    freed only when all its slots are free. A reader of a replaced table was protected before
-//!    the replacement, and so before the death of any entry that the table names.
-//! 7. **Only the holder of a shard's lock changes the shard**, but for an `RwMap`'s tally. A thread
+//!    the replacement, and so before the removal of any entry that the table names.
+//! 7. **Only the holder of a shard's lock changes the shard**, but for its spare word. A thread
 //!    holds at most one shard lock of a map. A snapshot alone holds them all: it takes them in
 //!    order, changes nothing, and takes no other lock meanwhile.
 //! 8. **User code runs only while the map is whole**: before a change begins or after it ends.
@@ -37,8 +37,7 @@ mod map;
 mod process;
 mod reclaim;
 pub(crate) mod rw;
-mod sample;
-mod shard;
+mod shards;
 pub(crate) mod slab;
 
 pub(crate) use self::cpu::prefetch;

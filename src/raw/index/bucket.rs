@@ -19,13 +19,13 @@ impl Bucket {
         Self { header: Header::empty(), ids: std::array::from_fn(|_| AtomicU32::new(0)) }
     }
 
-    /// A copy, for the lock's holder.
+    /// For the lock's holder, and a bucket that no reader can reach.
     #[inline]
-    pub(in crate::raw) fn duplicate(&self) -> Self {
-        Self {
-            header: self.header.duplicate(),
-            // Relaxed: only the lock's holder stores.
-            ids: std::array::from_fn(|lane| AtomicU32::new(self.ids[lane].load(Relaxed))),
+    pub(in crate::raw) fn copy_from(&self, other: &Self) {
+        self.header.copy_from(&other.header);
+        for (id, original) in self.ids.iter().zip(&other.ids) {
+            // Relaxed: only the lock's holder stores, and publishing the table shows the copy.
+            id.store(original.load(Relaxed), Relaxed);
         }
     }
 

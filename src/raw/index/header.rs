@@ -126,10 +126,11 @@ impl<const N: usize> Header<N> {
         Self(Words(std::array::from_fn(|_| AtomicU64::new(0))))
     }
 
-    /// A copy, for the lock's holder.
+    /// For the lock's holder, and a header that no reader can reach.
     #[inline]
-    pub(in crate::raw) fn duplicate(&self) -> Self {
-        Self(Words(std::array::from_fn(|word| AtomicU64::new(self.own_word(word)))))
+    pub(in crate::raw) fn copy_from(&self, other: &Self) {
+        self.set_word(0, other.own_word(0));
+        self.set_word(1, other.own_word(1));
     }
 
     /// The lanes that carry `tag`, loaded with Acquire.

@@ -9,16 +9,12 @@
 mod bucket;
 pub(super) mod header;
 pub(super) mod placement;
-mod pointers;
-mod published;
 
 pub(crate) use self::bucket::Bucket;
 pub(crate) use self::header::Tag;
 use self::header::{Header, Lane};
 pub(crate) use self::placement::Wear;
 use self::placement::{Buckets, Probe};
-pub(super) use self::pointers::Pointers;
-pub(super) use self::published::{AtHome, Table, Tables, View};
 use super::slab::EntryId;
 use crate::hash::Route;
 use crate::sizes::LANES;
@@ -37,20 +33,14 @@ pub(crate) struct Found {
     lane: Lane<LANES>,
 }
 
-/// Entries that an index holds before it grows.
-#[inline]
-pub(in crate::raw) fn capacity(buckets: usize) -> usize {
-    placement::capacity_of(buckets * LANES)
-}
-
 /// The fewest buckets that hold `len` entries.
 pub(in crate::raw) fn buckets_for(len: usize) -> usize {
     let buckets = len.div_ceil(LANES).next_power_of_two().max(2);
-    if capacity(buckets) < len { buckets * 2 } else { buckets }
+    if placement::capacity_of(buckets * LANES) < len { buckets * 2 } else { buckets }
 }
 
 impl<'t> Index<'t> {
-    /// Walks a key's sequence to the first entry that `accept` takes. It needs no lock.
+    /// Follows a key's sequence to the first entry that `accept` takes. It needs no lock.
     #[inline(always)]
     pub(crate) fn find(
         self,
@@ -89,7 +79,7 @@ impl<'t> Index<'t> {
     /// Adds an entry. The index must have a free slot.
     #[inline(always)]
     pub(crate) fn insert(self, wear: &mut Wear, route: Route, id: EntryId) {
-        placement::insert(self, wear, self.first(route), id);
+        placement::insert(self, wear, self.first(route), id, placement::NO_BOUNDARY);
     }
 
     /// Puts another entry with the same key in the place of one that was found.
@@ -104,6 +94,14 @@ impl<'t> Index<'t> {
         bucket.set_id(found.lane, None);
         bucket.header.set_tag(found.lane, None);
         wear.remove(found.depth);
+    }
+
+    /// Makes an index that no reader can reach a copy of one of the same size, for the lock's holder.
+    pub(in crate::raw) fn copy_from(self, other: Index<'_>) {
+        assert_eq!(self.0.len(), other.0.len());
+        for (bucket, original) in self.0.iter().zip(other.0) {
+            bucket.copy_from(original);
+        }
     }
 
     #[inline(always)]

@@ -65,14 +65,16 @@ impl Wear {
     /// the entries to be removed keeps the cost constant for each removal, even under a hasher so
     /// bad that a rebuild cures nothing.
     #[inline]
-    pub(in crate::raw) fn calls_for_rebuild<const N: usize>(
+    pub(in crate::raw) fn calls_for_rebuild(
         &self,
         len: usize,
         buckets: usize,
+        lanes: usize,
     ) -> bool {
-        let (displacement, marks) = if N == 8 { (len / 3, 4) } else { (len / 4, 5) };
+        let max_displacement = if lanes == 8 { len / 3 } else { len / 4 };
+        let max_marks = if lanes == 8 { buckets * 4 } else { buckets * 5 };
         self.removals as usize > len.max(buckets) / 16
-            && (self.displacement as usize > displacement || self.marks as usize > buckets * marks)
+            && (self.displacement as usize > max_displacement || self.marks as usize > max_marks)
     }
 }
 
@@ -82,18 +84,25 @@ pub(in crate::raw) fn capacity_of(slots: usize) -> usize {
     (slots as u64 * 15 / 16) as usize
 }
 
-/// Adds an entry whose sequence starts at `first`. The table must have a free slot.
+/// The boundary that leaves every move open.
+pub(in crate::raw) const NO_BOUNDARY: usize = 0;
+
+/// Adds an entry whose sequence starts at `first`, and returns where it went. The table must have a
+/// free slot. A resident that is moved to make room stays on its own side of the position
+/// `boundary`.
 #[inline(always)]
 pub(in crate::raw) fn insert<B: Buckets<N>, const N: usize>(
     table: B,
     wear: &mut Wear,
     first: Probe,
     entry: B::Entry,
-) {
-    match table.header(first).free_lane() {
-        Some(lane) => table.fill(first, lane, entry),
-        None => insert_crowded(table, wear, first, entry),
-    }
+    boundary: usize,
+) -> usize {
+    let Some(lane) = table.header(first).free_lane() else {
+        return insert_crowded(table, wear, first, entry, boundary);
+    };
+    table.fill(first, lane, entry);
+    first.position
 }
 
 #[inline(never)]
@@ -102,17 +111,22 @@ fn insert_crowded<B: Buckets<N>, const N: usize>(
     wear: &mut Wear,
     first: Probe,
     entry: B::Entry,
-) {
-    let plan = brent::plan(&Planned(table), first);
+    boundary: usize,
+) -> usize {
+    let plan = brent::plan(&Planned { table, boundary }, first);
     wear.displacement = wear.displacement.saturating_add(plan.rounds() as u32 - 1);
     let place = pass(table, wear, first, plan.depth);
-    let Some(eviction) = plan.eviction else { return add(table, place, entry) };
+    let Some(eviction) = plan.eviction else {
+        add(table, place, entry);
+        return place.position;
+    };
     // The resident is in its new slot, and the way there is marked, before its old slot changes
     // (invariant 3).
     let lane = Lane::new(eviction.lane);
     let resident = table.resident(place, lane);
     add(table, pass(table, wear, eviction.from, eviction.steps), resident);
     table.take_over(place, lane, entry);
+    place.position
 }
 
 /// Marks the `steps` buckets from `probe` on as passed, and returns the position after them.
@@ -136,7 +150,10 @@ fn add<B: Buckets<N>, const N: usize>(table: B, probe: Probe, entry: B::Entry) {
 }
 
 /// A table as the planner sees it.
-struct Planned<B, const N: usize>(B);
+struct Planned<B, const N: usize> {
+    table: B,
+    boundary: usize,
+}
 
 impl<B: Buckets<N>, const N: usize> Layout for Planned<B, N> {
     type Probe = Probe;
@@ -148,25 +165,26 @@ impl<B: Buckets<N>, const N: usize> Layout for Planned<B, N> {
 
     #[inline(always)]
     fn ahead(&self, probe: Probe, steps: usize) -> Probe {
-        self.0.ahead(probe, steps)
+        self.table.ahead(probe, steps)
     }
 
     #[inline]
     fn has_room(&self, probe: Probe) -> bool {
-        self.0.header(probe).free_lane().is_some()
+        self.table.header(probe).free_lane().is_some()
     }
 
     /// A sequence is a cycle, and a tag does not tell how far along it a resident is. A move
     /// could therefore come round to a bucket that readers of that key have already left. All of
     /// those carry the key's filter bit, so a bucket without it lies ahead (invariant 4).
     #[inline]
-    fn admits(&self, probe: Probe) -> bool {
-        self.has_room(probe) && !self.0.header(probe).passed_by(probe.tag)
+    fn admits(&self, from: Probe, to: Probe) -> bool {
+        let crosses_boundary = (from.position < self.boundary) != (to.position < self.boundary);
+        !crosses_boundary && self.has_room(to) && !self.table.header(to).passed_by(to.tag)
     }
 
     #[inline]
     fn resident(&self, probe: Probe, lane: usize) -> Option<Probe> {
-        let tag = self.0.header(probe).tag(Lane::new(lane))?;
+        let tag = self.table.header(probe).tag(Lane::new(lane))?;
         (tag != probe.tag).then_some(Probe { tag, ..probe })
     }
 }

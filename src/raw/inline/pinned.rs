@@ -1,36 +1,36 @@
-//! A map with a hold on its tables, whose lookups need no pin.
+//! A map with a hazard on its tables, whose lookups need no pin.
 
 use bytemuck::NoUninit;
 
-use super::RawInlineMap;
 use super::protocol::Slots;
-use super::table::View;
+use super::raw_map::RawInlineMap;
+use super::table::PairView;
 use crate::hash::Route;
 use crate::raw::cpu::prefetch;
 use crate::raw::reclaim::MapHazard;
 
 pub(crate) struct PinnedInlineMap<'m, K, V> {
     map: &'m RawInlineMap<K, V>,
-    hold: MapHazard,
+    hazard: MapHazard,
 }
 
 impl<K, V> RawInlineMap<K, V> {
     #[inline]
     pub(crate) fn pin(&self) -> PinnedInlineMap<'_, K, V> {
-        PinnedInlineMap { map: self, hold: MapHazard::new(&self.reclaimer.id) }
+        PinnedInlineMap { map: self, hazard: MapHazard::new(self.shards.id()) }
     }
 }
 
 impl<K, V> PinnedInlineMap<'_, K, V> {
     /// Lets go of the tables that have been replaced so far.
     pub(crate) fn renew(&mut self) {
-        self.hold.renew(&self.map.reclaimer.id);
+        self.hazard.renew(self.map.shards.id());
     }
 
     #[inline(always)]
-    fn view(&self, route: Route) -> Option<View<'_, K, V>> {
-        // SAFETY: the map and the hold are both borrowed.
-        unsafe { self.map.tables.view(route) }
+    fn view(&self, route: Route) -> Option<PairView<'_, K, V>> {
+        // SAFETY: the map and its hazard are both borrowed, and the view has the map's types.
+        unsafe { self.map.shards.tables.view(route) }
     }
 }
 

@@ -4,27 +4,27 @@
 
 use bytemuck::NoUninit;
 
-use super::slot::Bits;
-use super::table::{Bucket, Table, View};
-use crate::error::TryReserveError;
+use super::slot::PairBytes;
+use super::table::{PairBucket, PairTable, PairView};
 use crate::hash::Route;
 use crate::raw::cpu::prefetch;
 use crate::raw::index::header::{Header, Lane, Version};
 use crate::raw::index::placement::{self, Buckets, Probe};
 use crate::raw::index::{Tag, Wear};
+use crate::raw::shards::View;
 use crate::sizes::INLINE_LANES as LANES;
 
 /// A pair, and where a search found it. For the lock's holder it stays true until its next write.
-pub(super) struct Found<'t, K, V> {
+pub(super) struct FoundPair<'t, K, V> {
     pub(super) key: K,
     pub(super) value: V,
     /// Buckets visited before this one.
     pub(super) depth: usize,
-    bucket: Bucket<'t, K, V>,
+    bucket: PairBucket<'t, K, V>,
     lane: Lane<LANES>,
 }
 
-impl<K: NoUninit, V: NoUninit> Bucket<'_, K, V> {
+impl<K: NoUninit, V: NoUninit> PairBucket<'_, K, V> {
     /// Copies a pair, unless the header has changed as `is_unchanged` forbids.
     ///
     /// # Safety
@@ -59,7 +59,7 @@ pub(super) enum Slots {
 }
 
 /// These need no lock.
-impl<'t, K: NoUninit, V: NoUninit> View<'t, K, V> {
+impl<'t, K: NoUninit, V: NoUninit> PairView<'t, K, V> {
     /// The value of the key that `is_match` accepts.
     ///
     /// Most lookups are settled by the home bucket's first candidate or by its filter. Only that
@@ -71,7 +71,8 @@ impl<'t, K: NoUninit, V: NoUninit> View<'t, K, V> {
         slots: Slots,
         is_match: impl Fn(&K) -> bool,
     ) -> Option<V> {
-        let (bucket, tag) = (self.home(route), Tag::of(route));
+        let bucket = self.home(route);
+        let tag = Tag::of(route);
         let version = bucket.header.version();
         if let Some(lane) = bucket.header.matching(tag).next() {
             // This needs only the bucket's address, so a processor that expects a hit runs it
@@ -93,7 +94,8 @@ impl<'t, K: NoUninit, V: NoUninit> View<'t, K, V> {
     /// Reads a key's home header, and starts loading what `get` is likely to read after it.
     #[inline(always)]
     pub(super) fn prefetch_pair(self, route: Route) {
-        let (bucket, tag) = (self.home(route), Tag::of(route));
+        let bucket = self.home(route);
+        let tag = Tag::of(route);
         if let Some(lane) = bucket.header.matching(tag).next() {
             bucket.slot(lane).prefetch();
         } else if bucket.header.passed_by(tag) {
@@ -111,18 +113,19 @@ impl<'t, K: NoUninit, V: NoUninit> View<'t, K, V> {
 
     #[cold]
     #[inline(never)]
-    fn find_cold(self, route: Route, is_match: impl Fn(&K) -> bool) -> Option<Found<'t, K, V>> {
+    fn find_cold(self, route: Route, is_match: impl Fn(&K) -> bool) -> Option<FoundPair<'t, K, V>> {
         self.find(route, is_match)
     }
 
-    /// Walks a key's sequence to the first pair that `is_match` accepts.
+    /// Follows a key's sequence to the first pair that `is_match` accepts.
     #[inline(always)]
     pub(super) fn find(
         self,
         route: Route,
         is_match: impl Fn(&K) -> bool,
-    ) -> Option<Found<'t, K, V>> {
-        let (mut probe, mut depth) = (self.first(route), 0);
+    ) -> Option<FoundPair<'t, K, V>> {
+        let mut probe = self.first(route);
+        let mut depth = 0;
         'bucket: while depth < self.buckets() {
             let bucket = self.bucket(probe.position);
             bucket.prefetch_slots();
@@ -130,18 +133,41 @@ impl<'t, K: NoUninit, V: NoUninit> View<'t, K, V> {
             for lane in bucket.header.matching(probe.tag) {
                 // SAFETY: the lane was matched after the version was loaded.
                 let pair = unsafe { bucket.read(lane, version, Version::is_same) };
+                // A key has left this bucket during the few loads above, so it is read again. Each
+                // further try needs another removal or move to land in the same few nanoseconds.
                 // Keys move only forward, so the buckets before this one need no second look.
                 let Some((key, value)) = pair else { continue 'bucket };
                 if is_match(&key) {
-                    return Some(Found { key, value, depth, bucket, lane });
+                    return Some(FoundPair { key, value, depth, bucket, lane });
                 }
             }
             if !bucket.header.passed_by(probe.tag) {
                 break;
             }
-            (probe, depth) = (self.ahead(probe, 1), depth + 1);
+            probe = self.ahead(probe, 1);
+            depth += 1;
         }
         None
+    }
+
+    /// The position `depth` buckets along a key's sequence.
+    pub(super) fn position_at(self, route: Route, depth: usize) -> usize {
+        self.ahead(self.first(route), depth).position
+    }
+
+    /// The pairs in one bucket.
+    ///
+    /// # Safety
+    ///
+    /// The table must have no writer until the iterator has been dropped.
+    #[inline(always)]
+    pub(super) unsafe fn pairs_at(
+        self,
+        position: usize,
+    ) -> impl Iterator<Item = (K, V)> + use<'t, K, V> {
+        let bucket = self.bucket(position);
+        // SAFETY: the lane is in use, and has no writer.
+        bucket.header.taken().map(move |lane| unsafe { bucket.slot(lane).load().pair() })
     }
 
     #[inline(always)]
@@ -152,14 +178,18 @@ impl<'t, K: NoUninit, V: NoUninit> View<'t, K, V> {
 
 /// A table with the right to change it, which belongs to whoever can reach its owner.
 pub(super) struct Writer<'t, K, V> {
-    table: View<'t, K, V>,
+    table: PairView<'t, K, V>,
     wear: &'t mut Wear,
 }
 
 impl<'t, K: NoUninit, V: NoUninit> Writer<'t, K, V> {
+    /// # Safety
+    ///
+    /// The table's pairs must be of these types.
     #[inline(always)]
-    pub(super) fn new(table: &'t mut Table<K, V>, wear: &'t mut Wear) -> Self {
-        Self { table: table.view(), wear }
+    pub(super) unsafe fn new(table: &'t mut PairTable, wear: &'t mut Wear) -> Self {
+        // SAFETY: the caller promises the types.
+        Self { table: unsafe { View::of(table) }, wear }
     }
 
     /// Finds the pair that `is_match` accepts.
@@ -168,25 +198,38 @@ impl<'t, K: NoUninit, V: NoUninit> Writer<'t, K, V> {
         self,
         route: Route,
         is_match: impl Fn(&K) -> bool,
-    ) -> Option<Occupied<'t, K, V>> {
-        let (bucket, tag) = (self.table.home(route), Tag::of(route));
+    ) -> Option<OccupiedLane<'t, K, V>> {
+        let bucket = self.table.home(route);
+        let tag = Tag::of(route);
         if let Some(lane) = bucket.header.matching(tag).next() {
             // SAFETY: the lane is in use, and has no other writer.
             let (key, value) = unsafe { bucket.slot(lane).load().pair() };
             if is_match(&key) {
-                let found = Found { key, value, depth: 0, bucket, lane };
-                return Some(Occupied { found, wear: self.wear });
+                let found = FoundPair { key, value, depth: 0, bucket, lane };
+                return Some(OccupiedLane { found, wear: self.wear });
             }
         } else if !bucket.header.passed_by(tag) {
             return None;
         }
-        self.table.find_cold(route, is_match).map(|found| Occupied { found, wear: self.wear })
+        self.find_anywhere(route, is_match)
     }
 
-    /// Adds a pair. The table must have a free slot.
+    /// The same with no fast path.
     #[inline(always)]
-    pub(super) fn insert(&mut self, route: Route, key: K, value: V) {
-        placement::insert(self.table, self.wear, self.table.first(route), Bits::of(key, value));
+    pub(super) fn find_anywhere(
+        self,
+        route: Route,
+        is_match: impl Fn(&K) -> bool,
+    ) -> Option<OccupiedLane<'t, K, V>> {
+        self.table.find_cold(route, is_match).map(|found| OccupiedLane { found, wear: self.wear })
+    }
+
+    /// Adds a pair, and returns its position. The table must have a free slot. No other pair is
+    /// moved across the position `boundary`.
+    #[inline(always)]
+    pub(super) fn insert(&mut self, route: Route, key: K, value: V, boundary: usize) -> usize {
+        let first = self.table.first(route);
+        placement::insert(self.table, self.wear, first, PairBytes::of(key, value), boundary)
     }
 
     /// Removes every pair. Readers may find any of them until its own bucket is cleared.
@@ -199,62 +242,37 @@ impl<'t, K: NoUninit, V: NoUninit> Writer<'t, K, V> {
 }
 
 /// A pair that the writer has found.
-pub(super) struct Occupied<'t, K, V> {
-    found: Found<'t, K, V>,
+pub(super) struct OccupiedLane<'t, K, V> {
+    found: FoundPair<'t, K, V>,
     wear: &'t mut Wear,
 }
 
-impl<K: NoUninit, V: NoUninit> Occupied<'_, K, V> {
+impl<K: NoUninit, V: NoUninit> OccupiedLane<'_, K, V> {
     #[inline(always)]
     pub(super) fn pair(&self) -> (K, V) {
         (self.found.key, self.found.value)
     }
 
-    /// The key is the stored one, so any of its bytes that share the value's word stay as they are.
+    /// Returns the pair's depth. The key is the stored one, so any of its bytes that share the
+    /// value's word stay as they are.
     #[inline(always)]
-    pub(super) fn set(self, value: V) {
-        self.found.bucket.slot(self.found.lane).store_value(Bits::of(self.found.key, value));
+    pub(super) fn set(self, value: V) -> usize {
+        self.found.bucket.slot(self.found.lane).store_value(PairBytes::of(self.found.key, value));
+        self.found.depth
     }
 
+    /// Returns the depth that the pair had.
     #[inline(always)]
-    pub(super) fn remove(self) {
+    pub(super) fn remove(self) -> usize {
         self.found.bucket.vacate(self.found.lane);
         self.wear.remove(self.found.depth);
-    }
-}
-
-/// Nobody can change a table while its owner is borrowed.
-impl<K: NoUninit, V: NoUninit> Table<K, V> {
-    #[inline(always)]
-    pub(super) fn pairs_at(&self, position: usize) -> impl Iterator<Item = (K, V)> {
-        let bucket = self.view().bucket(position);
-        // SAFETY: the lane is in use, and has no writer.
-        bucket.header.taken().map(move |lane| unsafe { bucket.slot(lane).load().pair() })
-    }
-
-    #[inline(always)]
-    pub(super) fn for_each(&self, mut visit: impl FnMut(K, V)) {
-        for position in 0..self.view().buckets() {
-            for (key, value) in self.pairs_at(position) {
-                visit(key, value);
-            }
-        }
-    }
-
-    /// A copy with every pair in the same slot.
-    pub(super) fn duplicate(&self) -> Result<Self, TryReserveError> {
-        let view = self.view();
-        let copy = Self::new(view.buckets(), |at| view.bucket(at).header.duplicate())?;
-        for (from, to) in (0..view.buckets()).map(|at| (view.bucket(at), copy.view().bucket(at))) {
-            (0..LANES).map(Lane::new).for_each(|lane| to.slot(lane).store(from.slot(lane).load()));
-        }
-        Ok(copy)
+        self.found.depth
     }
 }
 
 /// Only `Writer::insert` calls those that write.
-impl<K: NoUninit, V: NoUninit> Buckets<LANES> for View<'_, K, V> {
-    type Entry = Bits<K, V>;
+impl<K: NoUninit, V: NoUninit> Buckets<LANES> for PairView<'_, K, V> {
+    type Entry = PairBytes<K, V>;
 
     /// The number of buckets is prime, so any stride reaches them all. Strides span the whole
     /// table. Keys that come in the order of their hashes, as from another map's iterator, crowd
@@ -278,20 +296,20 @@ impl<K: NoUninit, V: NoUninit> Buckets<LANES> for View<'_, K, V> {
     }
 
     #[inline]
-    fn resident(self, probe: Probe, lane: Lane<LANES>) -> Bits<K, V> {
+    fn resident(self, probe: Probe, lane: Lane<LANES>) -> PairBytes<K, V> {
         self.bucket(probe.position).slot(lane).load()
     }
 
     /// The tag goes last: its store is the moment at which the write takes effect (invariant 1).
     #[inline(always)]
-    fn fill(self, probe: Probe, lane: Lane<LANES>, pair: Bits<K, V>) {
+    fn fill(self, probe: Probe, lane: Lane<LANES>, pair: PairBytes<K, V>) {
         let bucket = self.bucket(probe.position);
         bucket.slot(lane).store(pair);
         bucket.header.set_tag(lane, Some(probe.tag));
     }
 
     #[inline]
-    fn take_over(self, probe: Probe, lane: Lane<LANES>, pair: Bits<K, V>) {
+    fn take_over(self, probe: Probe, lane: Lane<LANES>, pair: PairBytes<K, V>) {
         self.bucket(probe.position).vacate(lane);
         self.fill(probe, lane, pair);
     }

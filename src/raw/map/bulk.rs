@@ -1,18 +1,25 @@
 //! Writes to many entries, which spare each the steps that only a single write needs.
 
-use std::iter::from_fn;
-use std::ptr;
+use std::cell::Cell;
+use std::ptr::{self, NonNull};
 
-use super::RawMap;
-use super::iter::Snapshot;
+use super::live_slots::LiveSlots;
+use super::raw_map::RawMap;
+use super::removals::Removals;
 use crate::hash::Route;
-use crate::raw::shard::{Locked, Removals};
-use crate::sync::fence_after_unlock;
+use crate::raw::reclaim::Protected;
 
 impl<T> RawMap<T> {
     pub(crate) fn clear(&self) {
-        self.shards.each().for_each(|mut shard| shard.clear());
-        fence_after_unlock();
+        for number in 0..self.shard_count() {
+            let mut removals = Removals::new(&self.shards.reclaimer);
+            let Some(mut shard) = self.lock(number) else { continue };
+            // SAFETY: the shard is this map's.
+            shard.unlink_all(unsafe { removals.list() });
+            // Before the unlocking, so that whoever finds the shard empty can reclaim its entries.
+            removals.flush();
+            shard.unlock();
+        }
         self.after_bulk_write();
     }
 
@@ -25,21 +32,38 @@ impl<T> RawMap<T> {
         mut keep: impl FnMut(&T) -> bool,
     ) {
         self.forbid_reentry();
-        let (mut pinned, mut removals) = (self.pin(), Removals::new(&self.shards));
+        let mut pinned = self.pin();
+        let mut removals = Removals::new(&self.shards.reclaimer);
+        let mut hidden = Vec::new();
         for number in 0..self.shard_count() {
-            let (mut snapshot, mut has_removed) =
-                (Snapshot::new(self.shards.snapshot(number)), false);
-            // SAFETY: the hold was last renewed before the snapshot was taken.
-            while let Some((entry, is_live)) = unsafe { snapshot.next_checked() } {
-                let successor = || pinned.find(route(entry), |other| is_same_key(entry, other));
-                let Some(entry) = is_live.then_some(entry).or_else(successor) else { continue };
-                if !keep(entry) {
-                    // Where one goes, more are likely to.
-                    // SAFETY: the hold keeps the rest of the snapshot in its slots.
-                    unsafe { snapshot.prefetch_buckets(self, &route) };
-                    self.remove_entry(number, route(entry), entry, &mut removals);
-                    // The first is retired at once, so that `reclaim` knows that something waits.
-                    has_removed = has_removed || removals.flush();
+            let mut slots = LiveSlots::new(self.shards.live_runs(number));
+            let mut has_removed = false;
+            // SAFETY: the map's hazard was last renewed before the slots were copied, so it keeps
+            // their entries until this loop ends.
+            while let Some(address) = unsafe { slots.next() } {
+                // SAFETY: as above, and `next` has just returned it.
+                let (mut entry, is_live) = unsafe { (address.as_ref(), slots.is_live(address)) };
+                if !is_live {
+                    let current = pinned.find(route(entry), |other| is_same_key(entry, other));
+                    let Some(current) = current else { continue };
+                    entry = current;
+                }
+                if keep(entry) {
+                    continue;
+                }
+                // Where one goes, more are likely to.
+                // SAFETY: the map's hazard keeps the entries that are left.
+                unsafe { slots.look_ahead(|next| self.prefetch_bucket(route(next))) };
+                let was_found = self.remove_entry(number, route(entry), entry, &mut removals);
+                // SAFETY: it is still the last that `next` returned, and the hazard keeps it.
+                if !was_found && unsafe { slots.is_live(address) } {
+                    // SAFETY: it was found under the map's hazard.
+                    hidden.push(unsafe { self.protect(address) });
+                }
+                // The first is retired at once, so that `reclaim` knows that something waits.
+                if was_found && !has_removed {
+                    removals.flush();
+                    has_removed = true;
                 }
             }
             removals.flush();
@@ -49,27 +73,66 @@ impl<T> RawMap<T> {
             }
         }
         drop(pinned);
+        drop(self.remove_hidden(hidden));
         self.after_bulk_write();
+    }
+
+    /// Returns whether the route led to the entry. The caller's hazard keeps the slot from being
+    /// reused, so its address names this entry.
+    #[inline]
+    fn remove_entry(
+        &self,
+        number: usize,
+        route: Route,
+        entry: &T,
+        removals: &mut Removals,
+    ) -> bool {
+        let Some(mut shard) = self.lock(number) else { return false };
+        let old = shard.find(route, |other| ptr::eq(other, entry));
+        let was_found = old.is_some();
+        if let Some(old) = old {
+            // SAFETY: it has just been found, and `retain` made `removals` for this map.
+            unsafe { removals.list().push(shard.unlink(old)) };
+        }
+        shard.unlock();
+        was_found
+    }
+
+    /// Removes entries that their routes no longer lead to, as happens to a `Weak` key whose hash
+    /// changes when it dies. Returns those that were still in the map.
+    #[cold]
+    pub(super) fn remove_hidden<'m>(
+        &'m self,
+        mut hidden: Vec<Protected<'m, T>>,
+    ) -> Vec<Protected<'m, T>> {
+        if hidden.is_empty() {
+            return hidden;
+        }
+        let address = |entry: &T| ptr::from_ref(entry).addr() as u64;
+        let mut addresses = Vec::from_iter(hidden.iter().map(|entry| address(entry.get())));
+        addresses.sort_unstable();
+        let was_removed = vec![Cell::new(false); addresses.len()];
+        let flag_of =
+            |entry: &T| Some(&was_removed[addresses.binary_search(&address(entry)).ok()?]);
+        let is_hidden = |entry: &T| {
+            let Some(flag) = flag_of(entry) else { return false };
+            flag.set(true);
+            true
+        };
+        for number in 0..self.shard_count() {
+            self.remove_where(number, &is_hidden);
+        }
+        hidden.retain(|entry| flag_of(entry.get()).is_some_and(Cell::get));
+        hidden
     }
 
     /// Removes each entry of a shard that `is_unwanted` accepts, whatever its key hashes to now. It
     /// takes one pass over the index, under the shard's lock. `after_bulk_write` should follow.
-    #[allow(dead_code)]
     pub(in crate::raw) fn remove_where(&self, number: usize, is_unwanted: &dyn Fn(&T) -> bool) {
-        let mut removals = Removals::new(&self.shards);
-        let Some(mut shard) = Locked::if_open(&self.shards, number) else { return };
-        shard.remove_where(is_unwanted, &mut removals);
-        shard.unlock();
-    }
-
-    /// The caller's hold keeps the slot from being reused, so its address names this entry.
-    #[inline]
-    fn remove_entry(&self, number: usize, route: Route, entry: &T, removals: &mut Removals) {
-        let Some(mut shard) = Locked::if_open(&self.shards, number) else { return };
-        if let Some(old) = shard.find(route, |other| ptr::eq(other, entry)) {
-            // SAFETY: it has just been found, and `retain` made `removals` for this map.
-            unsafe { shard.remove_into(old, removals) };
-        }
+        let mut removals = Removals::new(&self.shards.reclaimer);
+        let Some(mut shard) = self.lock(number) else { return };
+        // SAFETY: the shard is this map's.
+        shard.unlink_where(is_unwanted, unsafe { removals.list() });
         shard.unlock();
     }
 
@@ -77,25 +140,28 @@ impl<T> RawMap<T> {
     /// goes to the lowest free slot. An entry that another thread replaces meanwhile is left to it.
     pub(crate) fn compact(&self, route: impl Fn(&T) -> Route, duplicate: impl Fn(&T) -> T) {
         self.for_each_scattered(|entry| {
+            let at = route(entry);
             let copy = duplicate(entry);
-            if let Some(place) = self.occupied(route(entry), |other| ptr::eq(other, entry)) {
+            if let Some(place) = self.occupied(at, |other| ptr::eq(other, entry)) {
                 drop(place.replace(copy, &route));
             }
         });
     }
 
-    /// Shows `visit` each entry that lies high in its slab, under no lock. It may have died since.
+    /// Shows `visit` each entry that lies high in its slab, under no lock. It may have been retired
+    /// since.
     pub(in crate::raw) fn for_each_scattered(&self, mut visit: impl FnMut(&T)) {
         for number in 0..self.shard_count() {
             let _pinned = self.pin();
             for entry in self.shards.scattered(number) {
-                // SAFETY: it is an entry of this map, and was live under the hold.
+                // SAFETY: it is an entry of this map, and was live under the map's hazard.
                 visit(unsafe { entry.cast().as_ref() });
             }
         }
     }
 
-    /// A map of `duplicate`s of the entries, which are made under no lock of this one.
+    /// A map of `duplicate`s of the entries, which are made under no lock of this one. Each is
+    /// inserted where `route` sends it. Of two duplicates with the same key, the first stands.
     pub(crate) fn duplicate(
         &self,
         route: impl Fn(&T) -> Route,
@@ -103,52 +169,35 @@ impl<T> RawMap<T> {
         duplicate: impl Fn(&T) -> T,
     ) -> Self {
         self.forbid_reentry();
-        let (copy, _pinned) = (Self::new(self.shard_count()), self.pin());
+        let copy = Self::new(self.shard_count());
+        let _pinned = self.pin();
         // While every duplicate has its original's key, no two can collide.
         let mut are_distinct = true;
         for number in 0..self.shard_count() {
-            let mut snapshot = Snapshot::new(self.shards.snapshot(number));
-            // SAFETY: the map is held.
-            let originals = from_fn(|| Some(unsafe { snapshot.next()?.as_ref() }));
-            let entries = originals.map(|original| {
+            let len = self.shards.locks.len_of(number);
+            let mut slots = LiveSlots::<T>::new(self.shards.live_runs(number));
+            // The entries of one shard are likely to share one in the copy too, so it stays locked.
+            // User code cannot reach the copy.
+            let mut locked = None;
+            // SAFETY: the map's hazard began before the slots were copied, and keeps their entries.
+            while let Some(original) = unsafe { slots.next().map(|it: NonNull<T>| it.as_ref()) } {
                 let entry = duplicate(original);
                 are_distinct = are_distinct && is_same_key(original, &entry);
-                (entry, are_distinct)
-            });
-            copy.load(entries, self.shards.len_of(number), &route, &is_same_key);
+                let at = route(&entry);
+                let target = copy.shard_of(at);
+                locked.take_if(|(other, _)| *other != target);
+                let (_, shard) = locked.get_or_insert_with(|| (target, copy.open(target)));
+                if copy.shards.tables.buckets(target) == 0 {
+                    // It is only a hint. If the room is really needed, an insertion will fail.
+                    let _ = shard.reserve(len, &route);
+                }
+                if are_distinct || shard.find(at, |other| is_same_key(&entry, other)).is_none() {
+                    shard.prepare_insert(&route);
+                    shard.insert(at, entry);
+                }
+            }
         }
         copy.after_bulk_write();
         copy
-    }
-
-    fn open(&self, number: usize) -> Locked<'_, T> {
-        Locked::open(&self.shards, number).unwrap_or_else(|error| error.raise())
-    }
-
-    /// Adds about `len` entries that are likely to share a shard, and keeps it locked meanwhile. So
-    /// the map must be out of user code's reach. Each entry comes with whether its key is known to
-    /// be absent, and is dropped if it is found present.
-    fn load(
-        &self,
-        entries: impl Iterator<Item = (T, bool)>,
-        len: usize,
-        route: impl Fn(&T) -> Route,
-        is_same_key: impl Fn(&T, &T) -> bool,
-    ) {
-        let mut locked = None;
-        for (entry, is_absent) in entries {
-            let at = route(&entry);
-            let number = self.shards.tables.shard_of(at);
-            locked.take_if(|(other, _)| *other != number);
-            let (_, shard) = locked.get_or_insert_with(|| (number, self.open(number)));
-            if self.shards.tables.buckets(number) == 0 {
-                // It is only a hint. If the room is really needed, an insertion will fail.
-                let _ = shard.reserve(len, &route);
-            }
-            if is_absent || shard.find(at, |other| is_same_key(&entry, other)).is_none() {
-                shard.prepare_insert(&route);
-                shard.insert(at, entry);
-            }
-        }
     }
 }

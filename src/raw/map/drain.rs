@@ -1,32 +1,40 @@
-//! Removing each entry as a walk comes to it.
+//! Removing each entry as an iteration comes to it.
 
-use std::mem::{needs_drop, replace};
+use std::mem::{self, needs_drop};
 
-use super::RawMap;
-use super::iter::Walk;
+use super::iter::Iteration;
 use super::pinned::PinnedMap;
+use super::raw_map::RawMap;
+use super::removals::Removals;
 use crate::hash::Route;
 use crate::raw::reclaim::Protected;
-use crate::raw::shard::{Removals, UntypedShards};
+use crate::raw::shards::Shards;
 
 pub(crate) struct Drain<'m, T> {
     /// `None` at the end.
     pinned: Option<PinnedMap<'m, T>>,
-    walk: Walk<T>,
-    /// Entries with no destructor are retired together when the walk leaves their shard. Its hold
-    /// would keep them until then anyway.
+    iteration: Iteration<T>,
+    /// Entries with no destructor are retired together when the iteration leaves their shard. Its
+    /// hazard would keep them until then anyway.
     removals: Removals<'m>,
-    /// Whether the walk has removed anything from its current shard. The first is an ordinary
-    /// removal, which does a writer's share of the sweeping and tells `reclaim` that something
-    /// waits.
+    /// Whether anything has been removed from the current shard. The first is an ordinary removal,
+    /// which does a writer's part of the sweeping and tells `reclaim` that something waits.
     has_removed: bool,
+    /// Entries that their routes no longer lead to. They are removed together at the end, and are
+    /// the last items.
+    hidden: Vec<Protected<'m, T>>,
 }
 
 impl<T> RawMap<T> {
     pub(crate) fn drain(&self) -> Drain<'_, T> {
         self.forbid_reentry();
-        let (pinned, walk) = (Some(self.pin()), Walk::new(self, true));
-        Drain { pinned, walk, removals: Removals::new(&self.shards), has_removed: false }
+        Drain {
+            pinned: Some(self.pin()),
+            iteration: Iteration::deferring(self),
+            removals: Removals::new(&self.shards.reclaimer),
+            has_removed: false,
+            hidden: Vec::new(),
+        }
     }
 }
 
@@ -38,40 +46,52 @@ impl<'m, T> Drain<'m, T> {
         route: impl Fn(&T) -> Route,
         is_same_key: impl Fn(&T, &T) -> bool,
     ) -> Option<Protected<'m, T>> {
-        loop {
-            let pinned = self.pinned.as_mut()?;
+        // Each turn takes one entry of a finite copy of the bitmaps.
+        while let Some(pinned) = &mut self.pinned {
             let map = pinned.map();
-            let take = |shards: &UntypedShards, number| {
+            let enter_shard = |shards: &Shards<_>, number| {
                 self.removals.flush();
                 self.has_removed = false;
-                // The items so far have their own slots.
+                // The items so far have their own hazards.
                 pinned.renew();
-                shards.snapshot(number)
+                shards.live_runs(number)
             };
-            // SAFETY: the hold was last renewed before the snapshot was taken, and is not renewed
-            // again while the entry is borrowed.
-            let met = unsafe {
-                self.walk.snapshot.prefetch_buckets(map, &route);
-                self.walk.next(map, take).map(|entry| entry.as_ref())
+            // SAFETY: the map's hazard was last renewed before the slots were copied.
+            let address = unsafe {
+                self.iteration.slots.look_ahead(|next| map.prefetch_bucket(route(next)));
+                self.iteration.next(map, enter_shard)
             };
-            let Some(met) = met else {
-                self.end();
-                return None;
+            let Some(address) = address else {
+                self.hidden = map.remove_hidden(mem::take(&mut self.hidden));
+                self.removals.flush();
+                self.pinned = None;
+                break;
             };
-            let is_match = |other: &T| is_same_key(met, other);
-            let Some(place) = map.occupied(route(met), is_match) else { continue };
-            return Some(if !needs_drop::<T>() && replace(&mut self.has_removed, true) {
-                // SAFETY: `drain` made the removals for this map.
-                unsafe { place.remove_into(&mut self.removals) }
-            } else {
-                place.remove()
-            });
+            // SAFETY: the hazard is not renewed again while the entry is borrowed.
+            let entry = unsafe { address.as_ref() };
+            let Some(place) = map.occupied(route(entry), |other| is_same_key(entry, other)) else {
+                // SAFETY: the iteration has just returned it, under the map's hazard.
+                unsafe {
+                    if self.iteration.slots.is_live(address) {
+                        self.hidden.push(map.protect(address));
+                    }
+                }
+                continue;
+            };
+            if needs_drop::<T>() || !self.has_removed {
+                self.has_removed = true;
+                return Some(place.remove());
+            }
+            // SAFETY: `drain` made the removals for this map.
+            return Some(unsafe { place.remove_into(&mut self.removals) });
         }
+        self.hidden.pop()
     }
 
     /// Retires what has been removed, and lets go of it.
     pub(crate) fn end(&mut self) {
         self.removals.flush();
+        self.hidden.clear();
         self.pinned = None;
     }
 }

@@ -1,223 +1,170 @@
-//! Walking the entries, shard by shard.
+//! Iterating over the entries, shard by shard.
 //!
-//! A walk copies one shard's bitmap under its lock and then reads the slab without it. A key has
-//! one live entry at any moment and one shard for good, so it is met at most once. The first copy
-//! is put off until the second item is asked for, since many callers want only one.
+//! An iteration copies one shard's bitmaps under its lock and then reads the slab without it. A key
+//! has one live entry at any moment and one shard for good, so it is met at most once. The first
+//! copy is put off until the second item is asked for, since many callers want only one.
 
-use std::marker::PhantomData;
-use std::mem::{needs_drop, replace};
+use std::mem::needs_drop;
 use std::ops::Range;
 use std::ptr::NonNull;
-use std::vec;
 
-use super::RawMap;
+use super::journal::DeferredCopy;
+use super::live_slots::{LiveSlots, Start};
 use super::pinned::{PinnedMap, Visited};
-use crate::hash::Route;
+use super::raw_map::RawMap;
+use super::storage::SlabStorage;
 use crate::raw::reclaim::{Destroyer, Protected};
-use crate::raw::shard::{Claim, UntypedShards};
+use crate::raw::shards::Shards;
 use crate::raw::slab::Run;
 
-/// The addresses in a snapshot of a slab.
-pub(super) struct Snapshot<T> {
-    current: Run,
-    rest: vec::IntoIter<Run>,
-    /// Whether `prefetch_buckets` has been through the current run.
-    is_prefetched: bool,
-    entries: PhantomData<fn() -> T>,
-}
-
-impl<T> Snapshot<T> {
-    pub(super) fn new(runs: Vec<Run>) -> Self {
-        Self {
-            current: Run::empty(),
-            rest: runs.into_iter(),
-            is_prefetched: false,
-            entries: PhantomData,
-        }
-    }
-
-    /// # Safety
-    ///
-    /// The entries not yet returned must be of type `T`, and still be in their slots.
-    #[inline(always)]
-    pub(super) unsafe fn next(&mut self) -> Option<NonNull<T>> {
-        loop {
-            // SAFETY: a chunk with an entry in it is allocated.
-            if let Some((_, entry)) = unsafe { self.current.next() } {
-                return Some(entry);
-            }
-            (self.current, self.is_prefetched) = (self.rest.next()?, false);
-        }
-    }
-
-    /// Starts loading the home buckets of the rest of the current run, once for each run. For
-    /// entries that own something it does nothing: hashing them again costs as much as it saves.
-    ///
-    /// # Safety
-    ///
-    /// As for `next`.
-    #[inline(always)]
-    pub(super) unsafe fn prefetch_buckets(&mut self, map: &RawMap<T>, route: impl Fn(&T) -> Route) {
-        if !needs_drop::<T>() && !replace(&mut self.is_prefetched, true) {
-            let mut run = self.current.copy();
-            // SAFETY: the caller keeps these entries in their slots, and so their chunk allocated.
-            unsafe {
-                while let Some((_, entry)) = run.next() {
-                    map.prefetch_bucket(route(entry.as_ref()));
-                }
-            }
-        }
-    }
-
-    /// The next entry, and whether it is still in the map.
-    ///
-    /// # Safety
-    ///
-    /// As for `next`, and the entry must stay in its slot for `'e`.
-    #[inline(always)]
-    pub(super) unsafe fn next_checked<'e>(&mut self) -> Option<(&'e T, bool)> {
-        loop {
-            // SAFETY: the caller keeps the entry in its slot for `'e`, and so its chunk allocated.
-            unsafe {
-                if let Some((place, entry)) = self.current.next() {
-                    return Some((entry.as_ref(), self.current.is_live(place)));
-                }
-            }
-            (self.current, self.is_prefetched) = (self.rest.next()?, false);
-        }
-    }
-}
-
-/// A position in a walk over all the shards.
-pub(super) struct Walk<T> {
-    pub(super) snapshot: Snapshot<T>,
+/// A position in an iteration over all the shards.
+pub(super) struct Iteration<T> {
+    /// What is left of the current shard.
+    pub(super) slots: LiveSlots<T>,
     /// Those still to come, by numbers that wrap round.
     shards: Range<usize>,
-    /// Whether the first entry has still to be found, and may come without a snapshot.
+    /// Whether the first entry has still to be found, and may come without a copy of the bitmaps.
     may_defer: bool,
     /// Whether each shard's entries must come in the order of their slots, the first included.
     keeps_order: bool,
-    /// The unread part of the previous shard, whose snapshot was put off.
-    claim: Option<Claim>,
+    /// The rest of the current shard, if its copy was put off.
+    deferred: Option<DeferredCopy>,
 }
 
-impl<T> Walk<T> {
-    pub(super) fn new(map: &RawMap<T>, may_defer: bool) -> Self {
-        let first = map.shards.fullest();
-        let (snapshot, shards) = (Snapshot::new(Vec::new()), first..first + map.shard_count());
-        Self { snapshot, shards, may_defer, keeps_order: false, claim: None }
+impl<T> Iteration<T> {
+    /// It begins at the fullest shard.
+    fn new(map: &RawMap<T>) -> Self {
+        let first = map.fullest_shard();
+        Self {
+            slots: LiveSlots::new(Vec::new()),
+            shards: first..first + map.shard_count(),
+            may_defer: false,
+            keeps_order: false,
+            deferred: None,
+        }
+    }
+
+    pub(super) fn deferring(map: &RawMap<T>) -> Self {
+        Self { may_defer: true, ..Self::new(map) }
     }
 
     fn in_order(shards: Range<usize>) -> Self {
-        let snapshot = Snapshot::new(Vec::new());
-        Self { snapshot, shards, may_defer: true, keeps_order: true, claim: None }
+        Self {
+            slots: LiveSlots::new(Vec::new()),
+            shards,
+            may_defer: true,
+            keeps_order: true,
+            deferred: None,
+        }
     }
 
-    /// The next entry. `take` makes the snapshot of a shard.
+    /// The next entry. `enter_shard` copies the live slots of a shard.
     ///
     /// # Safety
     ///
-    /// Every call must pass the same map. Since the walk came to its current shard, that must have
-    /// been either held or free of other users.
+    /// Every call must pass the same map. Since the iteration came to its current shard, that map
+    /// must have had either a hazard on all of it or no other user.
     #[inline(always)]
     pub(super) unsafe fn next(
         &mut self,
         map: &RawMap<T>,
-        mut take: impl FnMut(&UntypedShards, usize) -> Vec<Run>,
+        mut enter_shard: impl FnMut(&Shards<SlabStorage>, usize) -> Vec<Run>,
     ) -> Option<NonNull<T>> {
         loop {
-            // SAFETY: an entry that was live under the lock gets its ticket after the hold began.
-            if let Some(entry) = unsafe { self.snapshot.next() } {
+            // SAFETY: an entry that was live under the lock gets its ticket after the hazard began.
+            if let Some(entry) = unsafe { self.slots.next() } {
                 return Some(entry);
             }
-            if self.shards.is_empty() && self.claim.is_none() {
+            if self.shards.is_empty() && self.deferred.is_none() {
                 return None;
             }
-            // Before the claim is taken, so that a caught panic loses nothing.
+            // Before anything changes, so that a caught panic loses nothing.
             map.forbid_reentry();
-            let wrap = |number: usize| number & (map.shard_count() - 1);
-            // By value, so that the position within a run can stay in registers.
-            (self.snapshot, self.claim) = match self.claim.take() {
-                Some(claim) => {
-                    (Snapshot::new(map.shards.redeem(wrap(self.shards.start - 1), claim)), None)
-                }
-                None => {
-                    let (runs, first) = match self.may_defer {
-                        true => map.shards.start_of(wrap(self.shards.start), self.keeps_order),
-                        false => (take(&map.shards, wrap(self.shards.start)), None),
-                    };
-                    self.shards.start += 1;
-                    let (current, claim) = first.unzip();
-                    (
-                        Snapshot {
-                            current: current.unwrap_or(Run::empty()),
-                            ..Snapshot::new(runs)
-                        },
-                        claim,
-                    )
-                }
+            let mask = map.shard_count() - 1;
+            // Nothing out of line is given `self`, so the position in a run can stay in registers.
+            if let Some(copy) = self.deferred.take() {
+                let current = (self.shards.start - 1) & mask;
+                self.slots = LiveSlots::new(map.shards.take_copy(current, copy));
+                continue;
+            }
+            let number = self.shards.start & mask;
+            let start = if self.may_defer {
+                map.shards.start_of(number, self.keeps_order)
+            } else {
+                Start::Copied(enter_shard(&map.shards, number))
             };
-            self.may_defer &= self.claim.is_none() && self.snapshot.rest.len() == 0;
+            self.shards.start += 1;
+            match start {
+                Start::Copied(runs) => {
+                    self.may_defer &= runs.is_empty();
+                    self.slots = LiveSlots::new(runs);
+                }
+                Start::Deferred(first, copy) => {
+                    self.may_defer = false;
+                    self.slots = LiveSlots::of_one_run(first);
+                    self.deferred = Some(copy);
+                }
+            }
         }
     }
 }
 
-/// References that last as long as the map is held, or has no writer.
+/// References that last as long as the map has a hazard on all of it, or no writer.
 pub(crate) struct PinnedIter<'p, T> {
     map: &'p RawMap<T>,
-    walk: Walk<T>,
+    iteration: Iteration<T>,
 }
 
-/// Entries that each have a hazard slot, and so may outlive the iterator.
+/// Entries that each have a hazard, and so may outlive the iterator.
 pub(crate) struct ProtectedIter<'m, T> {
     /// `None` at the end.
     pinned: Option<PinnedMap<'m, T>>,
-    walk: Walk<T>,
+    iteration: Iteration<T>,
 }
 
 pub(crate) struct IterMut<'m, T> {
     map: &'m mut RawMap<T>,
-    walk: Walk<T>,
+    iteration: Iteration<T>,
     remaining: usize,
 }
 
 pub(crate) struct IntoIter<T> {
     map: RawMap<T>,
-    walk: Walk<T>,
+    iteration: Iteration<T>,
     remaining: usize,
 }
 
 impl<T> PinnedMap<'_, T> {
     pub(crate) fn iter(&self) -> PinnedIter<'_, T> {
         self.map().forbid_reentry();
-        PinnedIter { map: self.map(), walk: Walk::new(self.map(), true) }
+        PinnedIter { map: self.map(), iteration: Iteration::deferring(self.map()) }
     }
 }
 
 impl<T> RawMap<T> {
     pub(crate) fn iter(&self) -> ProtectedIter<'_, T> {
         self.forbid_reentry();
-        ProtectedIter { pinned: Some(self.pin()), walk: Walk::new(self, true) }
+        ProtectedIter { pinned: Some(self.pin()), iteration: Iteration::deferring(self) }
     }
 
-    /// Walks these shards, whose numbers wrap round, each in the order of its slots.
+    /// Iterates over these shards, whose numbers wrap round, each in the order of its slots.
     pub(in crate::raw) fn iter_in_order(&self, shards: Range<usize>) -> ProtectedIter<'_, T> {
-        ProtectedIter { pinned: Some(self.pin()), walk: Walk::in_order(shards) }
+        ProtectedIter { pinned: Some(self.pin()), iteration: Iteration::in_order(shards) }
     }
 
     /// # Safety
     ///
     /// The map must have no writer for as long as it is borrowed.
     pub(in crate::raw) unsafe fn iter_unpinned(&self) -> PinnedIter<'_, T> {
-        PinnedIter { map: self, walk: Walk::in_order(0..self.shard_count()) }
+        PinnedIter { map: self, iteration: Iteration::in_order(0..self.shard_count()) }
     }
 
     pub(crate) fn iter_mut(&mut self) -> IterMut<'_, T> {
-        IterMut { remaining: self.len(), walk: Walk::new(self, false), map: self }
+        IterMut { remaining: self.len(), iteration: Iteration::new(self), map: self }
     }
 
     pub(crate) fn into_entries(self) -> IntoIter<T> {
-        IntoIter { remaining: self.len(), walk: Walk::new(&self, false), map: self }
+        IntoIter { remaining: self.len(), iteration: Iteration::new(&self), map: self }
     }
 }
 
@@ -226,8 +173,9 @@ impl<'p, T> Iterator for PinnedIter<'p, T> {
 
     #[inline]
     fn next(&mut self) -> Option<&'p T> {
-        // SAFETY: from before the walk and for all of `'p`, the map is held or has no writer.
-        unsafe { self.walk.next(self.map, UntypedShards::snapshot).map(|entry| entry.as_ref()) }
+        // SAFETY: from before the iteration and for all of `'p`, the map has a hazard on all of it or
+        // no writer.
+        unsafe { self.iteration.next(self.map, Shards::live_runs).map(|entry| entry.as_ref()) }
     }
 }
 
@@ -240,13 +188,14 @@ impl<'m, T> ProtectedIter<'m, T> {
     ) -> Option<R> {
         let pinned = self.pinned.as_mut()?;
         let map = pinned.map();
-        let snapshot = |shards: &UntypedShards, number| {
-            // An earlier entry that is still in use has its own hazard slot, or is locked.
+        let enter_shard = |shards: &Shards<_>, number| {
+            // An earlier entry that is still in use has its own hazard, or is locked.
             pinned.renew();
-            shards.snapshot(number)
+            shards.live_runs(number)
         };
-        // SAFETY: the hold was last renewed before the snapshot was taken.
-        let entry = unsafe { self.walk.next(map, snapshot).map(|entry| pinned.meet(entry)) };
+        // SAFETY: the map's hazard was last renewed before the slots were copied.
+        let entry =
+            unsafe { self.iteration.next(map, enter_shard).map(|entry| pinned.visit(entry)) };
         let item = entry.map(take);
         if item.is_none() {
             self.pinned = None;
@@ -270,7 +219,7 @@ impl<'m, T> Iterator for IterMut<'m, T> {
     #[inline]
     fn next(&mut self) -> Option<&'m mut T> {
         // SAFETY: the map is borrowed exclusively for `'m`, and each entry is met once.
-        let entry = unsafe { self.walk.next(self.map, UntypedShards::snapshot)?.as_mut() };
+        let entry = unsafe { self.iteration.next(self.map, Shards::live_runs)?.as_mut() };
         self.remaining -= 1;
         Some(entry)
     }
@@ -286,7 +235,7 @@ impl<T> Iterator for IntoIter<T> {
     #[inline]
     fn next(&mut self) -> Option<T> {
         // SAFETY: the map is ours, each entry is met once, and the slab has forgotten it.
-        let entry = unsafe { self.walk.next(&self.map, UntypedShards::disown_entries)?.read() };
+        let entry = unsafe { self.iteration.next(&self.map, Shards::disown_entries)?.read() };
         self.remaining -= 1;
         Some(entry)
     }
@@ -299,16 +248,15 @@ impl<T> Iterator for IntoIter<T> {
 impl<T> IntoIter<T> {
     /// Shows `visit` each entry that has not been yielded. It takes no lock and allocates nothing.
     pub(in crate::raw) fn for_each_left(&mut self, mut visit: impl FnMut(&T)) {
-        let Snapshot { current, rest, .. } = &self.walk.snapshot;
-        for mut run in [current].into_iter().chain(rest.as_slice()).map(Run::copy) {
-            // SAFETY: the snapshot owns what is left in it, and the map keeps the chunks.
+        for mut run in self.iteration.slots.runs() {
+            // SAFETY: the iteration owns what is left of its shard, and the map keeps the chunks.
             unsafe {
                 while let Some((_, entry)) = run.next() {
                     visit(entry.as_ref());
                 }
             }
         }
-        self.map.shards.for_each_live(visit);
+        self.map.for_each_live(visit);
     }
 }
 
@@ -316,9 +264,9 @@ impl<T> Drop for IntoIter<T> {
     fn drop(&mut self) {
         if needs_drop::<T>() {
             let mut destroyer = Destroyer::default();
-            // SAFETY: the snapshot owns what is left in it. The map drops the other shards.
+            // SAFETY: the iteration owns what is left of its shard. The map drops the other shards.
             unsafe {
-                while let Some(entry) = self.walk.snapshot.next() {
+                while let Some(entry) = self.iteration.slots.next() {
                     destroyer.destroy(entry);
                 }
             }

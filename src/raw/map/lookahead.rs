@@ -5,9 +5,10 @@
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::pinned::PinnedMap;
+use super::table::TableView;
 use crate::hash::Route;
 use crate::raw::cpu::prefetch;
-use crate::raw::index::{Bucket, Tag, View};
+use crate::raw::index::{Bucket, Tag};
 use crate::raw::slab::EntryId;
 use crate::sync::AtomicU32;
 
@@ -21,7 +22,7 @@ pub(crate) enum Lead<'t, T> {
 /// An entry that a lookup was about to compare, and where the index named it.
 pub(crate) struct Candidate<'t, T> {
     pub(crate) entry: &'t T,
-    table: View<'t, T>,
+    table: TableView<'t, T>,
     slot: &'t AtomicU32,
     id: EntryId,
 }
@@ -33,9 +34,10 @@ impl<'t, T> Candidate<'t, T> {
     ///
     /// The bucket must be one of this table's.
     #[inline(always)]
-    unsafe fn first_in(table: View<'t, T>, bucket: &'t Bucket, tag: Tag) -> Option<Self> {
+    unsafe fn first_in(table: TableView<'t, T>, bucket: &'t Bucket, tag: Tag) -> Option<Self> {
         let lane = bucket.header.matching(tag).next()?;
-        let (slot, id) = (bucket.slot(lane), bucket.id(lane)?);
+        let slot = bucket.slot(lane);
+        let id = bucket.id(lane)?;
         // SAFETY: the number is from this table, and its entry lives for `'t`.
         let entry = unsafe { table.address(id).as_ref() };
         prefetch(entry);
@@ -45,9 +47,9 @@ impl<'t, T> Candidate<'t, T> {
     /// Whether a lookup in `current` would still find the entry there. Neither the table's address
     /// nor the entry's number can have been reused, since both are kept for `'t`.
     #[inline(always)]
-    fn is_still_in(&self, current: View<'t, T>) -> bool {
+    fn is_still_in(&self, current: TableView<'t, T>) -> bool {
         // Relaxed: the entry was acquired when this number was first loaded.
-        self.table.is(current) && self.slot.load(Relaxed) == self.id.to_bits()
+        self.table.pointer() == current.pointer() && self.slot.load(Relaxed) == self.id.to_bits()
     }
 }
 
@@ -56,7 +58,8 @@ impl<T> PinnedMap<'_, T> {
     #[inline(always)]
     pub(crate) fn first_lead(&self, route: Route) -> Lead<'_, T> {
         let Some(table) = self.view(route) else { return Lead::Nothing };
-        let (bucket, tag) = (table.home(route), Tag::of(route));
+        let bucket = table.home(route);
+        let tag = Tag::of(route);
         // SAFETY: the bucket is from this table.
         match unsafe { Candidate::first_in(table, bucket, tag) } {
             Some(candidate) => Lead::Entry(candidate),
@@ -86,7 +89,7 @@ impl<T> PinnedMap<'_, T> {
         let table = self.view(route)?;
         match candidate {
             Some(known) if known.is_still_in(table) && is_match(known.entry) => Some(known.entry),
-            // SAFETY: it was found under the hold, which is borrowed for `'p`.
+            // SAFETY: it was found under the map's hazard, which is borrowed for `'p`.
             _ => table.find(route, is_match).map(|entry| unsafe { entry.as_ref() }),
         }
     }

@@ -1,6 +1,6 @@
-//! Pieces of a walk that can be handed to other threads.
+//! Pieces of an iteration that can be handed to other threads.
 
-use super::iter::Snapshot;
+use super::live_slots::LiveSlots;
 use super::pinned::PinnedMap;
 use crate::raw::reclaim::Protected;
 
@@ -8,17 +8,17 @@ use crate::raw::reclaim::Protected;
 const PIECE_RUNS: usize = 16;
 
 pub(crate) struct Piece<'p, 'm, T> {
-    snapshot: Snapshot<T>,
+    slots: LiveSlots<T>,
     pinned: &'p PinnedMap<'m, T>,
 }
 
 impl<'m, T> PinnedMap<'m, T> {
     /// The entries of one shard.
     pub(crate) fn pieces(&self, shard: usize) -> Vec<Piece<'_, 'm, T>> {
-        let mut runs = self.map().shards.snapshot(shard).into_iter();
+        let mut runs = self.map().shards.live_runs(shard).into_iter();
         let count = runs.len().div_ceil(PIECE_RUNS);
         let piece = |_| Piece {
-            snapshot: Snapshot::new(runs.by_ref().take(PIECE_RUNS).collect()),
+            slots: LiveSlots::new(runs.by_ref().take(PIECE_RUNS).collect()),
             pinned: self,
         };
         (0..count).map(piece).collect()
@@ -29,7 +29,7 @@ impl<'m, T> Iterator for Piece<'_, 'm, T> {
     type Item = Protected<'m, T>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        // SAFETY: the hold began before the snapshot was taken, and is borrowed.
-        unsafe { self.snapshot.next().map(|entry| self.pinned.meet(entry).protect()) }
+        // SAFETY: the map's hazard began before the slots were copied, and is borrowed.
+        unsafe { self.slots.next().map(|entry| self.pinned.visit(entry).protect()) }
     }
 }

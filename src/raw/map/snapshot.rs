@@ -1,14 +1,14 @@
 //! All the entries as they were at one instant.
 //!
-//! An entry never changes while its map is shared, and a hold of the map keeps it in its slot. So a
-//! copy of each shard's bitmap of live slots is a copy of the map.
+//! An entry never changes while its map is shared, and a hazard on the map keeps it in its slot. So
+//! a copy of each shard's bitmap of live slots is a copy of the map.
 
 use std::iter::{Flatten, FusedIterator};
 use std::marker::PhantomData;
 use std::slice;
 
-use super::RawMap;
 use super::pinned::PinnedMap;
+use super::raw_map::RawMap;
 use crate::raw::slab::Run;
 
 pub(crate) struct MapSnapshot<'m, T> {
@@ -16,7 +16,7 @@ pub(crate) struct MapSnapshot<'m, T> {
     shards: Vec<Vec<Run>>,
     len: usize,
     /// Began before the slots were copied, and is never renewed.
-    _hold: PinnedMap<'m, T>,
+    _pinned: PinnedMap<'m, T>,
 }
 
 pub(crate) struct SnapshotIter<'s, T> {
@@ -29,9 +29,9 @@ pub(crate) struct SnapshotIter<'s, T> {
 impl<T> RawMap<T> {
     /// Panics if this thread holds a lock of this map.
     pub(crate) fn snapshot(&self) -> MapSnapshot<'_, T> {
-        let _hold = self.pin();
+        let _pinned = self.pin();
         let (shards, len) = self.shards.live_at_once();
-        MapSnapshot { shards, len, _hold }
+        MapSnapshot { shards, len, _pinned }
     }
 }
 
@@ -56,9 +56,9 @@ impl<'s, T> Iterator for SnapshotIter<'s, T> {
     #[inline]
     fn next(&mut self) -> Option<&'s T> {
         loop {
-            // SAFETY: the run's entries were live under their shard's lock, and so died, if at all,
-            // after the snapshot's hold began. That hold is borrowed for `'s`, and keeps them and
-            // their chunk.
+            // SAFETY: the run's entries were live under their shard's lock, and so were retired, if
+            // at all, after the snapshot's hazard began. That is borrowed for `'s`, and keeps them
+            // and their chunk.
             if let Some(entry) = unsafe { self.current.next().map(|(_, entry)| entry.as_ref()) } {
                 self.remaining -= 1;
                 return Some(entry);

@@ -2,15 +2,15 @@
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use crate::sync::AtomicU32;
+use crate::sync::AtomicU64;
 
 /// One shard's count, read as an `i32`. With an erratic `Hash`, a key can be added to one shard's
 /// count and taken from another's.
-pub(super) struct Tally<'m>(pub(super) &'m AtomicU32);
+pub(super) struct Tally<'m>(pub(super) &'m AtomicU64);
 
 impl Tally<'_> {
     #[inline(always)]
-    pub(super) fn add(&self, count: u32) {
+    pub(super) fn add(&self, count: u64) {
         // Relaxed: the key appears later, by the Release in `Word::fill` or `Bucket::set_id`.
         self.0.fetch_add(count, Relaxed);
     }
@@ -23,6 +23,6 @@ impl Tally<'_> {
 
     pub(super) fn get(&self) -> i64 {
         // Acquire: pairs with `decrement`, so that what is not counted is seen to be gone.
-        (self.0.load(Acquire) as i32).into()
+        self.0.load(Acquire) as i64
     }
 }

@@ -2,7 +2,7 @@
 
 use std::num::NonZeroI32;
 
-use super::Shape;
+use super::shape::Shape;
 
 /// A chunk, and an offset within it.
 ///
@@ -48,6 +48,12 @@ impl EntryId {
     #[inline]
     pub(in crate::raw) fn chunk(self, shape: Shape) -> usize {
         !self.directory_offset(shape) as usize
+    }
+
+    /// The slot's place in the order of chunks, and of offsets within each.
+    #[inline]
+    pub(in crate::raw) fn position(self, shape: Shape) -> usize {
+        self.chunk(shape) * shape.offsets() + self.offset(shape)
     }
 
     #[inline(always)]

@@ -1,9 +1,9 @@
 //! Where the entries of one shard live. They never move (invariant 1).
 //!
-//! A slot is *free*, then *live* (in the index), then *dead* (perhaps still being read), then free
-//! again. The slab hands out addresses and drops no entry.
+//! A slot is *free*, then *live* (in the index), then *retired* (perhaps still being read), then
+//! free again. The slab hands out addresses and drops no entry.
 //!
-//! A new entry goes to the lowest chunk that has room, so replacing scattered entries packs them
+//! A new entry goes to the lowest chunk that has room, so replacing scattered entries gathers them
 //! together and empties the chunks above.
 //!
 //! A slab does not know the type of its entries, and has no room to keep their [`Shape`]. Its one
@@ -12,16 +12,20 @@
 //! The numbered invariants are in `raw/mod.rs`.
 
 mod chunk;
+mod flips;
 mod id;
 mod poison;
+mod run;
 mod shape;
 
 use std::iter::from_fn;
 use std::ptr::NonNull;
 
-use self::chunk::{Chunk, take_lowest};
-pub(super) use self::chunk::{RUN_LEN, Run};
+use self::chunk::Chunk;
+pub(super) use self::flips::Flips;
 pub(crate) use self::id::EntryId;
+use self::run::take_lowest;
+pub(super) use self::run::{RUN_LEN, Run};
 pub(crate) use self::shape::Shape;
 use crate::error::TryReserveError;
 
@@ -41,6 +45,17 @@ pub(super) struct Slab {
     first_hole: u32,
     /// The sum of the chunks' lengths.
     slots: u32,
+}
+
+/// Part of one run, as a step of growth takes it.
+pub(super) struct Stretch {
+    /// The number of the run's first slot.
+    pub(super) first: EntryId,
+    pub(super) chunk_start: NonNull<()>,
+    /// It has only the live slots of this part.
+    pub(super) run: Run,
+    /// The position after this part.
+    pub(super) end: usize,
 }
 
 impl Slab {
@@ -125,8 +140,8 @@ impl Slab {
         while let Some(chunk) = self.chunks.get_mut(self.lowest as usize) {
             if chunk.free() > 0 {
                 let (offset, run) = chunk.take_free_run().expect("it has a free slot");
-                (self.run, self.run_start) =
-                    (run, EntryId::new(shape, self.lowest as usize, offset));
+                self.run = run;
+                self.run_start = EntryId::new(shape, self.lowest as usize, offset);
                 return true;
             }
             self.lowest += 1;
@@ -152,38 +167,43 @@ impl Slab {
         (id, slot)
     }
 
-    /// Makes a live slot dead.
+    /// Makes a live slot retired.
     #[inline(always)]
-    pub(super) fn kill(&mut self, shape: Shape, id: EntryId) {
+    pub(super) fn retire(&mut self, shape: Shape, id: EntryId) {
         self.chunks[id.chunk(shape)].set_live(id.offset(shape), false);
     }
 
-    pub(super) fn kill_all(&mut self) {
-        self.chunks.iter_mut().for_each(Chunk::clear_live);
+    pub(super) fn retire_all(&mut self) {
+        for chunk in &mut self.chunks {
+            chunk.clear_live();
+        }
     }
 
-    /// Makes dead slots free. A chunk that this empties is given back, provided that `keep` slots
-    /// remain. At most `recent` slots bypass the bitmaps.
+    /// Makes retired slots free. A chunk that this empties is given back, provided that `keep` slots
+    /// remain. At most `max_recent` slots bypass the bitmaps.
     ///
     /// # Safety
     ///
-    /// Each slot must be dead and out of every reader's reach, and be released only once.
+    /// Each slot must be retired and out of every reader's reach, and be released only once.
     #[inline]
     pub(super) unsafe fn release(
         &mut self,
         shape: Shape,
         slots: impl ExactSizeIterator<Item = (EntryId, NonNull<()>)> + Clone,
-        recent: usize,
+        max_recent: usize,
         keep: usize,
     ) {
-        slots.clone().for_each(|(_, slot)| poison::set(slot, shape.stride, true));
+        for (_, slot) in slots.clone() {
+            poison::set(slot, shape.stride, true);
+        }
         let ids = slots.map(|(id, _)| id);
         let highest = ids.clone().map(|id| id.chunk(shape)).max().unwrap_or(0);
-        if highest <= self.lowest as usize && self.recent.len() + ids.len() <= recent {
-            return self.recent.extend(ids);
+        if highest <= self.lowest as usize && self.recent.len() + ids.len() <= max_recent {
+            self.recent.extend(ids);
+            return;
         }
         for id in ids {
-            if id.chunk(shape) <= self.lowest as usize && self.recent.len() < recent {
+            if id.chunk(shape) <= self.lowest as usize && self.recent.len() < max_recent {
                 self.recent.push(id);
             } else {
                 self.mark_free(shape, id);
@@ -208,7 +228,7 @@ impl Slab {
     }
 
     /// The address of each chunk, in the directory's order.
-    pub(super) fn directory(&self) -> impl Iterator<Item = NonNull<()>> {
+    pub(super) fn chunk_starts(&self) -> impl Iterator<Item = NonNull<()>> {
         self.chunks.iter().map(Chunk::start)
     }
 
@@ -234,15 +254,34 @@ impl Slab {
         })
     }
 
-    /// A record of the entries that were live before these slots changed. It can be walked without
-    /// the lock.
-    pub(super) fn snapshot_before(&self, shape: Shape, changes: &[EntryId]) -> Vec<Run> {
+    /// The slots from a [position](EntryId::position) to the end of its run, or to its `limit`th live
+    /// one if that comes first. It is `None` past the last chunk.
+    pub(super) fn stretch_at(
+        &self,
+        shape: Shape,
+        position: usize,
+        limit: usize,
+    ) -> Option<Stretch> {
+        let place = position / shape.offsets();
+        let offset = position % shape.offsets();
+        let chunk = self.chunks.get(place)?;
+        let run_offset = offset - offset % RUN_LEN;
+        let first = EntryId::new(shape, place, run_offset);
+        let next_chunk = (place + 1) * shape.offsets();
+        if offset >= chunk.len() {
+            let run = Run::empty();
+            return Some(Stretch { first, chunk_start: chunk.start(), run, end: next_chunk });
+        }
+        let mut run = chunk.run(shape, run_offset);
+        let end = first.position(shape) + run.narrow(offset - run_offset, limit);
+        Some(Stretch { first, chunk_start: chunk.start(), run, end: end.min(next_chunk) })
+    }
+
+    /// A copy of the runs that had live entries before these flips. It can be read without the lock.
+    pub(super) fn live_runs(&self, shape: Shape, flips: &Flips) -> Vec<Run> {
         let mut runs = Vec::with_capacity(self.slots() / RUN_LEN + self.chunks.len());
         self.runs_from(shape, 0).for_each(|(first, mut run)| {
-            let places =
-                changes.iter().map(|id| id.to_bits().wrapping_sub(first.to_bits()) as usize);
-            let run_len = RUN_LEN.min(shape.offsets());
-            places.filter(|&place| place < run_len).for_each(|place| run.flip(place));
+            run.flip(flips.of_run(shape, first));
             if !run.is_empty() {
                 runs.push(run);
             }
@@ -260,7 +299,7 @@ impl Slab {
         Some((first.plus(run.truncate()), run))
     }
 
-    /// The first live entry in the order of a snapshot, as a run of its own.
+    /// The first live entry in the order of memory, as a run of its own.
     pub(super) fn first_live(&self, shape: Shape) -> Option<(EntryId, Run)> {
         let in_use = self.chunks.iter().enumerate().filter(|(_, chunk)| chunk.free() < chunk.len());
         let mut runs =
@@ -296,10 +335,13 @@ impl Slab {
     /// Frees every chunk whose slots are all free.
     pub(super) fn shrink(&mut self, shape: Shape) {
         self.return_free_slots(shape);
-        (0..self.chunks.len()).for_each(|place| self.free_if_empty(place, 0));
+        for place in 0..self.chunks.len() {
+            self.free_if_empty(place, 0);
+        }
         let len = self.chunks.iter().rposition(|chunk| chunk.len() > 0).map_or(0, |last| last + 1);
         self.chunks.truncate(len);
-        (self.lowest, self.first_hole) = (0, 0);
+        self.lowest = 0;
+        self.first_hole = 0;
         self.chunks.shrink_to_fit();
         self.recent.shrink_to_fit();
     }

@@ -6,9 +6,12 @@
 
 use std::cell::Cell;
 
-use super::index::header::{Header, Lane};
-use super::shard::{Guard, Locks};
+use super::locks::{Locks, ShardGuard};
+use crate::raw::index::header::{Header, Lane};
 use crate::sync::{random, thread_local};
+
+/// How often a shard is picked again because other threads have emptied it since it was counted.
+const ATTEMPTS: usize = 8;
 
 thread_local! {
     /// The state of this thread's generator, or zero before its first use.
@@ -27,25 +30,38 @@ fn below(bound: usize) -> usize {
     ((u128::from(bits ^ bits >> 31) * bound as u128) >> 64) as usize
 }
 
-/// Locks a shard that has entries, each with a chance in proportion to their number, and returns
-/// its number too. Panics if this thread holds any of these locks.
-pub(super) fn lock_any<S>(locks: &Locks<S>) -> Option<(usize, Guard<'_, S>)> {
-    locks.forbid_reentry();
-    // It goes round again only if others have removed entries since they were counted.
-    loop {
-        let len = locks.len();
-        if len == 0 {
-            return None;
-        }
-        let (rank, mut counted) = (below(len), 0);
-        let reaches_rank = |&number: &usize| {
-            counted += locks.len_of(number);
-            counted > rank
+impl<S> Locks<S> {
+    /// Locks a shard that has entries, each with a chance in proportion to their number, and returns
+    /// its number too. Panics if this thread holds any of these locks.
+    pub(in crate::raw) fn lock_any(&self) -> Option<(usize, ShardGuard<'_, S>)> {
+        self.forbid_reentry();
+        let lock_if_occupied = |number| {
+            let shard = self.lock(number).filter(|shard| shard.len() > 0)?;
+            Some((number, shard))
         };
-        let Some(number) = (0..locks.count()).find(reaches_rank) else { continue };
-        if let Some(shard) = locks.lock(number).filter(|shard| shard.len() > 0) {
-            return Some((number, shard));
+        for _ in 0..ATTEMPTS {
+            let len = self.len();
+            if len == 0 {
+                return None;
+            }
+            if let Some(locked) = self.shard_with_rank(below(len)).and_then(lock_if_occupied) {
+                return Some(locked);
+            }
         }
+        // The few entries come and go faster than they can be counted, so any shard will do.
+        (0..self.count()).find_map(lock_if_occupied)
+    }
+
+    /// The shard of the entry that has so many before it.
+    fn shard_with_rank(&self, rank: usize) -> Option<usize> {
+        let mut counted = 0;
+        for number in 0..self.count() {
+            counted += self.len_of(number);
+            if counted > rank {
+                return Some(number);
+            }
+        }
+        None
     }
 }
 
@@ -53,14 +69,15 @@ pub(super) fn lock_any<S>(locks: &Locks<S>) -> Option<(usize, Guard<'_, S>)> {
 /// not change meanwhile, and `len` must not be zero.
 ///
 /// It looks at about as many buckets as there are slots for each entry.
-pub(super) fn any_slot<'t, const N: usize>(
+pub(in crate::raw) fn any_slot<'t, const N: usize>(
     buckets: usize,
     len: usize,
     header: impl Fn(usize) -> &'t Header<N>,
 ) -> (usize, Lane<N>) {
     let guess = |_| {
         let slot = below(buckets * N);
-        let (position, lane) = (slot / N, Lane::new(slot % N));
+        let position = slot / N;
+        let lane = Lane::new(slot % N);
         header(position).tag(lane).map(|_| (position, lane))
     };
     // In a table that is nearly empty, counting through it in order is quicker than more guesses.

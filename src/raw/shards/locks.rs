@@ -3,26 +3,33 @@
 //! A shard is *opened*, which allocates it, by its first write, and lasts as long as its map.
 
 use std::alloc::{self, Layout};
+use std::cell::UnsafeCell;
 use std::marker::PhantomData;
 use std::mem::ManuallyDrop;
 use std::ops::{Deref, DerefMut};
 use std::ptr::{self, NonNull};
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
+use super::pointers::Pointers;
 use crate::error::TryReserveError;
-use crate::raw::index::Pointers;
 use crate::raw::reclaim::{Activity, UnderWay};
-use crate::sync::{AtomicU32, Mutex, MutexGuard};
+use crate::sync::{AtomicU32, AtomicU64, Mutex, MutexGuard};
 
 /// Aligned so that no two locks share a cache line, or a pair of lines that load together.
 #[repr(C, align(128))]
 struct Shard<S> {
+    /// Left to whoever is built on the map, for a count that changes when the lock is taken.
+    spare: AtomicU64,
     /// Live entries, at most 2^30. Stored under the lock and loaded without it, always Relaxed:
     /// nothing is read on the strength of it.
     len: AtomicU32,
-    spare: AtomicU32,
-    state: Mutex<S>,
+    /// It protects `state`. With the state inside it, padding would take the shard past 128 bytes.
+    lock: Mutex<ShardLock>,
+    state: UnsafeCell<S>,
 }
+
+/// Gives a shard's lock a type of its own.
+struct ShardLock;
 
 pub(in crate::raw) struct Locks<S> {
     /// Null until the shard is opened.
@@ -36,19 +43,20 @@ pub(in crate::raw) struct Locks<S> {
 ///
 /// Nothing out of line is given its address. The compiler then need not build it on the stack and
 /// copy it about, which every write would pay for.
-pub(in crate::raw) struct Guard<'m, S>(ManuallyDrop<Parts<'m, S>>);
+pub(in crate::raw) struct ShardGuard<'m, S>(ManuallyDrop<Parts<'m, S>>);
 
 /// In the order of their drops.
 struct Parts<'m, S> {
-    state: MutexGuard<'m, S>,
-    _locking: UnderWay,
-    len: &'m AtomicU32,
+    lock: MutexGuard<'m, ShardLock>,
+    locking: UnderWay,
+    shard: &'m Shard<S>,
 }
 
 impl<S: Default> Locks<S> {
     /// Locks a shard, after opening it if need be. Panics if this thread holds any of these locks.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(in crate::raw) fn open(&self, number: usize) -> Result<Guard<'_, S>, TryReserveError> {
+    pub(in crate::raw) fn open(&self, number: usize) -> Result<ShardGuard<'_, S>, TryReserveError> {
+        // A shard stays open, so the second turn is the last.
         loop {
             if let Some(guard) = self.lock(number) {
                 return Ok(guard);
@@ -61,17 +69,22 @@ impl<S: Default> Locks<S> {
     #[inline(never)]
     fn allocate(&self, number: usize) -> Result<(), TryReserveError> {
         let layout = Layout::new::<Shard<S>>();
-        // SAFETY: the size is not zero, and `Box` frees with this layout.
-        unsafe {
-            let shard = NonNull::new(alloc::alloc(layout).cast::<Shard<S>>());
-            let shard = shard.ok_or(TryReserveError::refused(layout))?.as_ptr();
-            let (len, spare) = (AtomicU32::new(0), AtomicU32::new(0));
-            shard.write(Shard { len, spare, state: Mutex::new(S::default()) });
-            let place = self.shards.get(number);
-            // Release: pairs with `get`.
-            if place.compare_exchange(ptr::null_mut(), shard, Release, Relaxed).is_err() {
-                drop(Box::from_raw(shard));
-            }
+        // SAFETY: the size is not zero.
+        let memory = NonNull::new(unsafe { alloc::alloc(layout) });
+        let shard = memory.ok_or(TryReserveError::refused(layout))?.cast::<Shard<S>>();
+        let empty = Shard {
+            spare: AtomicU64::new(0),
+            len: AtomicU32::new(0),
+            lock: Mutex::new(ShardLock),
+            state: UnsafeCell::new(S::default()),
+        };
+        // SAFETY: the memory is new, and has a shard's layout.
+        unsafe { shard.write(empty) };
+        let place = self.shards.get(number);
+        // Release: pairs with `get`. Relaxed: after a failure the caller loads the pointer again.
+        if place.compare_exchange(ptr::null_mut(), shard.as_ptr(), Release, Relaxed).is_err() {
+            // SAFETY: it has a box's layout, and no other thread has seen it.
+            drop(unsafe { Box::from_raw(shard.as_ptr()) });
         }
         Ok(())
     }
@@ -108,13 +121,13 @@ impl<S> Locks<S> {
 
     /// Locks a shard, unless it is not open. Panics if this thread holds any of these locks.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(in crate::raw) fn lock(&self, number: usize) -> Option<Guard<'_, S>> {
+    pub(in crate::raw) fn lock(&self, number: usize) -> Option<ShardGuard<'_, S>> {
         self.forbid_reentry();
-        self.acquire(number, |state| Some(state.lock()))
+        self.acquire(number, |lock| Some(lock.lock()))
     }
 
     /// As `lock`, but also gives up if another thread holds the lock.
-    pub(in crate::raw) fn try_lock(&self, number: usize) -> Option<Guard<'_, S>> {
+    pub(in crate::raw) fn try_lock(&self, number: usize) -> Option<ShardGuard<'_, S>> {
         self.forbid_reentry();
         self.acquire(number, Mutex::try_lock)
     }
@@ -127,7 +140,7 @@ impl<S> Locks<S> {
         let open = || (0..self.count()).filter_map(|number| self.get(number));
         let locked = loop {
             // In the order of their numbers, so that two such calls cannot deadlock.
-            let locked = Vec::from_iter(open().map(|shard| (shard.state.lock(), &shard.len)));
+            let locked = Vec::from_iter(open().map(|shard| (shard, shard.lock.lock())));
             // A shard that was passed over may have been opened and written since. If that write
             // came before any that these locks show, the locks also show the shard as open. Shards
             // never close, so this starts again at most once for each.
@@ -136,19 +149,22 @@ impl<S> Locks<S> {
             }
         };
         // Each lock is given back as soon as its shard has been read.
-        locked.into_iter().for_each(|(state, len)| read(&state, len.load(Relaxed) as usize));
+        for (shard, _lock) in locked {
+            // SAFETY: the shard is locked.
+            read(unsafe { &*shard.state.get() }, shard.len.load(Relaxed) as usize);
+        }
     }
 
     #[inline(always)]
     fn acquire<'m>(
         &'m self,
         number: usize,
-        lock: impl FnOnce(&'m Mutex<S>) -> Option<MutexGuard<'m, S>>,
-    ) -> Option<Guard<'m, S>> {
+        lock: impl FnOnce(&'m Mutex<ShardLock>) -> Option<MutexGuard<'m, ShardLock>>,
+    ) -> Option<ShardGuard<'m, S>> {
         let shard = self.get(number)?;
-        let state = lock(&shard.state)?;
-        let _locking = self.locking.begin();
-        Some(Guard(ManuallyDrop::new(Parts { state, _locking, len: &shard.len })))
+        let lock = lock(&shard.lock)?;
+        let locking = self.locking.begin();
+        Some(ShardGuard(ManuallyDrop::new(Parts { lock, locking, shard })))
     }
 
     /// The entries in a shard, with no lock.
@@ -157,8 +173,9 @@ impl<S> Locks<S> {
         self.get(number).map_or(0, |shard| shard.len.load(Relaxed) as usize)
     }
 
+    /// A word on the cache line of a shard's lock, unless the shard is not open.
     #[inline(always)]
-    pub(in crate::raw) fn spare_word(&self, number: usize) -> Option<&AtomicU32> {
+    pub(in crate::raw) fn spare_word(&self, number: usize) -> Option<&AtomicU64> {
         Some(&self.get(number)?.spare)
     }
 
@@ -194,34 +211,36 @@ impl<S> Drop for Locks<S> {
     fn drop(&mut self) {
         // Relaxed: nobody else has the map.
         let open = self.shards.iter().filter_map(|place| NonNull::new(place.load(Relaxed)));
-        // SAFETY: `allocate` made it with a box's layout, and every guard on it borrows the map.
-        open.for_each(|shard| drop(unsafe { Box::from_raw(shard.as_ptr()) }));
+        for shard in open {
+            // SAFETY: `allocate` made it with a box's layout, and every guard on it borrows the map.
+            drop(unsafe { Box::from_raw(shard.as_ptr()) });
+        }
     }
 }
 
-impl<S> Guard<'_, S> {
+impl<S> ShardGuard<'_, S> {
     #[inline(always)]
     pub(in crate::raw) fn len(&self) -> usize {
-        self.0.len.load(Relaxed) as usize
+        self.0.shard.len.load(Relaxed) as usize
     }
 
     #[inline(always)]
     pub(in crate::raw) fn set_len(&mut self, len: usize) {
-        self.0.len.store(len as u32, Relaxed);
+        self.0.shard.len.store(len as u32, Relaxed);
     }
 
     /// Unlocks in line. The drop, which is for rare paths, does it out of line.
     #[inline(always)]
     pub(in crate::raw) fn unlock(self) {
-        // SAFETY: the parts are not used again, since `self` is never dropped.
-        let Parts { state, _locking, .. } =
-            unsafe { ManuallyDrop::take(&mut ManuallyDrop::new(self).0) };
-        drop(state);
-        drop(_locking);
+        let mut this = ManuallyDrop::new(self);
+        // SAFETY: the parts are not used again, since `this` is never dropped.
+        let Parts { lock, locking, .. } = unsafe { ManuallyDrop::take(&mut this.0) };
+        drop(lock);
+        drop(locking);
     }
 }
 
-impl<S> Drop for Guard<'_, S> {
+impl<S> Drop for ShardGuard<'_, S> {
     #[inline(always)]
     fn drop(&mut self) {
         #[inline(never)]
@@ -232,19 +251,21 @@ impl<S> Drop for Guard<'_, S> {
     }
 }
 
-impl<S> Deref for Guard<'_, S> {
+impl<S> Deref for ShardGuard<'_, S> {
     type Target = S;
 
     #[inline(always)]
     fn deref(&self) -> &S {
-        &self.0.state
+        // SAFETY: this guard has the lock, and is borrowed.
+        unsafe { &*self.0.shard.state.get() }
     }
 }
 
-impl<S> DerefMut for Guard<'_, S> {
+impl<S> DerefMut for ShardGuard<'_, S> {
     #[inline(always)]
     fn deref_mut(&mut self) -> &mut S {
-        &mut self.0.state
+        // SAFETY: this guard has the lock, and is borrowed exclusively.
+        unsafe { &mut *self.0.shard.state.get() }
     }
 }
 

@@ -5,23 +5,26 @@
 
 use std::ptr::NonNull;
 
-use super::RawMap;
+use super::locked::{Located, Locked};
+use super::raw_map::RawMap;
+use super::removals::Removals;
 use crate::hash::Route;
 use crate::raw::reclaim::Protected;
-use crate::raw::shard::{Located, Locked, Removals};
 
 pub(crate) enum Place<'m, T> {
     Occupied(OccupiedPlace<'m, T>),
     Vacant(VacantPlace<'m, T>),
 }
 
-/// `at` was found under `shard`, and any change consumes both.
+/// `at` was found under `shard`, which is one of `map`'s. Any change consumes all three.
 pub(crate) struct OccupiedPlace<'m, T> {
+    map: &'m RawMap<T>,
     shard: Locked<'m, T>,
     at: Located<T>,
 }
 
 pub(crate) struct VacantPlace<'m, T> {
+    map: &'m RawMap<T>,
     shard: Locked<'m, T>,
     route: Route,
 }
@@ -32,11 +35,10 @@ impl<T> RawMap<T> {
     pub(crate) fn entry(&self, route: Route, is_match: impl Fn(&T) -> bool) -> Place<'_, T> {
         // The bucket loads while the lock's cache line does.
         self.prefetch_bucket(route);
-        let shard = Locked::open(&self.shards, self.shards.tables.shard_of(route));
-        let shard = shard.unwrap_or_else(|error| error.raise());
+        let shard = self.open(self.shard_of(route));
         match shard.find(route, is_match) {
-            Some(at) => Place::Occupied(OccupiedPlace { shard, at }),
-            None => Place::Vacant(VacantPlace { shard, route }),
+            Some(at) => Place::Occupied(OccupiedPlace { map: self, shard, at }),
+            None => Place::Vacant(VacantPlace { map: self, shard, route }),
         }
     }
 
@@ -48,15 +50,14 @@ impl<T> RawMap<T> {
         is_match: impl Fn(&T) -> bool,
     ) -> Option<OccupiedPlace<'_, T>> {
         self.prefetch_bucket(route);
-        let Some(shard) = Locked::if_open(&self.shards, self.shards.tables.shard_of(route)) else {
-            self.shards.after_idle_write();
-            return None;
-        };
-        let Some(at) = shard.find(route, is_match) else {
-            shard.finish();
-            return None;
-        };
-        Some(OccupiedPlace { shard, at })
+        if let Some(shard) = self.lock(self.shard_of(route)) {
+            if let Some(at) = shard.find(route, is_match) {
+                return Some(OccupiedPlace { map: self, shard, at });
+            }
+            shard.unlock();
+        }
+        self.after_idle_write();
+        None
     }
 }
 
@@ -69,22 +70,23 @@ impl<'m, T> OccupiedPlace<'m, T> {
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn protect(&self) -> Protected<'m, T> {
-        // SAFETY: the entry was found under this lock.
-        unsafe { self.shard.protect(self.at.entry) }
+        // SAFETY: the entry is live, and its shard is locked.
+        unsafe { self.map.protect(self.at.entry) }
     }
 
     /// Leaves the entry in the map, and returns it.
     #[inline]
     pub(crate) fn keep(self) -> Protected<'m, T> {
-        let held = self.protect();
+        let entry = self.protect();
         self.leave();
-        held
+        entry
     }
 
     /// Leaves the entry in the map.
     #[inline]
     pub(crate) fn leave(self) {
-        self.shard.finish();
+        self.shard.unlock();
+        self.map.after_idle_write();
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
@@ -101,9 +103,10 @@ impl<'m, T> OccupiedPlace<'m, T> {
     /// `removals` must be this map's.
     #[inline]
     pub(super) unsafe fn remove_into(self, removals: &mut Removals) -> Protected<'m, T> {
-        let (old, at, mut shard) = (self.protect(), self.at, self.shard);
+        let old = self.protect();
+        let mut shard = self.shard;
         // SAFETY: the entry was found under this lock, and the caller vouches for `removals`.
-        unsafe { shard.remove_into(at, removals) };
+        unsafe { removals.list().push(shard.unlink(self.at)) };
         shard.unlock();
         old
     }
@@ -111,30 +114,43 @@ impl<'m, T> OccupiedPlace<'m, T> {
     /// As `remove`, but lends nothing, so the write's own sweep can drop the entry.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn discard(self) {
+        let mut shard = self.shard;
         // SAFETY: the entry was found under this lock.
-        unsafe { self.shard.remove(self.at) };
+        let old = unsafe { shard.unlink(self.at) };
+        shard.unlock();
+        // SAFETY: it has just been unlinked.
+        unsafe { self.map.after_write(Some(old)) };
     }
 
-    /// Takes beforehand the only steps of a replacement that can fail or run user code.
-    pub(crate) fn with_room(mut self, _reroute: impl Fn(&T) -> Route) -> Self {
-        self.shard.prepare_replace();
+    /// Takes beforehand the only steps of a replacement that can fail or run user code. `reroute`
+    /// hashes the shard's entries if it is building a successor.
+    pub(crate) fn with_room(mut self, reroute: impl Fn(&T) -> Route) -> Self {
+        self.shard.prepare_replace(reroute);
         self
     }
 
     /// Puts in an entry with the same key. It must follow `with_room`, and then cannot fail.
     pub(in crate::raw) fn replace_in_room(self, entry: T) {
+        let mut shard = self.shard;
         // SAFETY: the entry was found under this lock.
-        unsafe { self.shard.replace(self.at, entry, |_, _| ()) };
+        let (_, old) = unsafe { shard.replace(self.at, entry) };
+        shard.unlock();
+        // SAFETY: it has just been unlinked.
+        unsafe { self.map.after_write(Some(old)) };
     }
 
     /// Puts in an entry with the same key, and returns the old one.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn replace(self, entry: T, _reroute: impl Fn(&T) -> Route) -> Protected<'m, T> {
-        let (old, at, mut shard) = (self.protect(), self.at, self.shard);
-        shard.prepare_replace();
+    pub(crate) fn replace(self, entry: T, reroute: impl Fn(&T) -> Route) -> Protected<'m, T> {
+        let protected = self.protect();
+        let mut shard = self.shard;
+        shard.prepare_replace(reroute);
         // SAFETY: the entry was found under this lock.
-        unsafe { shard.replace(at, entry, |_, _| ()) };
-        old
+        let (_, old) = unsafe { shard.replace(self.at, entry) };
+        shard.unlock();
+        // SAFETY: it has just been unlinked.
+        unsafe { self.map.after_write(Some(old)) };
+        protected
     }
 
     /// As `replace`, but returns the new entry.
@@ -142,12 +158,18 @@ impl<'m, T> OccupiedPlace<'m, T> {
     pub(crate) fn replace_and_protect(
         self,
         entry: T,
-        _reroute: impl Fn(&T) -> Route,
+        reroute: impl Fn(&T) -> Route,
     ) -> Protected<'m, T> {
         let mut shard = self.shard;
-        shard.prepare_replace();
-        // SAFETY: the old entry was found under this lock, and the new one is live.
-        unsafe { shard.replace(self.at, entry, |shard, new| shard.protect(new)) }
+        shard.prepare_replace(reroute);
+        // SAFETY: the entry was found under this lock.
+        let (new, old) = unsafe { shard.replace(self.at, entry) };
+        // SAFETY: the new entry is live, and its shard is still locked.
+        let protected = unsafe { self.map.protect(new) };
+        shard.unlock();
+        // SAFETY: it has just been unlinked.
+        unsafe { self.map.after_write(Some(old)) };
+        protected
     }
 
     /// As `replace`, but returns the old entry and the new.
@@ -167,20 +189,18 @@ impl<'m, T> VacantPlace<'m, T> {
     /// Leaves the key absent.
     #[inline]
     pub(crate) fn leave(self) {
-        self.shard.finish();
+        self.shard.unlock();
+        self.map.after_idle_write();
     }
 
-    /// Adds the entry. `reroute` hashes the shard's other entries if the index must be rebuilt.
+    /// Adds the entry. `reroute` hashes the shard's other entries if the index is being rebuilt.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn insert(self, entry: T, reroute: impl Fn(&T) -> Route) {
-        let mut shard = self.shard;
-        shard.prepare_insert(reroute);
-        shard.insert(self.route, entry);
-        shard.finish();
+        self.insert_with(reroute, || entry, || ());
     }
 
-    /// As `insert`, for the entry that `make` gives once nothing can fail. `then` runs when the entry
-    /// can be found, still under the lock. Neither may panic. Returns the entry's address.
+    /// As `insert`, for the entry that `make` gives once nothing can fail. `then` runs when the
+    /// entry can be found, still under the lock. Neither may panic. Returns the entry's address.
     #[inline(always)]
     pub(in crate::raw) fn insert_with(
         self,
@@ -192,7 +212,8 @@ impl<'m, T> VacantPlace<'m, T> {
         shard.prepare_insert(reroute);
         let entry = shard.insert(self.route, make());
         then();
-        shard.finish();
+        shard.unlock();
+        self.map.after_idle_write();
         entry
     }
 
@@ -206,9 +227,10 @@ impl<'m, T> VacantPlace<'m, T> {
         let mut shard = self.shard;
         shard.prepare_insert(reroute);
         let entry = shard.insert(self.route, entry);
-        // SAFETY: it has just been made live.
-        let held = unsafe { shard.protect(entry) };
-        shard.finish();
-        held
+        // SAFETY: it has just been made live, and its shard is still locked.
+        let protected = unsafe { self.map.protect(entry) };
+        shard.unlock();
+        self.map.after_idle_write();
+        protected
     }
 }
