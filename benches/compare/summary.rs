@@ -28,8 +28,8 @@ impl SizeClass {
     }
 }
 
-/// The smallest size is in neither. There dashmap's threads do little but contend for its locks,
-/// and that one ratio would lift every mean.
+/// The smallest size is in neither. There locking is most of dashmap's time, and that one ratio
+/// would lift every mean.
 const CLASSES: [SizeClass; 2] = [
     SizeClass { name: "in the cache", lens: 1000..LARGE },
     SizeClass { name: "from a million entries", lens: LARGE..u64::MAX },

@@ -38,7 +38,9 @@ macro_rules! each {
     ($options:expr, $($map:ident)+: <$key:ty, $value:ty> $($call:tt)*) => {
         each!($options, $($map)+: <$key, $value, brentmap::DefaultHashBuilder> $($call)*)
     };
-    ($options:expr, $($map:ident)+: <$key:ty, $value:ty, $hasher:ty> $call:ident $arguments:tt) => {{
+    (
+        $options:expr, $($map:ident)+: <$key:ty, $value:ty, $hasher:ty> $call:ident $arguments:tt
+    ) => {{
         use crate::{contenders, maps};
         let mut results = maps::ByMap::new();
         $(

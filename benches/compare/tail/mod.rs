@@ -118,7 +118,7 @@ impl Tails {
     /// What was done, and how far the machine can be trusted.
     fn note(&self) -> String {
         let steps = Vec::from_iter(self.steps.iter().map(|step| match *step {
-            Step::GrowTo(len) => format!("grows it to {} entries", millions(len.into())),
+            Step::GrowTo(len) => format!("grows the map to {} entries", millions(len.into())),
             Step::Churn(count) => format!("replaces {} keys", millions(count.into())),
         }));
         let runs = match self.pauses.len() {
@@ -126,9 +126,9 @@ impl Tails {
             rounds => format!("A figure is the median of {rounds} runs."),
         };
         format!(
-            "One thread makes a map, {}.\n{runs} With no map at work, the machine itself paused a thread for \
+            "One thread {}.\n{runs} With no map at work, the machine itself paused a thread for \
              up to {:.0} µs in {WATCH:?}.",
-            steps.join(", "),
+            steps.join(", then "),
             median(self.pauses.iter().copied())
         )
     }
