@@ -6,7 +6,6 @@ mod iter;
 mod rayon;
 #[cfg(feature = "serde")]
 mod serde;
-mod traits;
 
 use std::hash::{BuildHasher, Hash};
 
@@ -16,6 +15,7 @@ pub use self::guards::{Ref, RefMulti};
 pub use self::iter::{IntoIter, Iter};
 #[cfg(feature = "rayon")]
 pub use self::rayon::{IntoParIter, ParIter};
+use crate::common::impl_set_traits;
 use crate::hash::DefaultHashBuilder;
 use crate::rw_map::RwMap;
 
@@ -38,6 +38,8 @@ use crate::rw_map::RwMap;
 /// ```
 #[doc(alias = "DashSet")]
 pub struct RwSet<K, S = DefaultHashBuilder>(RwMap<K, (), S>);
+
+impl_set_traits!(RwSet<K>, iter where K: Hash + Eq, S: BuildHasher);
 
 impl<K> RwSet<K> {
     /// Creates an empty set. It allocates no table until the first insertion.

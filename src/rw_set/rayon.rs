@@ -72,28 +72,3 @@ impl<K: Send> ParallelIterator for IntoParIter<K> {
         self.0.map(|(item, ())| item).drive_unindexed(consumer)
     }
 }
-
-/// Needs the `rayon` feature.
-impl<K: Hash + Eq + Send + Sync, S: BuildHasher + Sync> ParallelExtend<K> for &RwSet<K, S> {
-    fn par_extend<I: IntoParallelIterator<Item = K>>(&mut self, items: I) {
-        (&self.0).par_extend(items.into_par_iter().map(|item| (item, ())));
-    }
-}
-
-/// Needs the `rayon` feature.
-impl<K: Hash + Eq + Send + Sync, S: BuildHasher + Sync> ParallelExtend<K> for RwSet<K, S> {
-    fn par_extend<I: IntoParallelIterator<Item = K>>(&mut self, items: I) {
-        (&*self).par_extend(items);
-    }
-}
-
-/// Needs the `rayon` feature.
-impl<K, S> FromParallelIterator<K> for RwSet<K, S>
-where
-    K: Hash + Eq + Send + Sync,
-    S: BuildHasher + Default + Sync,
-{
-    fn from_par_iter<I: IntoParallelIterator<Item = K>>(items: I) -> Self {
-        Self(items.into_par_iter().map(|item| (item, ())).collect())
-    }
-}

@@ -1,7 +1,6 @@
 //! [`BrentSet`] with rayon's parallel iterators.
 
 use std::fmt;
-use std::hash::{BuildHasher, Hash};
 use std::ops::Deref;
 
 use rayon::iter::plumbing::UnindexedConsumer;
@@ -61,36 +60,5 @@ impl<'a, T: Send + Sync, S> IntoParallelIterator for &'a BrentSet<T, S> {
 
     fn into_par_iter(self) -> ParIter<'a, T> {
         ParIter(self.0.par_iter())
-    }
-}
-
-/// Needs the `rayon` feature.
-impl<T: Hash + Eq + Send + Sync, S: BuildHasher + Sync> ParallelExtend<T> for &BrentSet<T, S> {
-    fn par_extend<I: IntoParallelIterator<Item = T>>(&mut self, items: I) {
-        let items = items.into_par_iter();
-        self.0.expect(items.opt_len().unwrap_or(0));
-        items.for_each(|item| {
-            self.insert(item);
-        });
-    }
-}
-
-/// Needs the `rayon` feature.
-impl<T: Hash + Eq + Send + Sync, S: BuildHasher + Sync> ParallelExtend<T> for BrentSet<T, S> {
-    fn par_extend<I: IntoParallelIterator<Item = T>>(&mut self, items: I) {
-        (&*self).par_extend(items);
-    }
-}
-
-/// Needs the `rayon` feature.
-impl<T, S> FromParallelIterator<T> for BrentSet<T, S>
-where
-    T: Hash + Eq + Send + Sync,
-    S: BuildHasher + Default + Sync,
-{
-    fn from_par_iter<I: IntoParallelIterator<Item = T>>(items: I) -> Self {
-        let mut set = Self::default();
-        set.par_extend(items);
-        set
     }
 }
