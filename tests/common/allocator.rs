@@ -10,6 +10,7 @@ static BYTES: AtomicIsize = AtomicIsize::new(0);
 
 thread_local! {
     static OWN_BYTES: Cell<isize> = const { Cell::new(0) };
+    static REQUESTED: Cell<usize> = const { Cell::new(0) };
     static CALLS: Cell<usize> = const { Cell::new(0) };
     static GRANTS: Cell<usize> = const { Cell::new(usize::MAX) };
 }
@@ -22,6 +23,11 @@ pub fn process_bytes() -> isize {
 /// Bytes that this thread has allocated, less those that it has freed.
 pub fn thread_bytes() -> isize {
     OWN_BYTES.get()
+}
+
+/// All the bytes that this thread has been granted, whether or not it has freed them.
+pub fn thread_bytes_requested() -> usize {
+    REQUESTED.get()
 }
 
 /// Allocations that this thread has asked for.
@@ -52,6 +58,7 @@ unsafe impl GlobalAlloc for Metered {
         let block = unsafe { System.alloc(layout) };
         if !block.is_null() {
             count(layout.size() as isize);
+            REQUESTED.set(REQUESTED.get().wrapping_add(layout.size()));
         }
         block
     }

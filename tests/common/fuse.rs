@@ -1,6 +1,6 @@
 //! Keys and values that panic at a chosen call, and a script that is run once for each such call.
 
-#![allow(dead_code, reason = "each test file uses a different part")]
+#![allow(dead_code, reason = "each program uses a different part")]
 
 use std::cell::{Cell, RefCell};
 use std::collections::{HashMap, HashSet};
@@ -45,7 +45,8 @@ pub struct Item {
 }
 
 pub fn item(number: u64) -> Item {
-    let serial = SERIAL.replace(SERIAL.get() + 1);
+    let serial = SERIAL.get();
+    SERIAL.set(serial + 1);
     ALIVE.with_borrow_mut(|alive| alive.insert(serial));
     Item { number, serial }
 }

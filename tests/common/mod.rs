@@ -1,19 +1,22 @@
-//! What several test files need.
+//! What several test programs need.
 
-#![allow(dead_code, reason = "each test file uses a different part")]
+#![allow(dead_code, reason = "each program uses a different part")]
 
 pub mod allocator;
 pub mod hooks;
 pub mod metered;
+mod threads;
 
 use std::hash::{BuildHasher, BuildHasherDefault, Hasher};
-use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
-use std::sync::{Barrier, Mutex, PoisonError, mpsc};
 use std::thread;
 use std::time::{Duration, Instant};
 
 use brentmap::BrentMap;
+
+#[allow(unused_imports, reason = "each program uses a different part")]
+pub use self::threads::{after_each_has, alone, among, on_another_thread, together, while_stopped};
 
 /// A hasher for integer keys that multiplies the key and keeps the remainder by `MODULUS`.
 #[derive(Default)]
@@ -131,84 +134,6 @@ pub fn reclaim_once<K, V, S>(map: &BrentMap<K, V, S>) -> bool {
     (0..20).find_map(verdict).unwrap_or(false)
 }
 
-/// Runs `test` while no other test that uses this runs. A lookup that is descheduled midway delays
-/// every map's drops, so a program that counts the drops of writes, or bytes, runs all its tests
-/// this way.
-pub fn alone(test: impl FnOnce() + Send) {
-    static TURN: Mutex<()> = Mutex::new(());
-    let _turn = TURN.lock().unwrap_or_else(PoisonError::into_inner);
-    on_another_thread(test);
-}
-
-/// Runs `work` on a new thread, and waits for that thread's destructors too.
-pub fn on_another_thread<R: Send>(work: impl FnOnce() -> R + Send) -> R {
-    thread::scope(|scope| scope.spawn(work).join().unwrap_or_else(|panic| resume_unwind(panic)))
-}
-
-/// Runs `work` on `threads` threads that start together, and gives each its number.
-pub fn together(threads: usize, work: impl Fn(u64) + Sync) {
-    let start = Barrier::new(threads);
-    let run = |number| {
-        start.wait();
-        work(number);
-    };
-    thread::scope(|scope| {
-        let all: Vec<_> = (0..threads as u64).map(|n| scope.spawn(move || run(n))).collect();
-        for one in all {
-            one.join().unwrap_or_else(|panic| resume_unwind(panic));
-        }
-    });
-}
-
-/// Runs `meanwhile` while another thread is stopped in `work`, at its call of the function that it
-/// is given. If `meanwhile` has to wait for that thread, the test fails.
-pub fn while_stopped(work: impl FnOnce(&(dyn Fn() + Sync)) + Send, meanwhile: impl FnOnce()) {
-    let (arrive, arrived) = mpsc::channel();
-    let (resume, resumed) = mpsc::channel::<()>();
-    let resumed = Mutex::new(resumed);
-    thread::scope(|scope| {
-        let stopped = scope.spawn(move || {
-            work(&|| {
-                arrive.send(()).unwrap();
-                let waited = resumed.lock().unwrap().recv_timeout(Duration::from_secs(120));
-                assert_ne!(waited, Err(mpsc::RecvTimeoutError::Timeout), "the other side is stuck");
-            });
-        });
-        arrived.recv().expect("the thread reaches its stop");
-        meanwhile();
-        drop(resume);
-        stopped.join().unwrap();
-    });
-}
-
-/// Runs `test` while `threads` threads that have used a map are asleep.
-pub fn among(threads: usize, test: impl FnOnce()) {
-    struct Dismiss<'a>(&'a Barrier);
-
-    impl Drop for Dismiss<'_> {
-        fn drop(&mut self) {
-            self.0.wait();
-        }
-    }
-
-    let map = numbers(1);
-    let gate = Barrier::new(threads + 1);
-    let sleep = || {
-        let found = map.contains_key(&0);
-        gate.wait();
-        gate.wait();
-        found
-    };
-    thread::scope(|scope| {
-        let crowd: Vec<_> = (0..threads).map(|_| scope.spawn(sleep)).collect();
-        gate.wait();
-        let dismiss = Dismiss(&gate);
-        test();
-        drop(dismiss);
-        assert!(crowd.into_iter().all(|thread| thread.join().unwrap()));
-    });
-}
-
 /// The message with which `work` panics.
 pub fn panic_message<R>(work: impl FnOnce() -> R) -> String {
     let panic = catch_unwind(AssertUnwindSafe(work)).err().expect("it should panic");
@@ -220,29 +145,4 @@ pub fn sorted(keys: impl IntoIterator<Item = u64>) -> Vec<u64> {
     let mut keys = Vec::from_iter(keys);
     keys.sort_unstable();
     keys
-}
-
-/// Has each of `threads` threads do `work`, one at a time, and runs `test` while they all sleep.
-pub fn after_each_has(threads: usize, work: impl Fn(u64) + Sync, test: impl FnOnce()) {
-    let turn = Mutex::new(());
-    let gate = Barrier::new(threads + 1);
-    let member = |number| {
-        let _sleep = hooks::finally(|| {
-            for _ in 0..2 {
-                gate.wait();
-            }
-        });
-        let _turn = turn.lock().unwrap();
-        work(number);
-    };
-    thread::scope(|scope| {
-        let crowd = Vec::from_iter((0..threads as u64).map(|n| scope.spawn(move || member(n))));
-        gate.wait();
-        let dismiss = hooks::finally(|| _ = gate.wait());
-        test();
-        drop(dismiss);
-        for thread in crowd {
-            thread.join().unwrap();
-        }
-    });
 }

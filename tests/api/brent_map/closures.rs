@@ -1,27 +1,15 @@
 //! Promise 5: closures run at most once, atomically for their key, and cannot deadlock the map.
 
-use std::sync::Barrier;
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
-use std::thread;
 
 use brentmap::{BrentMap, Op, Outcome};
 
-use crate::common::{numbers, panic_message, sharded};
+use crate::common::{numbers, panic_message, sharded, together};
 
 const THREADS: u64 = 6;
 
 fn race(work: impl Fn(u64) + Sync) {
-    let start = Barrier::new(THREADS as usize);
-    thread::scope(|scope| {
-        for thread in 0..THREADS {
-            let start = &start;
-            let work = &work;
-            scope.spawn(move || {
-                start.wait();
-                work(thread);
-            });
-        }
-    });
+    together(THREADS as usize, work);
 }
 
 #[test]

@@ -164,9 +164,10 @@ fn thousands_of_short_lived_threads_share_a_map() {
 fn parallel_building_and_iteration_agree_with_the_serial_ones() {
     use rayon::prelude::*;
 
-    let mut map: Map = (0..20_000_u64).into_par_iter().map(|n| (n, n)).collect();
-    map.par_extend((20_000..40_000_u64).into_par_iter().map(|n| (n, n)));
-    (&map).par_extend((30_000..50_000_u64).into_par_iter().map(|n| (n, n)));
+    let pairs = |keys: std::ops::Range<u64>| keys.into_par_iter().map(|n| (n, n));
+    let mut map: Map = pairs(0..20_000).collect();
+    map.par_extend(pairs(20_000..40_000));
+    (&map).par_extend(pairs(30_000..50_000));
     assert_eq!((contents(&map), map.par_iter().count()), (numbers(50_000), 50_000));
 }
 
