@@ -30,7 +30,8 @@ impl Settings {
 /// `with_settings`. Any bounds that it needs follow its parameters.
 macro_rules! impl_builder {
     ($name:ident<$($item:ident),+> $(where $($bound:tt)+)?) => {
-        #[doc = concat!("The settings for a new collection, from [`", stringify!($name), "::builder`].")]
+        /// The settings for a new collection, from
+        #[doc = concat!("[`", stringify!($name), "::builder`].")]
         #[must_use = "a builder does nothing until `build` is called"]
         pub struct Builder<$($item,)+ S = $crate::hash::DefaultHashBuilder> {
             settings: $crate::common::Settings,
@@ -39,7 +40,8 @@ macro_rules! impl_builder {
         }
 
         impl<$($item,)+ S> Builder<$($item,)+ S> where $($($bound)+)? {
-            #[doc = concat!("Makes room for this many entries, as [`", stringify!($name), "::reserve`] does.")]
+            /// Makes room for this many entries, as
+            #[doc = concat!("[`", stringify!($name), "::reserve`] does.")]
             /// The default is none.
             pub fn capacity(mut self, capacity: usize) -> Self {
                 self.settings.capacity = capacity;
@@ -115,8 +117,11 @@ macro_rules! impl_builder {
             /// assert!(small.capacity() >= 20);
             /// ```
             pub fn builder() -> Builder<$($item),+> {
-                let (settings, hasher, items) = Default::default();
-                Builder { settings, hasher, items }
+                Builder {
+                    settings: $crate::common::Settings::default(),
+                    hasher: $crate::hash::DefaultHashBuilder::default(),
+                    items: std::marker::PhantomData,
+                }
             }
         }
 

@@ -20,7 +20,9 @@ macro_rules! impl_collect {
             fn extend<I: IntoIterator<Item = (K, V)>>(&mut self, entries: I) {
                 let entries = entries.into_iter();
                 self.expect(entries.size_hint().0);
-                entries.for_each(|(key, value)| _ = self.insert(key, value));
+                for (key, value) in entries {
+                    self.insert(key, value);
+                }
             }
         }
 
@@ -70,7 +72,9 @@ macro_rules! impl_collect {
                 fn par_extend<I: IntoParallelIterator<Item = (K, V)>>(&mut self, entries: I) {
                     let entries = entries.into_par_iter();
                     self.expect(entries.opt_len().unwrap_or(0));
-                    entries.for_each(|(key, value)| _ = self.insert(key, value));
+                    entries.for_each(|(key, value)| {
+                        self.insert(key, value);
+                    });
                 }
             }
 
@@ -119,8 +123,9 @@ macro_rules! impl_collect {
             {
                 fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
                     let map = Self::default();
-                    let insert = |key, value| _ = map.insert(key, value);
-                    $crate::common::read_entries(deserializer, insert)?;
+                    $crate::common::read_entries(deserializer, |key, value| {
+                        map.insert(key, value);
+                    })?;
                     Ok(map)
                 }
             }

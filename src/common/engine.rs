@@ -35,7 +35,9 @@ macro_rules! impl_over_engine {
             /// ```
             #[doc = concat!("let map = brentmap::", stringify!($map), "::<u64, u64>::new();")]
             /// assert_eq!(map.capacity(), 0);
-            /// (0..1000).for_each(|n| _ = map.insert(n, n));
+            /// for n in 0..1000 {
+            ///     map.insert(n, n);
+            /// }
             ///
             /// // Removing entries keeps their room.
             /// map.clear();
@@ -53,7 +55,8 @@ macro_rules! impl_over_engine {
             {
                 self.raw.forbid_reentry();
                 let new_keys = if self.is_empty() { insertions } else { insertions / 2 };
-                // For a few keys, the margin on every shard would cost more than growing does.
+                // A reservation adds a margin to every shard, for keys that fall unevenly. For a
+                // few keys that would cost more than growing does.
                 let few = 64 * self.raw.shard_count();
                 if new_keys > few && new_keys > self.capacity().saturating_sub(self.len()) {
                     // It is only a hint. If the room is really needed, an insertion will fail.

@@ -1,8 +1,8 @@
 //! The iterator behind [`Pinned::get_many`](super::Pinned::get_many).
 //!
-//! A lookup in a large map waits for its header and for its pair. Starting each of those loads
-//! for a block of keys in one short loop lets more of them overlap than if they were spread among
-//! the answers.
+//! A lookup in a large map waits for its bucket's header and for its pair. Starting each of those
+//! loads for a block of keys in one short loop lets more of them overlap than if they were spread
+//! among the answers.
 
 use std::hash::{BuildHasher, Hash};
 use std::iter::Fuse;
@@ -24,16 +24,17 @@ pub(super) struct GetMany<'p, 'q, K, V, S, I> {
     /// Whether the map is so small that a plain loop is faster.
     is_small: bool,
     /// Made by the first call in a map that is not small.
-    block: Option<Block<'q, K>>,
+    block: Option<KeyBlock<'q, K>>,
 }
 
-struct Block<'q, K> {
+/// Keys that have been drawn and hashed ahead of their answers.
+struct KeyBlock<'q, K> {
     keys: [Option<(&'q K, Route)>; BLOCK],
     /// The places of the keys that have not been answered.
     pending: Range<usize>,
 }
 
-impl<'q, K: NoUninit + Hash> Block<'q, K> {
+impl<'q, K: NoUninit + Hash> KeyBlock<'q, K> {
     fn new() -> Self {
         Self { keys: [None; BLOCK], pending: 0..0 }
     }
@@ -54,8 +55,9 @@ impl<'q, K: NoUninit + Hash> Block<'q, K> {
             *place = Some((key, route));
             self.pending.end += 1;
         }
-        let drawn = self.keys[self.pending.clone()].iter().flatten();
-        drawn.for_each(|&(_, route)| pinned.prefetch_pair(route));
+        for &(_, route) in self.keys[self.pending.clone()].iter().flatten() {
+            pinned.prefetch_pair(route);
+        }
     }
 }
 
@@ -69,8 +71,7 @@ where
         pinned: &'p PinnedInlineMap<'p, K, V>,
         keys: I,
     ) -> Self {
-        let (keys, is_small) = (keys.fuse(), map.raw.fits_cache());
-        Self { map, pinned, keys, is_small, block: None }
+        Self { map, pinned, keys: keys.fuse(), is_small: map.raw.fits_cache(), block: None }
     }
 }
 
@@ -87,15 +88,17 @@ where
             let key = self.keys.next()?;
             return Some(self.pinned.get(self.map.router.route(key), is(key)));
         }
-        let block = self.block.get_or_insert_with(Block::new);
+        let block = self.block.get_or_insert_with(KeyBlock::new);
         if block.pending.is_empty() {
             block.load(&self.map.router, self.pinned, &mut self.keys);
         }
-        let (key, route) = block.keys[block.pending.next()? % BLOCK]?;
+        let place = block.pending.next()?;
+        // The remainder changes nothing, but spares a bounds check.
+        let (key, route) = block.keys[place % BLOCK]?;
         Some(self.pinned.get_prefetched(route, is(key)))
     }
 
-    /// A small map's loop then keeps its state in registers.
+    /// Unlike repeated calls of `next`, this lets a small map's loop keep its state in registers.
     #[inline(always)]
     fn fold<B, F: FnMut(B, Option<V>) -> B>(mut self, mut total: B, mut add: F) -> B {
         if self.is_small {
@@ -104,7 +107,8 @@ where
             }
             return total;
         }
-        let (pinned, mut block) = (self.pinned, self.block.unwrap_or_else(Block::new));
+        let pinned = self.pinned;
+        let mut block = self.block.unwrap_or_else(KeyBlock::new);
         loop {
             for &(key, route) in block.keys[block.pending.clone()].iter().flatten() {
                 total = add(total, pinned.get_prefetched(route, is(key)));

@@ -31,7 +31,7 @@ impl<K: NoUninit + Eq, V: NoUninit, S> InlineMap<K, V, S> {
     /// ```
     pub fn iter(&self) -> Iter<'_, K, V> {
         self.raw.forbid_reentry();
-        Iter { map: &self.raw, cursor: Cursor::new(&self.raw) }
+        Iter { map: &self.raw, cursor: PairCursor::new(&self.raw) }
     }
 
     /// Picks a pair at random, each about as likely as another, or returns `None` if the map is
@@ -102,7 +102,7 @@ impl<K: NoUninit + Hash + Eq, V: NoUninit, S: BuildHasher> InlineMap<K, V, S> {
 #[must_use = "iterators are lazy"]
 pub struct Iter<'a, K, V> {
     map: &'a RawInlineMap<K, V>,
-    cursor: Cursor<K, V>,
+    cursor: PairCursor<K, V>,
 }
 
 /// The iterator of [`InlineMap::drain`].
@@ -116,57 +116,70 @@ pub struct Drain<'a, K, V, S = DefaultHashBuilder> {
 #[must_use = "iterators are lazy"]
 pub struct IntoIter<K, V> {
     map: RawInlineMap<K, V>,
-    cursor: Cursor<K, V>,
+    cursor: PairCursor<K, V>,
     left: usize,
 }
 
-struct Cursor<K, V> {
+/// Where an iterator stands. It copies the pairs out of one shard at a time.
+struct PairCursor<K, V> {
     /// What is left of the last shard that was copied.
     pairs: Vec<(K, V)>,
-    /// The others, by numbers that wrap round.
+    /// The shards still to copy. Each number is taken modulo the shard count.
     shards: Range<usize>,
-    stage: Stage<K>,
+    stage: CursorStage<K>,
 }
 
 /// The first pair is fetched alone, since a cache that evicts any key wants no other.
-enum Stage<K> {
+enum CursorStage<K> {
+    /// Nothing has been yielded.
     Start,
     /// This key of the next shard has been yielded.
     After(K),
+    /// Whole shards are copied, with no key to leave out.
     Copying,
 }
 
-impl<K: NoUninit + Eq, V: NoUninit> Cursor<K, V> {
+impl<K: NoUninit + Eq, V: NoUninit> PairCursor<K, V> {
     fn new(map: &RawInlineMap<K, V>) -> Self {
         let first = map.fullest_shard();
-        Self { pairs: Vec::new(), shards: first..first + map.shard_count(), stage: Stage::Start }
+        Self {
+            pairs: Vec::new(),
+            shards: first..first + map.shard_count(),
+            stage: CursorStage::Start,
+        }
     }
 
     #[inline]
     fn next(&mut self, map: &RawInlineMap<K, V>) -> Option<(K, V)> {
-        self.pairs.pop().or_else(|| self.fetch(map))
+        match self.pairs.pop() {
+            Some(pair) => Some(pair),
+            None => self.fetch(map),
+        }
     }
 
-    // In line, it would make `next` too large to be inlined into the caller's loop.
+    /// Moves on to the next shard that has a pair to yield.
+    // Inlined, it would make `next` too large to be inlined into the caller's loop.
     #[inline(never)]
     fn fetch(&mut self, map: &RawInlineMap<K, V>) -> Option<(K, V)> {
         while self.pairs.is_empty() && !self.shards.is_empty() {
             let shard = self.shards.start % map.shard_count();
-            if let Stage::Start = self.stage {
+            if let CursorStage::Start = self.stage {
                 if let Some((key, value)) = map.any_pair(shard) {
-                    self.stage = Stage::After(key);
+                    self.stage = CursorStage::After(key);
                     return Some((key, value));
                 }
             } else {
-                // Kept aside until `Eq` is done, which may panic.
+                // `Eq` may panic below. The pairs are kept aside until it is done, so that the
+                // first key cannot then be yielded again.
                 let mut pairs = mem::take(&mut self.pairs);
                 map.copy_shard(shard, &mut pairs);
-                if let Stage::After(first) = self.stage {
+                if let CursorStage::After(first) = self.stage {
                     if let Some(at) = pairs.iter().position(|(key, _)| *key == first) {
                         pairs.swap_remove(at);
                     }
                 }
-                (self.pairs, self.stage) = (pairs, Stage::Copying);
+                self.pairs = pairs;
+                self.stage = CursorStage::Copying;
             }
             self.shards.start += 1;
         }
@@ -201,7 +214,9 @@ impl<K: NoUninit + Eq, V: NoUninit> Iterator for IntoIter<K, V> {
 
     #[inline]
     fn next(&mut self) -> Option<(K, V)> {
-        self.cursor.next(&self.map).inspect(|_| self.left -= 1)
+        let pair = self.cursor.next(&self.map)?;
+        self.left -= 1;
+        Some(pair)
     }
 
     fn size_hint(&self) -> (usize, Option<usize>) {
@@ -231,8 +246,9 @@ impl<K: NoUninit + Eq, V: NoUninit, S> IntoIterator for InlineMap<K, V, S> {
     type IntoIter = IntoIter<K, V>;
 
     fn into_iter(self) -> IntoIter<K, V> {
-        // With no call of `Eq`, the length is exact whatever that would answer.
-        let cursor = Cursor { stage: Stage::Copying, ..Cursor::new(&self.raw) };
+        // Fetching the first pair alone would call `Eq`, and an erratic one could make the promised
+        // length wrong.
+        let cursor = PairCursor { stage: CursorStage::Copying, ..PairCursor::new(&self.raw) };
         IntoIter { left: self.len(), map: self.raw, cursor }
     }
 }

@@ -41,7 +41,9 @@ impl<K: NoUninit + Hash + Eq, V: NoUninit, S: BuildHasher> InlineMap<K, V, S> {
     /// let map = InlineMap::new();
     /// map.reserve(10_000);
     /// let capacity = map.capacity();
-    /// (0..10_000).for_each(|n| _ = map.insert(n, n));
+    /// for n in 0..10_000 {
+    ///     map.insert(n, n);
+    /// }
     /// assert_eq!(map.capacity(), capacity, "no shard had to grow");
     /// ```
     pub fn reserve(&self, additional: usize) {
@@ -53,8 +55,8 @@ impl<K: NoUninit + Hash + Eq, V: NoUninit, S: BuildHasher> InlineMap<K, V, S> {
     ///
     /// # Errors
     ///
-    /// If the new capacity is past the [limit](crate::guide::limits), or the allocator refuses. The pairs
-    /// are untouched, and some shards may have grown.
+    /// If the new capacity is past the [limit](crate::guide::limits), or the allocator refuses. The
+    /// pairs are untouched, and some shards may have grown.
     ///
     /// ```
     /// # use brentmap::InlineMap;

@@ -109,6 +109,7 @@ impl<K: NoUninit + Hash + Eq, V: NoUninit, S: BuildHasher> InlineMap<K, V, S> {
     }
 }
 
+/// How the engine tells whether a stored key is this one.
 #[inline(always)]
 fn is<K: Eq>(key: &K) -> impl Fn(&K) -> bool {
     move |candidate| key == candidate

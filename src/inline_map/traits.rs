@@ -39,7 +39,8 @@ where
     S: BuildHasher,
 {
     fn eq(&self, other: &Self) -> bool {
-        let (mut ours, theirs) = (self.iter(), other.pin());
+        let mut ours = self.iter();
+        let theirs = other.pin();
         self.len() == other.len() && ours.all(|(key, value)| theirs.get(&key) == Some(value))
     }
 }
@@ -47,8 +48,9 @@ where
 impl<K: NoUninit + Hash + Eq, V: NoUninit + Eq, S: BuildHasher> Eq for InlineMap<K, V, S> {}
 
 /// Writes what [`iter`](InlineMap::iter) yields, in the form of a standard `HashMap`.
-#[cfg(feature = "serde")]
+///
 /// Needs the `serde` feature.
+#[cfg(feature = "serde")]
 impl<K, V, S> serde::Serialize for InlineMap<K, V, S>
 where
     K: NoUninit + Eq + serde::Serialize,

@@ -110,7 +110,8 @@ impl<K: NoUninit + Hash + Eq, V: NoUninit, S: BuildHasher> InlineMap<K, V, S> {
     /// use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
     ///
     /// // Numbers the keys with no gaps, however many threads race.
-    /// let (ids, next) = (InlineMap::new(), AtomicU32::new(0));
+    /// let ids = InlineMap::new();
+    /// let next = AtomicU32::new(0);
     /// let id_of = |key: char| ids.get_or_insert_with(key, || next.fetch_add(1, Relaxed));
     /// assert_eq!(['x', 'y', 'x'].map(id_of), [0, 1, 0]);
     /// ```
@@ -118,7 +119,10 @@ impl<K: NoUninit + Hash + Eq, V: NoUninit, S: BuildHasher> InlineMap<K, V, S> {
     pub fn get_or_insert_with(&self, key: K, make: impl FnOnce() -> V) -> V {
         // Checked even if the key is present, so that the mistake does not hide until it is not.
         self.raw.forbid_reentry();
-        self.get(&key).unwrap_or_else(|| self.upsert(key, |current| current.unwrap_or_else(make)))
+        if let Some(value) = self.get(&key) {
+            return value;
+        }
+        self.upsert(key, |current| current.unwrap_or_else(make))
     }
 
     /// Replaces a key's value by what `change` makes of it, and returns the new value. An absent
@@ -135,7 +139,11 @@ impl<K: NoUninit + Hash + Eq, V: NoUninit, S: BuildHasher> InlineMap<K, V, S> {
     #[inline]
     pub fn update(&self, key: &K, change: impl FnOnce(V) -> V) -> Option<V> {
         let mut new = None;
-        self.change(key, |_, old| Change::Set(*new.insert(change(old))));
+        self.change(key, |_, old| {
+            let value = change(old);
+            new = Some(value);
+            Change::Set(value)
+        });
         new
     }
 
@@ -196,7 +204,10 @@ impl<K: NoUninit + Hash + Eq, V: NoUninit, S: BuildHasher> InlineMap<K, V, S> {
         let decide =
             |_, old| if same_bytes(old, current) { Change::Set(new) } else { Change::Keep };
         let old = self.change(key, decide);
-        old.filter(|&old| same_bytes(old, current)).ok_or(old)
+        match old {
+            Some(value) if same_bytes(value, current) => Ok(value),
+            _ => Err(old),
+        }
     }
 
     /// Removes a key, and returns the stored one with its value.

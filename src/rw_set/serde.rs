@@ -19,7 +19,9 @@ impl<K: Serialize + Hash + Eq, S: BuildHasher> Serialize for RwSet<K, S> {
         }
         let guards = self.0.read_all();
         let mut sequence = serializer.serialize_seq(Some(guards.len()))?;
-        guards.into_iter().try_for_each(|guard| sequence.serialize_element(guard.pair().0))?;
+        for guard in guards {
+            sequence.serialize_element(guard.pair().0)?;
+        }
         sequence.end()
     }
 }

@@ -28,6 +28,7 @@ fn scramble(bits: u64) -> u64 {
     bits ^ (bits >> 31)
 }
 
+/// One step of a probe sequence, counted from 0.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Probe {
     pub(super) sequence: Sequence,
@@ -36,24 +37,24 @@ pub(super) struct Probe {
 
 /// An entry, and the probe that finds it. With that at hand, planning runs no user code.
 #[derive(Clone)]
-pub(super) struct Slot<T> {
+pub(super) struct Resident<T> {
     pub(super) probe: Probe,
     pub(super) entry: T,
 }
 
 #[derive(Clone)]
-pub(super) struct Slots<T> {
-    pub(super) slots: Box<[Option<Slot<T>>]>,
+pub(super) struct ProbeArray<T> {
+    pub(super) slots: Box<[Option<Resident<T>>]>,
     pub(super) len: usize,
     /// Probes that it takes to reach the deepest entry.
     max_probes: usize,
 }
 
-impl<T> Slots<T> {
+impl<T> ProbeArray<T> {
     pub(super) fn new(capacity: usize) -> Self {
         let mut slots = Vec::new();
         if slots.try_reserve_exact(capacity).is_err() {
-            TryReserveError::for_array::<Option<Slot<T>>>(capacity).raise();
+            TryReserveError::for_array::<Option<Resident<T>>>(capacity).raise();
         }
         slots.resize_with(capacity, || None);
         Self { slots: slots.into_boxed_slice(), len: 0, max_probes: 0 }
@@ -82,9 +83,12 @@ impl<T> Slots<T> {
         self.len += 1;
     }
 
+    /// Stores an entry at this probe, and returns the one that was there.
     fn put(&mut self, probe: Probe, entry: T) -> Option<T> {
         self.max_probes = self.max_probes.max(probe.depth + 1);
-        self.slots[self.position(probe)].replace(Slot { probe, entry }).map(|slot| slot.entry)
+        let position = self.position(probe);
+        let evicted = self.slots[position].replace(Resident { probe, entry })?;
+        Some(evicted.entry)
     }
 
     fn position(&self, probe: Probe) -> usize {
@@ -92,7 +96,7 @@ impl<T> Slots<T> {
     }
 }
 
-impl<T> Layout for Slots<T> {
+impl<T> Layout for ProbeArray<T> {
     type Probe = Probe;
 
     const WIDTH: usize = 1;

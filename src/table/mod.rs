@@ -1,8 +1,8 @@
 //! [`BrentTable`], and the types that its methods return.
 
+mod array;
 #[cfg(test)]
 mod paper;
-mod slots;
 
 use std::error::Error;
 use std::hash::{BuildHasher, Hash};
@@ -11,7 +11,7 @@ use std::{fmt, mem, slice};
 
 use equivalent::Equivalent;
 
-use self::slots::{Sequence, Slot, Slots};
+use self::array::{ProbeArray, Resident, Sequence};
 use crate::common::opaque_debug;
 use crate::hash::{DefaultHashBuilder, digest};
 use crate::stats::{Footprint, Stats};
@@ -35,7 +35,7 @@ use crate::stats::{Footprint, Stats};
 /// ```
 #[derive(Clone)]
 pub struct BrentTable<K, V, S = DefaultHashBuilder> {
-    array: Slots<(K, V)>,
+    array: ProbeArray<(K, V)>,
     hasher: S,
 }
 
@@ -51,7 +51,7 @@ pub struct Full<K, V> {
 /// The iterator of [`BrentTable::iter`].
 #[must_use = "iterators are lazy"]
 pub struct Iter<'a, K, V> {
-    slots: slice::Iter<'a, Option<Slot<(K, V)>>>,
+    slots: slice::Iter<'a, Option<Resident<(K, V)>>>,
     remaining: usize,
 }
 
@@ -76,7 +76,7 @@ impl<K, V, S> BrentTable<K, V, S> {
     /// If the slots would not fit the address space.
     #[must_use]
     pub fn with_capacity_and_hasher(capacity: usize, hasher: S) -> Self {
-        Self { array: Slots::new(capacity), hasher }
+        Self { array: ProbeArray::new(capacity), hasher }
     }
 
     /// The number of entries.
@@ -104,7 +104,9 @@ impl<K, V, S> BrentTable<K, V, S> {
     /// ```
     /// # use brentmap::BrentTable;
     /// let mut table = BrentTable::with_capacity(1000);
-    /// (0..1000).for_each(|n| _ = table.insert(n, ()).unwrap());
+    /// for n in 0..1000 {
+    ///     table.insert(n, ()).unwrap();
+    /// }
     ///
     /// // Even with no free slot, a hit takes few probes.
     /// let stats = table.stats();

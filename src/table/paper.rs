@@ -2,7 +2,7 @@
 
 use std::cell::Cell;
 
-use super::slots::{Probe, Sequence, Slots};
+use super::array::{Probe, ProbeArray, Sequence};
 use crate::brent::{self, Layout};
 
 fn sequences(seed: u64) -> impl Iterator<Item = Sequence> {
@@ -57,7 +57,8 @@ impl Literal {
 
 /// Fills both tables with the same keys, and compares them after each.
 fn compare_step_by_step(size: usize, keys: impl Iterator<Item = Sequence>) {
-    let (mut ours, mut literal) = (Slots::new(size), Literal { a: vec![None; size] });
+    let mut ours = ProbeArray::new(size);
+    let mut literal = Literal { a: vec![None; size] };
     let mut costs = 0;
     for x in keys.take(size) {
         let rounds = brent::plan(&ours, Probe { sequence: x, depth: 0 }).rounds();
@@ -73,7 +74,7 @@ fn compare_step_by_step(size: usize, keys: impl Iterator<Item = Sequence>) {
     assert_eq!(ours.len, size);
 }
 
-fn probes(table: &Slots<()>) -> usize {
+fn probes(table: &ProbeArray<()>) -> usize {
     table.slots.iter().flatten().map(|slot| slot.probe.depth + 1).sum()
 }
 
@@ -96,10 +97,13 @@ fn skipping_residents_on_the_same_sequence_changes_nothing() {
 fn mean_probes<const N: usize>(size: usize, runs: u64, loads: [f64; N]) -> [f64; N] {
     let mut means = [0.0; N];
     for seed in 0..runs {
-        let (mut table, mut keys) = (Slots::new(size), sequences(seed));
+        let mut table = ProbeArray::new(size);
+        let mut keys = sequences(seed);
         for (mean, load) in means.iter_mut().zip(loads) {
             let missing = (size as f64 * load) as usize - table.len;
-            keys.by_ref().take(missing).for_each(|x| table.insert(x, ()));
+            for x in keys.by_ref().take(missing) {
+                table.insert(x, ());
+            }
             *mean += probes(&table) as f64 / table.len as f64 / runs as f64;
         }
     }
@@ -124,13 +128,13 @@ fn mean_probes_of_a_full_table_do_not_grow_with_its_size() {
 }
 
 /// Counts the slots that the planner tests for room.
-struct Counting<'a>(&'a Slots<()>, Cell<usize>);
+struct Counting<'a>(&'a ProbeArray<()>, Cell<usize>);
 
 impl Layout for Counting<'_> {
     type Probe = Probe;
 
-    const WIDTH: usize = Slots::<()>::WIDTH;
-    const REACH: usize = Slots::<()>::REACH;
+    const WIDTH: usize = ProbeArray::<()>::WIDTH;
+    const REACH: usize = ProbeArray::<()>::REACH;
 
     fn ahead(&self, probe: Probe, steps: usize) -> Probe {
         self.0.ahead(probe, steps)
@@ -150,10 +154,13 @@ impl Layout for Counting<'_> {
 fn an_insertion_takes_the_root_of_one_over_epsilon_rounds_and_one_over_epsilon_probes() {
     const SIZE: usize = 1 << 18;
     const TRIALS: usize = 4000;
-    let (mut table, mut keys) = (Slots::new(SIZE), sequences(3));
+    let mut table = ProbeArray::new(SIZE);
+    let mut keys = sequences(3);
     for inverse_epsilon in [16, 64, 256, 1024] {
         let missing = SIZE - SIZE / inverse_epsilon - table.len;
-        keys.by_ref().take(missing).for_each(|x| table.insert(x, ()));
+        for x in keys.by_ref().take(missing) {
+            table.insert(x, ());
+        }
 
         let counting = Counting(&table, Cell::new(0));
         let plan = |sequence| brent::plan(&counting, Probe { sequence, depth: 0 }).rounds();
@@ -169,8 +176,11 @@ fn an_insertion_takes_the_root_of_one_over_epsilon_rounds_and_one_over_epsilon_p
 
 #[test]
 fn keys_with_one_hash_cost_linear_work() {
-    let (mut table, x) = (Slots::new(4000), Sequence::new(7));
-    (0..2000).for_each(|_| table.insert(x, ()));
+    let mut table = ProbeArray::new(4000);
+    let x = Sequence::new(7);
+    for _ in 0..2000 {
+        table.insert(x, ());
+    }
     let counting = Counting(&table, Cell::new(0));
     brent::plan(&counting, Probe { sequence: x, depth: 0 });
     assert!((2000..4000).contains(&counting.1.get()), "{} probes", counting.1.get());
