@@ -1,4 +1,5 @@
-//! Operations that look at a key and act on it in one step. All go through `RawMap::entry`.
+//! Operations that look at a key and act on it in one step. Each locks the key's place, which is
+//! its entry or the spot where that would go.
 //!
 //! Two habits here are deliberate. The locked place is a local, so keys, values and closures that
 //! go unused are dropped after the lock is released. And they are dropped before the result is
@@ -86,6 +87,45 @@ impl<K: Hash + Eq, V, S: BuildHasher> BrentMap<K, V, S> {
         }
     }
 
+    /// Inserts `make()` unless the key is present, in which case it takes no lock. It is
+    /// [`get_or_insert_with`](Self::get_or_insert_with), but also tells you which happened.
+    ///
+    /// Of all the threads that race on an absent key, one runs its closure,
+    /// [under the shard's lock](crate::guide::updates), and gets `Ok` with the new entry.
+    ///
+    /// # Errors
+    ///
+    /// If the key is present. The error is the entry that was there, and the closure has not run.
+    ///
+    /// ```
+    /// # use brentmap::BrentMap;
+    /// let rooms = BrentMap::new();
+    /// let mut opened = 0;
+    /// for guest in ["ada", "bo"] {
+    ///     match rooms.try_insert_with("lobby", || format!("hosted by {guest}")) {
+    ///         Ok(_new) => opened += 1,
+    ///         Err(existing) => assert_eq!(*existing, "hosted by ada"),
+    ///     }
+    /// }
+    /// assert_eq!(opened, 1);
+    /// ```
+    pub fn try_insert_with(
+        &self,
+        key: K,
+        make: impl FnOnce() -> V,
+    ) -> Result<Ref<'_, K, V>, Ref<'_, K, V>> {
+        let place = match self.vacancy(&key) {
+            Ok(place) => place,
+            Err(current) => {
+                drop(key);
+                drop(make);
+                return Err(current);
+            }
+        };
+        let value = make();
+        Ok(Ref(place.insert_and_protect((key, value), self.reroute())))
+    }
+
     /// Returns the key's entry, after inserting `value` if the key is absent. It takes no lock if
     /// the key is present.
     ///
@@ -140,7 +180,8 @@ impl<K: Hash + Eq, V, S: BuildHasher> BrentMap<K, V, S> {
         let place = match self.vacancy(&key) {
             Ok(place) => place,
             Err(current) => {
-                drop((key, make));
+                drop(key);
+                drop(make);
                 return Ok(current);
             }
         };
@@ -164,6 +205,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> BrentMap<K, V, S> {
         Q: Hash + Equivalent<K> + ?Sized,
         K: Clone,
     {
+        // Declared before the place, so that if `change` panics it is dropped under no lock.
         let own_key;
         let place = self.raw.occupied(self.router.route(key), has_key(key))?;
         own_key = place.get().0.clone();
@@ -261,7 +303,8 @@ impl<K: Hash + Eq, V, S: BuildHasher> BrentMap<K, V, S> {
 impl<K, V, S: BuildHasher> BrentMap<K, V, S> {
     /// Removes a key if `condition` accepts its entry, and returns that entry.
     ///
-    /// The closure runs at most once, [under the shard's lock](crate::guide::updates).
+    /// The closure runs at most once, [under the shard's lock](crate::guide::updates). As with
+    /// [`remove`](Self::remove), the entry is lent to you and a later write drops it.
     ///
     /// ```
     /// # use brentmap::BrentMap;

@@ -26,21 +26,24 @@ pub(super) struct GetMany<'p, 'q, K, V, S, Q: ?Sized, I> {
     /// Whether the map is so small that a plain loop is faster.
     is_small: bool,
     /// Made on first use, since it is large.
-    block: Option<Block<'p, 'q, (K, V), Q>>,
+    block: Option<KeyBlock<'p, 'q, (K, V), Q>>,
 }
 
-struct Block<'p, 'q, T, Q: ?Sized> {
+/// The keys that have been drawn ahead, and for each the entry that is likely to be its own.
+struct KeyBlock<'p, 'q, T, Q: ?Sized> {
     keys: [Option<(&'q Q, Route)>; BLOCK],
     candidates: [Option<Candidate<'p, T>>; BLOCK],
     /// The part that is still to be answered.
     pending: Range<usize>,
 }
 
-impl<'p, 'q, K: Hash, V, Q: Hash + Equivalent<K> + ?Sized> Block<'p, 'q, (K, V), Q> {
+impl<'p, 'q, K: Hash, V, Q: Hash + Equivalent<K> + ?Sized> KeyBlock<'p, 'q, (K, V), Q> {
     fn new() -> Self {
         Self { keys: [None; BLOCK], candidates: [const { None }; BLOCK], pending: 0..0 }
     }
 
+    /// Draws the next keys, and starts loading their buckets, then their entries, and then whatever
+    /// the stored keys point to.
     #[inline(never)]
     fn load(
         &mut self,
@@ -55,8 +58,10 @@ impl<'p, 'q, K: Hash, V, Q: Hash + Equivalent<K> + ?Sized> Block<'p, 'q, (K, V),
             *place = Some((key, route));
             len += 1;
         }
-        // Left to `confirm`, each of these few keys would wait for its entry alone.
-        let (mut displaced, mut count) = ([0_u8; BLOCK], 0);
+        // A few keys are not in their home buckets. They get a second pass, or each would wait for
+        // its entry alone when it is answered.
+        let mut displaced = [0_u8; BLOCK];
+        let mut count = 0;
         const { assert!(BLOCK <= 256) };
         for (at, place) in self.keys[..len].iter().enumerate() {
             self.candidates[at] = match place.map(|(_, route)| pinned.first_lead(route)) {
@@ -79,10 +84,12 @@ impl<'p, 'q, K: Hash, V, Q: Hash + Equivalent<K> + ?Sized> Block<'p, 'q, (K, V),
         self.pending = 0..len;
     }
 
+    /// The result of the next pending lookup, or `None` if there is none pending.
     #[inline(always)]
     fn answer(&mut self, pinned: &'p PinnedMap<'p, (K, V)>) -> Option<Option<&'p (K, V)>> {
         let turn = self.pending.next()? % BLOCK;
-        let ((key, route), candidate) = (self.keys[turn]?, self.candidates[turn].as_ref());
+        let (key, route) = self.keys[turn]?;
+        let candidate = self.candidates[turn].as_ref();
         Some(pinned.confirm(route, candidate, has_key(key)))
     }
 }
@@ -113,7 +120,7 @@ where
             let key = self.keys.next()?;
             self.pinned.find(self.router.route(key), has_key(key))
         } else {
-            let block = self.block.get_or_insert_with(Block::new);
+            let block = self.block.get_or_insert_with(KeyBlock::new);
             if block.pending.is_empty() {
                 block.load(self.router, self.pinned, &mut self.keys);
             }
@@ -122,7 +129,7 @@ where
         Some(entry.map(|(_, value)| value))
     }
 
-    /// A small map's loop then keeps its state in registers.
+    /// Unlike calls of `next`, this lets a small map's loop keep its state in registers.
     #[inline(always)]
     fn fold<B, F: FnMut(B, Self::Item) -> B>(self, mut total: B, mut add: F) -> B {
         let Self { router, pinned, mut keys, is_small, block } = self;
@@ -136,9 +143,10 @@ where
                 let (key, route) = mem::replace(&mut ahead, (key, router.route(key)));
                 total = add(total, value(pinned.find(route, has_key(key))));
             }
-            return add(total, value(pinned.find(ahead.1, has_key(ahead.0))));
+            let (key, route) = ahead;
+            return add(total, value(pinned.find(route, has_key(key))));
         }
-        let mut block = block.unwrap_or_else(Block::new);
+        let mut block = block.unwrap_or_else(KeyBlock::new);
         loop {
             while let Some(entry) = block.answer(pinned) {
                 total = add(total, value(entry));

@@ -16,8 +16,8 @@ impl<K, V, S> BrentMap<K, V, S> {
     /// removed since. The loop may write to the map, and items may outlive the iterator.
     ///
     /// The first few items are much the same from call to call. To pick entries at random, as for
-    /// eviction, use [`sample`](Self::sample). To see all the shards as they were at one instant, take
-    /// a [`snapshot`](Self::snapshot).
+    /// eviction, use [`sample`](Self::sample). To see all the shards as they were at one instant,
+    /// take a [`snapshot`](Self::snapshot).
     ///
     /// ```
     /// # use brentmap::BrentMap;
@@ -61,7 +61,9 @@ impl<K, V, S> BrentMap<K, V, S> {
     /// ```
     /// # use brentmap::BrentMap;
     /// let mut prices = BrentMap::from([("tea", 3), ("cake", 5)]);
-    /// prices.iter_mut().for_each(|(_, price)| *price *= 2);
+    /// for (_, price) in prices.iter_mut() {
+    ///     *price *= 2;
+    /// }
     /// assert_eq!(prices, BrentMap::from([("tea", 6), ("cake", 10)]));
     /// ```
     pub fn iter_mut(&mut self) -> IterMut<'_, K, V> {
@@ -73,7 +75,8 @@ impl<K: Hash + Eq, V, S: BuildHasher> BrentMap<K, V, S> {
     /// Removes the entries one by one, as it yields them.
     ///
     /// If several threads drain at once, each entry goes to exactly one. Entries that the
-    /// iterator has not reached when it is dropped stay in the map.
+    /// iterator has not reached when it is dropped stay in the map. The iterator's drop ends with a
+    /// sweep, which [drops](crate::guide::drops) every removed entry that no reference still holds.
     ///
     /// ```
     /// # use brentmap::BrentMap;
@@ -141,7 +144,7 @@ impl<'a, K: Hash + Eq, V, S: BuildHasher> Iterator for Drain<'a, K, V, S> {
 
 impl<K, V, S> Drop for Drain<'_, K, V, S> {
     fn drop(&mut self) {
-        // The iterator's own hold has kept what it removed from the last shard.
+        // The iterator's own map hazard has kept what it removed from the last shard.
         self.raw.end();
         self.map.raw.after_lending_bulk_write();
     }

@@ -46,11 +46,15 @@ impl<K: Hash + Eq, V, S: BuildHasher> BrentMap<K, V, S> {
     /// let map = BrentMap::new();
     /// map.reserve(10_000);
     /// let capacity = map.capacity();
-    /// (0..10_000).for_each(|n| _ = map.insert(n, n));
+    /// for n in 0..10_000 {
+    ///     map.insert(n, n);
+    /// }
     /// assert_eq!(map.capacity(), capacity, "no shard had to grow");
     /// ```
     pub fn reserve(&self, additional: usize) {
-        self.try_reserve(additional).unwrap_or_else(|error| error.raise());
+        if let Err(error) = self.try_reserve(additional) {
+            error.raise();
+        }
         self.raw.after_bulk_write();
     }
 
@@ -74,7 +78,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> BrentMap<K, V, S> {
     /// Shrinks each index to the size that its entries need, and frees every empty chunk.
     ///
     /// Entries never move, so each one that remains keeps its chunk of up to 32 KiB. New entries go
-    /// to the lowest chunks, so updates pack scattered survivors together.
+    /// to the lowest chunks, so updates bring scattered survivors together.
     /// [`compact`](Self::compact) does that at once.
     ///
     /// ```
@@ -89,8 +93,9 @@ impl<K: Hash + Eq, V, S: BuildHasher> BrentMap<K, V, S> {
         self.raw.shrink_to_fit(self.reroute());
     }
 
-    /// Replaces scattered entries by packed clones, and then [shrinks](Self::shrink_to_fit) the
-    /// map. Each shard is left with at most one partly filled chunk.
+    /// Replaces scattered entries by clones that lie together, and then
+    /// [shrinks](Self::shrink_to_fit) the map. Each shard is left with at most one partly filled
+    /// chunk.
     ///
     /// Readers and writers carry on meanwhile. A [`Ref`](super::Ref) keeps showing its original,
     /// and keeps that entry's chunk. A change that is made inside a value, through a lock or an
@@ -111,7 +116,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> BrentMap<K, V, S> {
         K: Clone,
         V: Clone,
     {
-        // Dead entries may be in the slots that the clones should take.
+        // Retired entries may be in the slots that the clones should take.
         self.reclaim();
         self.raw.compact(self.reroute(), Clone::clone);
         self.shrink_to_fit();

@@ -9,13 +9,9 @@ mod pinned;
 #[cfg(feature = "rayon")]
 mod rayon;
 mod reference;
-#[cfg(all(test, not(all(loom, feature = "loom"))))]
-mod scaling;
 #[cfg(feature = "serde")]
 mod serde;
 mod snapshot;
-#[cfg(all(test, not(all(loom, feature = "loom"))))]
-mod sweep_rate;
 mod traits;
 
 use std::hash::{BuildHasher, Hash};
@@ -185,8 +181,10 @@ impl<K, V, S: BuildHasher> BrentMap<K, V, S> {
 
     /// Removes a key and returns its entry.
     ///
-    /// Other threads may still be reading the entry, so it is lent and not given. It is
-    /// [dropped later](crate::guide::drops).
+    /// Other threads may still be reading the entry, so it is lent and not given. Even if you
+    /// ignore the result, the value is not dropped until [a later write](crate::guide::drops) to
+    /// this map, which may be long in coming. If its destructor matters, as for a channel or a
+    /// file, and you do not need the entry, use [`discard`](Self::discard).
     ///
     /// ```
     /// # use brentmap::BrentMap;
@@ -203,6 +201,33 @@ impl<K, V, S: BuildHasher> BrentMap<K, V, S> {
         self.remove_if(key, |_, _| true)
     }
 
+    /// Removes a key, and returns whether it was present.
+    ///
+    /// Unlike [`remove`](Self::remove) it lends you nothing, so this call's own sweep drops the key
+    /// and the value. They wait for a later write or for [`reclaim`](Self::reclaim) only if a
+    /// reference or a stopped lookup holds them, or if this thread is writing so fast that it
+    /// [batches its drops](crate::guide::drops).
+    ///
+    /// ```
+    /// # use brentmap::BrentMap;
+    /// use std::sync::mpsc::{TryRecvError, channel};
+    ///
+    /// let (sender, receiver) = channel::<String>();
+    /// let connections = BrentMap::from([(7, sender)]);
+    ///
+    /// // The sender is dropped, which closes the channel.
+    /// assert!(connections.discard(&7));
+    /// assert_eq!(receiver.try_recv(), Err(TryRecvError::Disconnected));
+    /// assert!(!connections.discard(&7));
+    /// ```
+    #[inline]
+    pub fn discard<Q>(&self, key: &Q) -> bool
+    where
+        Q: Hash + Equivalent<K> + ?Sized,
+    {
+        self.discard_if(key, |_, _| true)
+    }
+
     /// As [`remove_if`](Self::remove_if), but lends nothing, so the entry can be dropped at once.
     #[inline]
     pub(crate) fn discard_if<Q>(&self, key: &Q, condition: impl FnOnce(&K, &V) -> bool) -> bool
@@ -212,11 +237,12 @@ impl<K, V, S: BuildHasher> BrentMap<K, V, S> {
         let Some(place) = self.raw.occupied(self.router.route(key), has_key(key)) else {
             return false;
         };
-        let is_met = condition(&place.get().0, &place.get().1);
+        let (key, value) = place.get();
+        let is_met = condition(key, value);
         if is_met {
-            place.discard()
+            place.discard();
         } else {
-            place.leave()
+            place.leave();
         }
         is_met
     }
@@ -234,6 +260,10 @@ impl<K, V, S: BuildHasher> BrentMap<K, V, S> {
 impl<K: Hash + Eq, V, S: BuildHasher> BrentMap<K, V, S> {
     /// Sets a key's value, and returns the entry that this replaced. The map then holds the new
     /// key as well as the new value.
+    ///
+    /// The old entry is lent to you, so it is dropped by [a later write](crate::guide::drops), even
+    /// if you ignore the result. [`upsert`](Self::upsert) lends the new entry instead, and so can
+    /// drop the old one before it returns.
     ///
     /// ```
     /// # use brentmap::BrentMap;

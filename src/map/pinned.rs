@@ -16,7 +16,7 @@ use crate::raw::PinnedMap;
 ///
 /// Its reads return plain references, which last as long as it does. It dereferences to the map
 /// for everything else, writes included. It blocks nothing, but it
-/// [keeps whatever dies in its map](crate::guide::drops) while it lives, so drop it or
+/// [keeps whatever is removed from its map](crate::guide::drops) while it lives, so drop it or
 /// call [`repin`](Self::repin) between pieces of work.
 #[must_use = "a pin is only of use while it is held"]
 pub struct Pinned<'a, K, V, S = DefaultHashBuilder> {

@@ -69,8 +69,9 @@ impl<'a, K: Send + Sync, V: Send + Sync> ParallelIterator for ParIter<'a, K, V> 
     fn drive_unindexed<C: UnindexedConsumer<Self::Item>>(self, consumer: C) -> C::Result {
         // The workers cannot tell that their caller holds a lock, and would wait for it for ever.
         self.0.forbid_reentry();
-        let walk = self.0.pin();
-        let pieces = (0..self.0.shard_count()).into_par_iter().flat_map(|shard| walk.pieces(shard));
+        let pinned = self.0.pin();
+        let shards = (0..self.0.shard_count()).into_par_iter();
+        let pieces = shards.flat_map(|shard| pinned.pieces(shard));
         pieces.flatten_iter().map(ParRef).drive_unindexed(consumer)
     }
 }

@@ -9,7 +9,7 @@ use crate::raw::MapSnapshot;
 /// A whole [`BrentMap`] as it was at one instant, from [`BrentMap::snapshot`].
 ///
 /// It blocks nothing, and may cross threads and `.await`s. Like a [`Pinned`](super::Pinned), it
-/// [keeps whatever dies in its map](crate::guide::drops) while it lives, so drop it when
+/// [keeps whatever is removed from its map](crate::guide::drops) while it lives, so drop it when
 /// the work is done.
 #[must_use = "a snapshot is only of use while it is held"]
 pub struct Snapshot<'a, K, V>(MapSnapshot<'a, (K, V)>);

@@ -32,7 +32,8 @@ where
 /// Compares shard by shard, so the answer is exact only while nobody writes to either map.
 impl<K: Hash + Eq, V: PartialEq, S: BuildHasher> PartialEq for BrentMap<K, V, S> {
     fn eq(&self, other: &Self) -> bool {
-        let (ours, theirs) = (self.pin(), other.pin());
+        let ours = self.pin();
+        let theirs = other.pin();
         let mut entries = ours.iter();
         self.len() == other.len() && entries.all(|(key, value)| theirs.get(key) == Some(value))
     }

@@ -34,7 +34,8 @@ impl<T, S: BuildHasher> BrentSet<T, S> {
     /// Removes an item if `condition` accepts the stored one, and returns whether it did.
     ///
     /// The closure runs at most once, [under the shard's lock](crate::guide::updates). Lookups take
-    /// no lock, so one may still find the item until this returns.
+    /// no lock, so one may still find the item until this returns. The item is dropped as it is by
+    /// [`remove`](Self::remove).
     ///
     /// ```
     /// # use brentmap::BrentSet;
@@ -49,6 +50,6 @@ impl<T, S: BuildHasher> BrentSet<T, S> {
     where
         Q: Hash + Equivalent<T> + ?Sized,
     {
-        self.0.remove_if(item, |stored, ()| condition(stored)).is_some()
+        self.0.discard_if(item, |stored, ()| condition(stored))
     }
 }

@@ -119,8 +119,8 @@ impl<T, S: BuildHasher> BrentSet<T, S> {
         self.0.get(item).map(Ref)
     }
 
-    /// Removes an item, and returns whether it was present. The item is
-    /// [dropped later](crate::guide::drops) if a lookup may still be reading it.
+    /// Removes an item, and returns whether it was present. It lends nothing, so as with
+    /// [`BrentMap::discard`] this call's own sweep can drop the item.
     ///
     /// ```
     /// # use brentmap::BrentSet;
@@ -130,7 +130,7 @@ impl<T, S: BuildHasher> BrentSet<T, S> {
     /// assert!(!tokens.remove("f3a9"));
     /// ```
     pub fn remove<Q: Hash + Equivalent<T> + ?Sized>(&self, item: &Q) -> bool {
-        self.0.discard_if(item, |_, ()| true)
+        self.0.discard(item)
     }
 }
 
@@ -167,7 +167,8 @@ impl<T: Hash + Eq, S: BuildHasher> BrentSet<T, S> {
     ///
     /// ```
     /// # use brentmap::BrentSet;
-    /// let (ports, closed) = (BrentSet::from([22, 80, 8080]), BrentSet::from([22, 23]));
+    /// let ports = BrentSet::from([22, 80, 8080]);
+    /// let closed = BrentSet::from([22, 23]);
     /// ports.retain(|port| !closed.contains(port));
     /// assert_eq!(ports, BrentSet::from([80, 8080]));
     /// ```
@@ -219,7 +220,8 @@ impl<T: Hash + Eq, S: BuildHasher> BrentSet<T, S> {
         self.0.shrink_to_fit();
     }
 
-    /// Replaces scattered items by packed clones, and shrinks the set. See [`BrentMap::compact`].
+    /// Replaces scattered items by clones that lie together, and shrinks the set. See
+    /// [`BrentMap::compact`].
     ///
     /// ```
     /// # use brentmap::BrentSet;

@@ -8,3 +8,4 @@ mod pairs;
 mod probes;
 mod readers;
 mod snapshot;
+mod try_insert_with;
