@@ -14,18 +14,18 @@ pub(crate) const SMALL_INLINE_PAIRS: usize = 80_000;
 /// cache.
 pub(crate) const CHUNK_ENTRIES: usize = 1024;
 
-/// Spare directory places in a new table, for the chunks that dead entries occupy.
+/// Spare directory places in a new table, for the chunks that retired entries occupy.
 pub(crate) const DIRECTORY_SLACK: usize = 4;
 
-/// The most dead entries that wait in one place before a write sweeps, whatever its credit. It is a
+/// The most retired entries that wait in one place before a write sweeps, even over budget. It is a
 /// power of two.
 pub(crate) const BATCH: usize = 256;
 
 /// The retirements over which a map measures their rate, to see whether a writer needs a buffer.
 pub(crate) const STREAM_WRITES: u32 = 32;
 
-/// The most credit that a thread saves up, in nanoseconds. It pays for some hundreds of sweeps.
-pub(crate) const SAVINGS: i64 = 1_000_000;
+/// The most sweep budget that a thread saves up, in nanoseconds. It pays for hundreds of sweeps.
+pub(crate) const LARGEST_BUDGET: i64 = 1_000_000;
 
 /// How often a stream of writes looks at the clock, to see whether it can afford a sweep.
 pub(crate) const WRITES_PER_CLOCK_READ: u32 = 16;
@@ -39,7 +39,8 @@ pub(crate) const SMALL_ALLOCATION_BYTES: usize = 16 * 1024;
 #[cfg_attr(all(loom, feature = "loom"), allow(dead_code))]
 pub(crate) const GRACE_STEPS: u32 = 16;
 
-/// Pairs of hazard slots that share a cache line, and such lines in any block but a first.
+/// Pairs of hazard slots that share a cache line, and such lines in any block but a participant's
+/// first.
 pub(crate) const LINE_PAIRS: usize = 4;
 pub(crate) const BLOCK_LINES: usize = 8;
 
@@ -49,14 +50,15 @@ pub(crate) fn calls_before_owning() -> u32 {
     1024
 }
 
-/// The seats that threads may own: enough for two thread pools and a main thread. An idle
+/// The participants that threads may own: enough for two thread pools and a main thread. An idle
 /// owner adds to every sweep.
-pub(crate) fn owned_seats(cores: usize) -> usize {
+pub(crate) fn ownable_participants(cores: usize) -> usize {
     2 * cores + 1
 }
 
-/// The participants that are never retired: the owners', and enough for all who can borrow at once.
-pub(crate) fn kept_seats(cores: usize) -> usize {
+/// The participants that are never deregistered: the owners', and enough for all who can borrow at
+/// once.
+pub(crate) fn permanent_participants(cores: usize) -> usize {
     4 * cores
 }
 

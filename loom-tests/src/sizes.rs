@@ -10,7 +10,7 @@ pub(crate) const CHUNK_ENTRIES: usize = 2;
 pub(crate) const DIRECTORY_SLACK: usize = 0;
 pub(crate) const BATCH: usize = 4;
 pub(crate) const STREAM_WRITES: u32 = 1;
-pub(crate) const SAVINGS: i64 = 0;
+pub(crate) const LARGEST_BUDGET: i64 = 0;
 pub(crate) const WRITES_PER_CLOCK_READ: u32 = 16;
 pub(crate) const SMALL_ALLOCATION_BYTES: usize = 0;
 pub(crate) const GRACE_STEPS: u32 = 2;
@@ -22,20 +22,20 @@ pub(crate) const CACHE_BYTES: usize = 0;
 
 std::thread_local! {
     pub(crate) static SWEEPS: Cell<bool> = const { Cell::new(true) };
-    pub(crate) static SEATS: Cell<Seats> = const { Cell::new(Seats::OWNED_AT_ONCE) };
+    pub(crate) static POOL: Cell<PoolSettings> = const { Cell::new(PoolSettings::OWNED_AT_ONCE) };
 }
 
 /// How the pool of participants is run.
 #[derive(Clone, Copy)]
-pub(crate) struct Seats {
+pub(crate) struct PoolSettings {
     pub(crate) calls_before_owning: u32,
-    pub(crate) owned: usize,
-    pub(crate) kept: usize,
+    pub(crate) ownable: usize,
+    pub(crate) permanent: usize,
 }
 
-impl Seats {
+impl PoolSettings {
     /// For the models that are not about the pool. Each borrowing multiplies the executions.
-    const OWNED_AT_ONCE: Self = Self { calls_before_owning: 0, owned: 4, kept: 4 };
+    const OWNED_AT_ONCE: Self = Self { calls_before_owning: 0, ownable: 4, permanent: 4 };
 }
 
 pub(crate) fn sweep_nesting() -> usize {
@@ -43,13 +43,13 @@ pub(crate) fn sweep_nesting() -> usize {
 }
 
 pub(crate) fn calls_before_owning() -> u32 {
-    SEATS.get().calls_before_owning
+    POOL.get().calls_before_owning
 }
 
-pub(crate) fn owned_seats(_cores: usize) -> usize {
-    SEATS.get().owned
+pub(crate) fn ownable_participants(_cores: usize) -> usize {
+    POOL.get().ownable
 }
 
-pub(crate) fn kept_seats(_cores: usize) -> usize {
-    SEATS.get().kept
+pub(crate) fn permanent_participants(_cores: usize) -> usize {
+    POOL.get().permanent
 }

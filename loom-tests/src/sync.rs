@@ -19,7 +19,6 @@ use std::time::Instant;
 pub(crate) use loom::cell::UnsafeCell;
 pub(crate) use loom::sync::Arc;
 pub(crate) use loom::sync::atomic::{AtomicBool, fence};
-use loom::sync::{RwLockReadGuard, RwLockWriteGuard};
 pub(crate) use loom::thread::yield_now;
 
 pub(crate) use self::fixed::*;
@@ -78,22 +77,8 @@ pub(crate) fn words_made() -> usize {
     WORDS_MADE.get()
 }
 
-/// Loom's reader-writer lock, with parking_lot's signatures.
-pub(crate) struct RwLock<T>(loom::sync::RwLock<T>);
-
-impl<T> RwLock<T> {
-    pub(crate) fn new(value: T) -> Self {
-        Self(loom::sync::RwLock::new(value))
-    }
-
-    pub(crate) fn try_read(&self) -> Option<RwLockReadGuard<'_, T>> {
-        self.0.try_read().ok()
-    }
-
-    pub(crate) fn try_write(&self) -> Option<RwLockWriteGuard<'_, T>> {
-        self.0.try_write().ok()
-    }
-}
+pub(crate) type InnerMutex<T> = Mutex<T>;
+pub(crate) type InnerMutexGuard<'a, T> = MutexGuard<'a, T>;
 
 /// One attempt shows all that more would.
 pub(crate) fn briefly<R>(mut attempt: impl FnMut() -> Option<R>) -> Option<R> {
@@ -105,7 +90,8 @@ pub(crate) fn cores() -> usize {
     1
 }
 
-/// With no clock a thread always has credit. With one that stands still it earns none.
+/// With no clock every write is within its sweep budget. With one that stands still, the budget
+/// never grows.
 pub(crate) fn now() -> Option<Instant> {
     STOPPED_CLOCK.get()
 }
@@ -138,3 +124,6 @@ pub(crate) fn fence_after_unlock() {
 pub(crate) fn before_new_map() {}
 pub(crate) fn before_release() {}
 pub(crate) fn before_destructors() {}
+
+/// This is for the library's unit tests.
+pub(crate) fn before_scan() {}

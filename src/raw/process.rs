@@ -3,6 +3,10 @@
 //! Nobody waits for such a value: threads that find none each build one, and all but the first are
 //! dropped. A `LazyLock` would hang in a child that was forked while another thread was in it.
 
+use std::ptr;
+use std::sync::atomic::AtomicPtr;
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
+
 /// Declares a function that returns a reference, for all time, to the value that its body builds.
 #[cfg(not(all(loom, test)))]
 macro_rules! per_process {
@@ -33,10 +37,6 @@ macro_rules! per_process {
     };
 }
 
-use std::ptr;
-use std::sync::atomic::AtomicPtr;
-use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
-
 pub(super) use per_process;
 
 /// Null, or a box that is never freed.
@@ -49,23 +49,28 @@ impl<T: Send + Sync> PerProcess<T> {
 
     /// The value, from `build` if there is none. A forked child will run `in_child`.
     pub(super) fn get(&self, build: fn() -> T, in_child: extern "C" fn()) -> &'static T {
-        // Acquire: pairs with the exchange below.
+        // Acquire: pairs with the exchange in `publish`.
         let mut value = self.0.load(Acquire);
         if value.is_null() {
             run_after_fork(in_child);
-            let built = Box::into_raw(Box::new(build()));
-            // Release: pairs with the load above, and with a rival's failure here.
-            value = match self.0.compare_exchange(ptr::null_mut(), built, AcqRel, Acquire) {
-                Ok(_) => built,
-                Err(first) => {
-                    // SAFETY: it came from a box, and no other thread has seen it.
-                    drop(unsafe { Box::from_raw(built) });
-                    first
-                }
-            };
+            value = self.publish(build());
         }
         // SAFETY: a published value is never freed.
         unsafe { &*value }
+    }
+
+    /// Publishes `built`, unless another thread has been quicker. Returns whichever won.
+    fn publish(&self, built: T) -> *mut T {
+        let built = Box::into_raw(Box::new(built));
+        // Release: pairs with the load in `get`, and with the Acquire of a thread that loses here.
+        match self.0.compare_exchange(ptr::null_mut(), built, AcqRel, Acquire) {
+            Ok(_) => built,
+            Err(winner) => {
+                // SAFETY: it came from a box, and no other thread has seen it.
+                drop(unsafe { Box::from_raw(built) });
+                winner
+            }
+        }
     }
 
     /// Has the next call build another value. References to the old one stay good.
@@ -75,6 +80,8 @@ impl<T: Send + Sync> PerProcess<T> {
     }
 }
 
+/// Has each child that is forked from now on call `in_child`. The C library keeps such handlers
+/// under a lock of their own, so this does not wait for the dynamic loader.
 #[cfg(all(unix, not(miri)))]
 fn run_after_fork(in_child: extern "C" fn()) {
     type Handler = Option<extern "C" fn()>;

@@ -2,6 +2,8 @@
 //! time, randomness and the core count. The models in `loom-tests/` have their own version.
 
 pub(crate) mod cell;
+#[cfg_attr(all(loom, feature = "loom"), allow(dead_code))]
+mod inner_mutex;
 #[cfg_attr(all(loom, feature = "loom"), allow(dead_code, unused_imports))]
 mod native;
 #[cfg(test)]

@@ -5,12 +5,10 @@ use std::sync::atomic::compiler_fence;
 use std::thread;
 use std::time::{Duration, Instant};
 
-pub(crate) use parking_lot::MutexGuard;
-#[cfg(not(test))]
-pub(crate) use parking_lot::{Mutex, RwLock};
+pub(crate) use parking_lot::{Mutex, MutexGuard};
 
-#[cfg(test)]
-pub(crate) use super::probe::{Mutex, RwLock};
+#[allow(unused_imports, reason = "not every user of the lock names its guard")]
+pub(crate) use super::inner_mutex::{InnerMutex, InnerMutexGuard};
 
 pub(crate) use std::sync::atomic::{
     AtomicBool, AtomicPtr, AtomicU32, AtomicU64, AtomicUsize, fence,
@@ -23,7 +21,7 @@ pub(crate) use std::thread_local;
 pub(crate) mod domain {
     pub(crate) use std::sync::Arc;
 
-    pub(crate) use super::{AtomicBool, AtomicPtr, AtomicU64, AtomicUsize, Mutex, RwLock, cores};
+    pub(crate) use super::{AtomicBool, AtomicPtr, AtomicU64, AtomicUsize, InnerMutex, cores};
     pub(crate) use crate::sync::cell::UnsafeCell;
 }
 
@@ -31,25 +29,34 @@ pub(crate) mod domain {
 #[inline(always)]
 pub(crate) fn before_new_map() {}
 
-/// Tells it that a reader is about to let go of what it has read.
+/// Tells a user's loom model that a reader is about to let go of what it has read.
 #[inline(always)]
 pub(crate) fn before_release() {}
 
-/// Tells it that what follows comes after every such release so far.
+/// Tells a user's loom model that what follows comes after every `before_release` so far.
 #[inline(always)]
 pub(crate) fn before_destructors() {}
 
-/// Repeats `attempt` for a few microseconds, until it succeeds.
+/// Tells the unit tests that the hazards are about to be scanned.
+#[inline(always)]
+pub(crate) fn before_scan() {
+    #[cfg(test)]
+    super::probe::count_scan();
+}
+
+/// Repeats `attempt` until it succeeds, but gives up after a few microseconds.
 #[inline]
 pub(crate) fn briefly<R>(mut attempt: impl FnMut() -> Option<R>) -> Option<R> {
-    // A user's loom model must not depend on what other models are doing at the time.
+    // A user's loom model must not depend on what other models are doing at the time. Those hold a
+    // shared lock only between two of loom's steps, so there the wait ends by itself.
     const ATTEMPTS: u64 = if cfg!(all(loom, feature = "loom")) { u64::MAX } else { 100 };
-    (0..ATTEMPTS).find_map(|_| {
-        attempt().or_else(|| {
-            std::hint::spin_loop();
-            None
-        })
-    })
+    for _ in 0..ATTEMPTS {
+        if let Some(result) = attempt() {
+            return Some(result);
+        }
+        std::hint::spin_loop();
+    }
+    None
 }
 
 /// Keeps a write that has just been unlocked ahead of this thread's next lookup, which has no fence
@@ -71,7 +78,8 @@ pub(crate) fn now() -> Option<Instant> {
     if let Some(stopped) = super::probe::stopped_at() {
         return Some(stopped);
     }
-    (!cfg!(all(target_family = "wasm", target_os = "unknown"))).then(Instant::now)
+    let has_clock = !cfg!(all(target_family = "wasm", target_os = "unknown"));
+    if has_clock { Some(Instant::now()) } else { None }
 }
 
 /// A wait for other threads that gives up after about a quarter of a second.
@@ -84,16 +92,18 @@ pub(crate) struct Patience {
 impl Patience {
     /// Lets other threads run. Returns whether it is worth trying again.
     pub(crate) fn pause(&mut self) -> bool {
-        const YIELDS: u32 = 1024;
+        const LIMIT: Duration = Duration::from_millis(250);
+        const YIELDS_BEFORE_SLEEPING: u32 = 1024;
         let Some(now) = now() else { return false };
-        if now - *self.start.get_or_insert(now) > Duration::from_millis(250) {
+        let start = *self.start.get_or_insert(now);
+        if now - start > LIMIT {
             return false;
         }
         self.pauses += 1;
-        if self.pauses < YIELDS {
-            yield_now()
+        if self.pauses < YIELDS_BEFORE_SLEEPING {
+            yield_now();
         } else {
-            thread::sleep(Duration::from_micros(200))
+            thread::sleep(Duration::from_micros(200));
         }
         true
     }

@@ -1,32 +1,39 @@
-//! For the unit tests: locks that count how often a thread takes them, and a clock that it can
-//! stop and then move by hand.
+//! For the unit tests: counts of what a thread does that others share, and a clock that it can stop
+//! and then move by hand.
 
-use std::any::type_name;
-use std::cell::{Cell, RefCell};
-use std::collections::BTreeMap;
+use std::cell::Cell;
 use std::time::{Duration, Instant};
 
-use parking_lot::{MutexGuard, RwLockReadGuard, RwLockWriteGuard};
+use parking_lot::{Mutex, MutexGuard};
 
-type Tally = BTreeMap<&'static str, usize>;
+/// What one thread has done, apart from taking shards' locks.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct SharedSteps {
+    /// Takings of a lock that protects data, which for a `BrentMap` is its backlog's.
+    pub(crate) locks: usize,
+    /// Takings of the lock for advancing the epoch by a thread that was ready to sleep for it.
+    pub(crate) waits: usize,
+    /// Takings of that lock by a thread that was not.
+    pub(crate) tries: usize,
+    /// Scans of the hazards.
+    pub(crate) scans: usize,
+}
 
 thread_local! {
-    static TALLY: RefCell<Option<Tally>> = const { RefCell::new(None) };
+    static STEPS: Cell<SharedSteps> =
+        const { Cell::new(SharedSteps { locks: 0, waits: 0, tries: 0, scans: 0 }) };
     static STOPPED_AT: Cell<Option<Instant>> = const { Cell::new(None) };
     static SCAN_TIME: Cell<Duration> = const { Cell::new(Duration::ZERO) };
 }
 
-/// The tally's name for the times that a thread was ready to sleep until a grace period ended.
-pub(crate) const WAITS: &str = "waits";
-
 /// Keeps other tests that count sweeps from running. A thread that is descheduled in one sweep
 /// holds up all the rest.
 pub(crate) fn turn() -> MutexGuard<'static, ()> {
-    static TURN: parking_lot::Mutex<()> = parking_lot::Mutex::new(());
+    static TURN: Mutex<()> = Mutex::new(());
     TURN.lock()
 }
 
-/// Keeps this thread from earning credit for sweeps, however slowly the test runs.
+/// Keeps this thread's sweep budget from growing, however slowly the test runs.
 pub(crate) fn stop_clock() {
     STOPPED_AT.set(Some(Instant::now()));
 }
@@ -36,7 +43,7 @@ pub(crate) fn advance_clock(time: Duration) {
     STOPPED_AT.set(STOPPED_AT.get().map(|now| now + time));
 }
 
-/// Has each of this thread's readings of the hazard slots move its stopped clock on by `time`.
+/// Has each of this thread's scans of the hazards move its stopped clock on by `time`.
 pub(crate) fn set_scan_time(time: Duration) {
     SCAN_TIME.set(time);
 }
@@ -45,61 +52,33 @@ pub(crate) fn stopped_at() -> Option<Instant> {
     STOPPED_AT.get()
 }
 
-/// How often `work` took each kind of lock.
-pub(crate) fn locks_taken(work: impl FnOnce()) -> Tally {
-    TALLY.set(Some(Tally::new()));
+/// What this thread does during `work`.
+pub(crate) fn shared_steps(work: impl FnOnce()) -> SharedSteps {
+    STEPS.set(SharedSteps::default());
     work();
-    TALLY.take().expect("it was set")
+    STEPS.get()
 }
 
-fn count<L>(lock: &L) -> &L {
-    add_to_tally(type_name::<L>());
-    lock
+fn count(add: impl FnOnce(&mut SharedSteps)) {
+    let mut steps = STEPS.get();
+    add(&mut steps);
+    STEPS.set(steps);
 }
 
-fn add_to_tally(name: &'static str) {
-    let _ = TALLY.try_with(|tally| {
-        tally.borrow_mut().iter_mut().for_each(|it| *it.entry(name).or_default() += 1);
-    });
-}
-
-pub(crate) struct Mutex<T>(parking_lot::Mutex<T>);
-
-impl<T> Mutex<T> {
-    pub(crate) fn new(value: T) -> Self {
-        Self(parking_lot::Mutex::new(value))
-    }
-
-    pub(crate) fn lock(&self) -> MutexGuard<'_, T> {
-        // The one lock that protects no data is held over a grace period.
-        if size_of::<T>() == 0 {
-            add_to_tally(WAITS);
-        }
-        count(self).0.lock()
-    }
-
-    pub(crate) fn try_lock(&self) -> Option<MutexGuard<'_, T>> {
-        self.0.try_lock().inspect(|_| _ = count(self))
-    }
-
-    pub(crate) fn get_mut(&mut self) -> &mut T {
-        self.0.get_mut()
+/// Counts the taking of a lock over a `T`. The one for advancing the epoch protects no data.
+pub(super) fn count_lock<T>() {
+    if size_of::<T>() == 0 {
+        count(|steps| steps.waits += 1);
+    } else {
+        count(|steps| steps.locks += 1);
     }
 }
 
-pub(crate) struct RwLock<T>(parking_lot::RwLock<T>);
+pub(super) fn count_tried_lock() {
+    count(|steps| steps.tries += 1);
+}
 
-impl<T> RwLock<T> {
-    pub(crate) fn new(value: T) -> Self {
-        Self(parking_lot::RwLock::new(value))
-    }
-
-    pub(crate) fn try_read(&self) -> Option<RwLockReadGuard<'_, T>> {
-        advance_clock(SCAN_TIME.get());
-        count(self).0.try_read()
-    }
-
-    pub(crate) fn try_write(&self) -> Option<RwLockWriteGuard<'_, T>> {
-        count(self).0.try_write()
-    }
+pub(super) fn count_scan() {
+    count(|steps| steps.scans += 1);
+    advance_clock(SCAN_TIME.get());
 }

@@ -18,8 +18,28 @@ impl Destroyer {
     #[inline]
     pub(in crate::raw) unsafe fn destroy<T>(&mut self, entry: NonNull<T>) {
         // SAFETY: the caller gives the entry up.
-        if let Err(panic) = catch_unwind(AssertUnwindSafe(|| unsafe { entry.drop_in_place() })) {
-            if self.panic.is_none() { self.panic = Some(panic) } else { discard(panic) }
+        let drop_entry = || unsafe { entry.drop_in_place() };
+        if let Err(panic) = catch_unwind(AssertUnwindSafe(drop_entry)) {
+            self.keep_if_first(panic);
+        }
+    }
+
+    #[cold]
+    fn keep_if_first(&mut self, panic: Box<dyn Any + Send>) {
+        match self.panic {
+            None => self.panic = Some(panic),
+            Some(_) => discard(panic),
+        }
+    }
+
+    pub(super) fn has_caught_panic(&self) -> bool {
+        self.panic.is_some()
+    }
+
+    /// Lets the panic end here. The panic hook has reported it already.
+    pub(super) fn discard_panic(&mut self) {
+        if let Some(panic) = self.panic.take() {
+            discard(panic);
         }
     }
 
@@ -33,13 +53,16 @@ impl Destroyer {
     }
 }
 
-/// Drops a panic's payload, which is user code too and may panic with another.
+/// Drops a panic's payload, whose destructor is user code too and may panic with another payload.
 #[cold]
 fn discard(mut payload: Box<dyn Any + Send>) {
-    for _ in 0..16 {
-        let Err(next) = catch_unwind(AssertUnwindSafe(|| drop(payload))) else { return };
-        payload = next;
+    // The chain of payloads may have no end, so the last is leaked.
+    const LONGEST_CHAIN: usize = 16;
+    for _ in 0..LONGEST_CHAIN {
+        match catch_unwind(AssertUnwindSafe(|| drop(payload))) {
+            Ok(()) => return,
+            Err(next) => payload = next,
+        }
     }
-    // The chain may have no end.
     std::mem::forget(payload);
 }

@@ -1,4 +1,5 @@
-//! Grace periods in a user's loom model, where they take no steps that loom has to explore.
+//! Stands in for `epoch.rs` in a user's loom model, where grace periods should take no steps that
+//! loom has to explore.
 //!
 //! A model's threads take turns on one real thread, and no other can use its maps. So a ticket has
 //! passed as soon as none of that thread's pins is older, whatever other models are doing.
@@ -7,16 +8,25 @@ use std::cell::RefCell;
 use std::sync::Weak;
 use std::sync::atomic::Ordering::Relaxed;
 
-pub(super) use super::ticket::Ticket;
+use super::ticket::Ticket;
 use crate::sync::before_release;
 use crate::sync::domain::{Arc, AtomicU64};
 
 /// The latest ticket taken. Always Relaxed: it is compared only with this thread's tickets.
 static TAKEN: AtomicU64 = AtomicU64::new(0);
 
+struct ModelPin {
+    /// The address by which its handle is known.
+    handle: *const (),
+    /// Dangles once the model thread that made the pin has gone.
+    thread: Weak<()>,
+    /// The latest ticket when it began.
+    since: Ticket,
+}
+
 std::thread_local! {
-    /// For each pin, its handle, its model thread and the latest ticket when it began.
-    static PINS: RefCell<Vec<(*const (), Weak<()>, Ticket)>> = const { RefCell::new(Vec::new()) };
+    /// Oldest first.
+    static PINS: RefCell<Vec<ModelPin>> = const { RefCell::new(Vec::new()) };
 }
 
 crate::sync::thread_local! {
@@ -24,11 +34,11 @@ crate::sync::thread_local! {
     static ALIVE: Arc<()> = Arc::new(());
 }
 
-/// The ticket of the oldest pin that `is_wanted` accepts by its handle.
-fn oldest_pin(is_wanted: impl Fn(*const ()) -> bool) -> Option<Ticket> {
+/// When the oldest of the pins that `is_wanted` accepts began.
+fn oldest_pin(is_wanted: impl Fn(&ModelPin) -> bool) -> Option<Ticket> {
     PINS.with_borrow_mut(|pins| {
-        pins.retain(|(_, thread, _)| thread.strong_count() > 0);
-        pins.iter().find(|pin| is_wanted(pin.0)).map(|pin| pin.2)
+        pins.retain(|pin| pin.thread.strong_count() > 0);
+        pins.iter().find(|pin| is_wanted(pin)).map(|pin| pin.since)
     })
 }
 
@@ -55,36 +65,41 @@ impl Epochs {
         self.passed() >= ticket
     }
 
-    pub(super) fn register(&self) -> LocalHandle {
-        LocalHandle(Arc::new(()))
+    pub(super) fn register(&self) -> EpochHandle {
+        EpochHandle(Arc::new(()))
     }
 
-    pub(super) fn depart(&self, _: Guard) {}
+    pub(super) fn depart(&self, _: EpochGuard) {}
 }
 
-/// It is known by its address.
-pub(super) struct LocalHandle(Arc<()>);
+/// It is known by the address of its allocation.
+pub(super) struct EpochHandle(Arc<()>);
 
-impl LocalHandle {
-    pub(super) fn pin(&self) -> Guard {
+impl EpochHandle {
+    pub(super) fn pin(&self) -> EpochGuard {
+        let handle = Arc::as_ptr(&self.0);
         let thread = ALIVE.try_with(Arc::downgrade).unwrap_or_else(|_| Arc::downgrade(&self.0));
-        PINS.with_borrow_mut(|pins| pins.push((Arc::as_ptr(&self.0), thread, Epochs.latest())));
-        Guard(Arc::as_ptr(&self.0))
+        PINS.with_borrow_mut(|pins| pins.push(ModelPin { handle, thread, since: Epochs.latest() }));
+        EpochGuard { handle }
     }
 
     pub(super) fn is_pinned(&self) -> bool {
-        oldest_pin(|handle| handle == Arc::as_ptr(&self.0)).is_some()
+        oldest_pin(|pin| pin.handle == Arc::as_ptr(&self.0)).is_some()
     }
 }
 
-/// Ends its handle's newest pin.
-pub(super) struct Guard(*const ());
+/// Ends its handle's newest pin when it is dropped.
+pub(super) struct EpochGuard {
+    handle: *const (),
+}
 
-impl Drop for Guard {
+impl Drop for EpochGuard {
     fn drop(&mut self) {
         before_release();
         PINS.with_borrow_mut(|pins| {
-            pins.iter().rposition(|pin| pin.0 == self.0).map(|newest| pins.remove(newest));
+            if let Some(newest) = pins.iter().rposition(|pin| pin.handle == self.handle) {
+                pins.remove(newest);
+            }
         });
     }
 }

@@ -1,126 +1,69 @@
 //! A map's reclaimer: it takes what writers retire, and decides which write sweeps.
+//!
+//! Every write to one key ends here, after it has unlocked its shard. It sweeps if
+//!
+//! - the map's entries have destructors, some are waiting, and the thread's [budget](super::budget)
+//!   allows it, as it always does at a service's pace; or
+//! - its entry has filled a batch; or
+//! - a sweep is *due*: large tables have been replaced, or an earlier call left work; or
+//! - the backlog is blocked by a lookup or a map hazard, and it is this thread's turn to try again.
+//!
+//! Otherwise it leaves its entry in a batch. A call on the whole map ends with a sweep if anything
+//! is waiting. No call sweeps from inside a lookup, or from one of the same map's destructors.
 
 use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;
+use std::time::Instant;
 
-use super::backlog::Backlog;
-use super::buffer::Buffers;
-use super::destroy::Destroyer;
+use super::budget::{SweepBudget, with_budget};
 use super::domain::MapId;
-use super::hold::thread_holds_entry_of;
-use super::lease::{is_in_lookup, own_seat};
-use super::pace::{Pace, with_pace};
+use super::owner::{Busy, EntryOwner};
 use super::reentry::Activity;
 use super::retired::{Allocation, Retired};
-use super::sweep::{Cause, Sweep};
-use crate::error::{TryReserveError, try_grow};
+use super::state::{BacklogStatus, ReclaimerState};
+use super::sweep::{Sweep, SweepCause};
+use super::thread::{OwnedNumber, count_retirement, is_in_lookup};
+use crate::error::TryReserveError;
 use crate::sizes::{BATCH, sweep_nesting};
-use crate::sync::{AtomicU32, AtomicUsize, Mutex, Patience, domain, now};
+use crate::sync::{Patience, now};
 
-/// A write that retires nothing has nothing to do.
-const IDLE: u32 = 0;
-/// Entries with destructors may be waiting, so a write sweeps if its thread has credit.
-const WAITING: u32 = 1;
-/// A lookup or a hold keeps a backlog, so some writes sweep with no credit too.
-const BLOCKED: u32 = 2;
-/// The next write sweeps.
-const DUE: u32 = 3;
-
-/// What to do about a lock that another thread holds.
-#[derive(Clone, Copy, PartialEq)]
-pub(in crate::raw) enum Busy {
-    Wait,
-    Skip,
-}
-
-/// The map that a reclaimer serves, if it retires entries. One that retires only allocations passes
-/// `None` in its place.
-pub(in crate::raw) trait EntryOwner {
-    /// Live entries.
-    fn len(&self) -> usize;
-
-    /// How many vacated slots are worth a call of `recycle` in a stream of writes.
-    fn recycling_batch(&self) -> usize;
-
-    /// # Safety
-    ///
-    /// Each must be an entry that this owner retired, which nothing may use now or later.
-    unsafe fn destroy(&self, entries: &[Retired], destroyer: &mut Destroyer);
-
-    /// Takes slots back, and leaves in the list those that it skips.
-    ///
-    /// # Safety
-    ///
-    /// Each must be a slot that this owner retired, whose entry has been dropped.
-    unsafe fn recycle(&self, slots: &mut Vec<Retired>, busy: Busy);
-}
-
-/// Holds one map's dead entries and unlinked allocations.
+/// Keeps one map's retired entries and allocations until they can be dropped.
 pub(in crate::raw) struct Reclaimer {
     pub(in crate::raw) id: MapId,
-    pub(super) shared: Box<Shared>,
-}
-
-/// Every write reads the first cache line, which seldom changes. Its atomics but for `buffers` are
-/// always Relaxed: they decide only who sweeps and when.
-#[repr(C, align(64))]
-pub(super) struct Shared {
-    /// A summary of the backlog, stored under its lock.
-    status: AtomicU32,
-    pub(super) has_destructor: bool,
-    /// At zero, the entries count as slow to drop.
-    pub(super) slow_sweeps_to_confirm: AtomicU32,
-    /// The entries that make a batch. It is below its limit while destructors remove others.
-    pub(super) batch: AtomicUsize,
-    pub(super) batch_limit: usize,
-    pub(super) buffers: Buffers,
-    _gap: u64,
-    /// Protected by this map's writer that is advancing the epoch, so that the others can wait for it.
-    pub(super) advancing: domain::Mutex<()>,
-    /// Taken under a shard's lock or under none. No user code and no grace period runs under it.
-    pub(super) backlog: Mutex<Backlog>,
+    state: Box<ReclaimerState>,
 }
 
 impl Reclaimer {
     /// For entries of which `batch_limit`, at most `BATCH`, make a batch.
     pub(in crate::raw) fn new(batch_limit: usize, has_destructor: bool) -> Self {
         assert!(batch_limit <= BATCH);
-        let id = MapId::new();
-        let shared = Box::new(Shared {
-            status: AtomicU32::new(IDLE),
-            has_destructor,
-            slow_sweeps_to_confirm: AtomicU32::new(1),
-            batch: AtomicUsize::new(batch_limit),
-            batch_limit,
-            buffers: Buffers::default(),
-            _gap: 0,
-            advancing: domain::Mutex::new(()),
-            backlog: Mutex::new(Backlog::default()),
-        });
-        Self { id, shared }
+        Self { id: MapId::new(), state: Box::new(ReclaimerState::new(batch_limit, has_destructor)) }
     }
 
     /// What a thread is doing while it holds one of this map's shard locks.
     pub(in crate::raw) fn locking(&self) -> Activity {
-        Activity::locking(&*self.shared)
+        Activity::locking(&*self.state)
     }
 
-    /// Ends a write, with no lock of this map held. It may run destructors.
+    /// Ends a write to one key, with no lock of this map held. It may run destructors.
     ///
     /// # Safety
     ///
-    /// `owner` must be this reclaimer's. A `dead` entry must be its own, unlinked, and given up.
+    /// `owner` must be this reclaimer's. A `retired` entry must be its own, unlinked, and given up.
     #[inline(always)]
     pub(in crate::raw) unsafe fn after_write(
         &self,
         owner: Option<&dyn EntryOwner>,
-        dead: Option<Retired>,
+        retired: Option<Retired>,
     ) {
-        let status = self.shared.status.load(Relaxed);
-        if dead.is_some() {
-            self.batch_or_sweep(owner, status, dead);
-        } else if status != IDLE {
-            self.help_sweep(owner, status);
+        let status = self.state.status();
+        // SAFETY: the caller's promises are the ones that these need.
+        unsafe {
+            if retired.is_some() {
+                self.batch_or_sweep(owner, status, retired);
+            } else if status != BacklogStatus::IDLE {
+                self.help_with_backlog(owner, status);
+            }
         }
     }
 
@@ -130,7 +73,7 @@ impl Reclaimer {
     ///
     /// Each must be the owner's, unlinked, and given up.
     pub(in crate::raw) unsafe fn retire_all(&self, entries: Vec<Retired>) {
-        self.with_backlog(|backlog| backlog.add_list(entries));
+        self.state.with_backlog(|backlog| backlog.add_list(entries));
     }
 
     /// Takes charge of what `unlink` returns. If this fails, `unlink` has not been called.
@@ -138,19 +81,21 @@ impl Reclaimer {
         &self,
         unlink: impl FnOnce() -> Allocation,
     ) -> Result<(), TryReserveError> {
-        self.with_backlog(|b| try_grow(&mut b.allocations, 1).map(|_| b.add_allocation(unlink())))
+        self.state.with_backlog(|backlog| backlog.add_allocation(unlink))
     }
 
-    /// Takes out the vacated slots that are `wanted`.
+    /// Takes out those slots of dropped entries that are `wanted`, for the caller to reuse.
     pub(in crate::raw) fn take_vacated(&self, wanted: &dyn Fn(&Retired) -> bool) -> Vec<Retired> {
-        let mut taken = Vec::new();
-        self.with_backlog(|it| (taken, it.vacated) = it.vacated.drain(..).partition(wanted));
-        taken
+        self.state.with_backlog(|backlog| {
+            let (taken, left) = backlog.vacated.drain(..).partition(wanted);
+            backlog.vacated = left;
+            taken
+        })
     }
 
     /// Has the next write sweep.
     pub(in crate::raw) fn sweep_soon(&self) {
-        self.with_backlog(|backlog| backlog.is_due = true);
+        self.state.with_backlog(|backlog| backlog.is_due = true);
     }
 
     /// Ends a call on the whole map, which drops all that it can and waits for no lookup.
@@ -159,23 +104,22 @@ impl Reclaimer {
     ///
     /// `owner` must be this reclaimer's.
     pub(in crate::raw) unsafe fn after_bulk_write(&self, owner: Option<&dyn EntryOwner>) {
-        if self.shared.status.load(Relaxed) != IDLE && self.may_sweep() {
-            Sweep::new(self, owner, Cause::Credit, Busy::Skip).until_done(None);
+        // SAFETY: the caller promises that the owner is this reclaimer's.
+        if let Some(sweep) = unsafe { self.sweep_after_bulk_write(owner) } {
+            sweep.finish();
         }
     }
 
-    /// As `after_bulk_write`, for the drop of an iterator that lends what it removes. One of its
-    /// items may be on its way out of a function, and a destructor's panic would then leak it.
+    /// As `after_bulk_write`, for the drop of an iterator that lends what it removes. It keeps a
+    /// destructor's panic from leaking one of the iterator's items.
     ///
     /// # Safety
     ///
     /// `owner` must be this reclaimer's.
     pub(in crate::raw) unsafe fn after_lending_bulk_write(&self, owner: Option<&dyn EntryOwner>) {
-        if thread_holds_entry_of(&self.id) {
-            self.sweep_soon();
-        } else {
-            // SAFETY: the caller promises that the owner is this reclaimer's.
-            unsafe { self.after_bulk_write(owner) };
+        // SAFETY: the caller promises that the owner is this reclaimer's.
+        if let Some(sweep) = unsafe { self.sweep_after_bulk_write(owner) } {
+            sweep.finish_without_leaking();
         }
     }
 
@@ -190,123 +134,217 @@ impl Reclaimer {
         shards: Busy,
     ) -> bool {
         if !self.may_sweep() {
-            self.sweep_soon();
-            return self.footprint().0 == 0 && self.shared.backlog.lock().oldest().is_none();
+            return self.state.with_backlog(|backlog| {
+                backlog.is_due = true;
+                self.state.retired_len(backlog) == 0 && backlog.oldest_ticket().is_none()
+            });
         }
-        Sweep::new(self, owner, Cause::Credit, shards).until_done(Some(Patience::default()))
+        // SAFETY: the caller promises that the owner is this reclaimer's.
+        let mut sweep = unsafe { self.new_sweep(owner, SweepCause::Promptness, shards) };
+        let is_clear = sweep.run_until_done(Some(Patience::default()));
+        sweep.finish();
+        is_clear
     }
 
-    /// Hands over every dead entry, when the map has no other user.
+    /// Hands over every retired entry, when the map has no other user.
     pub(in crate::raw) fn take_all(&mut self) -> Vec<Retired> {
-        let Shared { buffers, backlog, .. } = &mut *self.shared;
-        buffers.take(&mut backlog.get_mut().unsealed, 0);
-        backlog.get_mut().take_all()
+        let backlog = self.state.backlog.get_mut();
+        self.state.buffers.take(&mut backlog.unsealed, 0);
+        backlog.take_all()
     }
 
     /// Gives back the spare room of the lists.
     pub(in crate::raw) fn shrink(&self) {
-        self.shared.backlog.lock().shrink();
+        self.state.backlog.lock().shrink();
     }
 
     /// Entries that wait to be dropped, and the bytes that this has allocated or taken over.
     pub(in crate::raw) fn footprint(&self) -> (usize, usize) {
-        let backlog = self.shared.backlog.lock();
-        let (entries, bytes) = self.shared.buffers.footprint();
-        (entries + backlog.entries(), bytes + size_of::<Shared>() + backlog.heap_bytes())
+        let backlog = self.state.backlog.lock();
+        let in_lists = backlog.heap_bytes() + self.state.buffers.heap_bytes();
+        (self.state.retired_len(&backlog), size_of::<ReclaimerState>() + in_lists)
     }
 
-    /// Ends a write that retired nothing, in a map that has something waiting.
+    /// Ends a write that retired nothing, in a map that has something waiting. It is out of line so
+    /// that an insertion stays small.
+    ///
+    /// # Safety
+    ///
+    /// As for `after_write`.
     #[inline(never)]
-    fn help_sweep(&self, owner: Option<&dyn EntryOwner>, status: u32) {
-        self.batch_or_sweep(owner, status, None);
+    unsafe fn help_with_backlog(&self, owner: Option<&dyn EntryOwner>, status: BacklogStatus) {
+        // SAFETY: the caller's promises are the same.
+        unsafe { self.batch_or_sweep(owner, status, None) };
     }
 
+    /// # Safety
+    ///
+    /// As for `after_write`.
     #[inline(always)]
-    fn batch_or_sweep(&self, owner: Option<&dyn EntryOwner>, status: u32, dead: Option<Retired>) {
-        if !self.joins_batch(status, dead) {
-            self.after_unbatched_write(owner, status, dead);
+    unsafe fn batch_or_sweep(
+        &self,
+        owner: Option<&dyn EntryOwner>,
+        status: BacklogStatus,
+        retired: Option<Retired>,
+    ) {
+        let is_done = self.try_fast_path(status, retired);
+        if !is_done {
+            // SAFETY: the caller's promises are the same.
+            unsafe { self.slow_path(owner, status, retired) };
         }
     }
 
-    /// Ends a write in the midst of a batch, with no clock and no lock. Returns whether it could.
+    /// Ends a write in the midst of a stream, with no clock and no lock. Returns whether it could.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn joins_batch(&self, status: u32, dead: Option<Retired>) -> bool {
-        let Shared { has_destructor, ref batch, .. } = *self.shared;
-        // An entry that would be the first in its buffer may be a rare one, so it gets the clock.
-        status == if has_destructor { WAITING } else { IDLE }
-            && (!has_destructor || with_pace(Pace::skip))
-            && dead.is_none_or(|dead| self.buffer(dead, 2..batch.load(Relaxed)).is_some())
+    fn try_fast_path(&self, status: BacklogStatus, retired: Option<Retired>) -> bool {
+        let has_destructor = self.state.has_destructor;
+        let usual = if has_destructor { BacklogStatus::WAITING } else { BacklogStatus::IDLE };
+        if status != usual {
+            return false;
+        }
+        if has_destructor {
+            let is_over_budget = with_budget(SweepBudget::skip_clock);
+            if !is_over_budget {
+                return false;
+            }
+        }
+        let Some(retired) = retired else { return true };
+        // An empty buffer suggests that writes are rare, so its first entry has to check the
+        // budget. The entry that fills a batch has to sweep.
+        let neither_first_nor_last = 2..self.state.batch_len.load(Relaxed);
+        self.push_to_buffer(retired, neither_first_nor_last).is_some()
     }
 
-    #[inline(always)]
-    fn buffer(&self, dead: Retired, lengths: Range<usize>) -> Option<usize> {
-        self.shared.buffers.push(own_seat(self.id.domain)?, dead, lengths)
-    }
-
+    /// Decides whether a write sweeps, by the rules at the top of this file.
+    ///
+    /// # Safety
+    ///
+    /// As for `after_write`.
     #[cold]
     #[inline(never)]
-    fn after_unbatched_write(
+    unsafe fn slow_path(
         &self,
         owner: Option<&dyn EntryOwner>,
-        status: u32,
-        mut dead: Option<Retired>,
+        status: BacklogStatus,
+        mut retired: Option<Retired>,
     ) {
         if !self.may_sweep() {
             // The sweep that is running this destructor, or else the next write, sees to it.
-            return dead.into_iter().for_each(|it| self.with_backlog(|b| b.add_list(vec![it])));
+            if let Some(retired) = retired {
+                self.state.with_backlog(|backlog| backlog.add_list(vec![retired]));
+            }
+            return;
         }
-        let Shared { has_destructor, ref slow_sweeps_to_confirm, .. } = *self.shared;
-        let (start, slow) = (has_destructor.then(now).flatten(), slow_sweeps_to_confirm);
-        if has_destructor && with_pace(|pace| pace.allows_sweep(start, slow.load(Relaxed) == 0)) {
-            Sweep::new(self, owner, Cause::Credit, Busy::Skip).for_write(start, dead);
-        } else if status == DUE
-            || status == BLOCKED && with_pace(Pace::retries)
-            || dead.take().is_some_and(|dead| self.put_off(dead, status))
-        {
-            Sweep::new(self, owner, Cause::Count, Busy::Skip).for_write(start, dead);
+        if retired.is_some() {
+            count_retirement(self.id.domain);
         }
+
+        // Nobody can tell when an entry with no destructor goes, so those need no clock.
+        let start = if self.state.has_destructor { now() } else { None };
+        let cause = if self.budget_allows_sweep(start) {
+            SweepCause::Promptness
+        } else if is_sweep_forced(status) {
+            SweepCause::Backlog
+        } else {
+            let Some(entry) = retired.take() else { return };
+            let batch_len = self.add_to_batch(entry, status);
+            if batch_len < self.state.batch_len.load(Relaxed) {
+                return;
+            }
+            SweepCause::Backlog
+        };
+        // SAFETY: the caller promises that the owner is this reclaimer's.
+        let mut sweep = unsafe { self.new_sweep(owner, cause, Busy::Skip) };
+        sweep.run_for_write(start, retired);
+        sweep.finish();
     }
 
-    /// Leaves an entry to a later sweep. Returns whether it has completed a batch.
-    fn put_off(&self, dead: Retired, status: u32) -> bool {
-        let Shared { has_destructor, ref buffers, ref batch, .. } = *self.shared;
-        // Under an idle status, writes that retire nothing would overlook a destructor in a buffer.
-        // They still do if a sweep is just finding all the buffers empty, until the next that does.
-        let may_buffer = !has_destructor || status != IDLE;
-        if let Some(len) = may_buffer.then(|| self.buffer(dead, 1..BATCH + 1)).flatten() {
-            return len >= batch.load(Relaxed);
+    fn budget_allows_sweep(&self, now: Option<Instant>) -> bool {
+        if !self.state.has_destructor {
+            return false;
         }
-        self.with_backlog(|backlog| {
-            if let (true, Some(seat)) = (backlog.add_entry(dead), own_seat(self.id.domain)) {
-                buffers.open(seat, self.id.domain.pool.ownable);
+        let drops_slowly = self.state.slow_sweeps_needed.load(Relaxed) == 0;
+        with_budget(|budget| budget.allows_sweep(now, drops_slowly))
+    }
+
+    /// Leaves an entry to a later sweep, in this thread's buffer or else in the backlog. Returns
+    /// how many entries now wait in that place.
+    fn add_to_batch(&self, retired: Retired, status: BacklogStatus) -> usize {
+        // A push to a buffer does not change the status. While that is idle, writes that retire
+        // nothing would overlook the entry's destructor. They still do if a sweep is just finding
+        // all the buffers empty, until the next write that retires something.
+        let may_buffer = !self.state.has_destructor || status != BacklogStatus::IDLE;
+        if may_buffer {
+            let any_that_fits = 1..BATCH + 1;
+            if let Some(len) = self.push_to_buffer(retired, any_that_fits) {
+                return len;
             }
-            backlog.unsealed.len() >= batch.load(Relaxed)
+        }
+        let domain = self.id.domain;
+        self.state.with_backlog(|backlog| {
+            let is_stream = backlog.add_entry(retired);
+            if is_stream {
+                if let Some(participant) = OwnedNumber::of_this_thread(domain) {
+                    self.state.buffers.open(participant, domain.pool.ownable);
+                }
+            }
+            backlog.unsealed.len()
         })
     }
 
+    /// Adds an entry to this thread's buffer, if it has one and the new length is within
+    /// `new_lengths`. Returns that length.
+    #[inline(always)]
+    fn push_to_buffer(&self, retired: Retired, new_lengths: Range<usize>) -> Option<usize> {
+        let participant = OwnedNumber::of_this_thread(self.id.domain)?;
+        self.state.buffers.push(participant, retired, new_lengths)
+    }
+
+    /// Sweeps if anything is waiting, and returns the sweep for the caller to finish.
+    ///
+    /// # Safety
+    ///
+    /// `owner` must be this reclaimer's.
+    unsafe fn sweep_after_bulk_write<'s>(
+        &'s self,
+        owner: Option<&'s dyn EntryOwner>,
+    ) -> Option<Sweep<'s>> {
+        if self.state.status() == BacklogStatus::IDLE || !self.may_sweep() {
+            return None;
+        }
+        // SAFETY: the caller promises that the owner is this reclaimer's.
+        let mut sweep = unsafe { self.new_sweep(owner, SweepCause::Promptness, Busy::Skip) };
+        sweep.run_until_done(None);
+        Some(sweep)
+    }
+
+    /// # Safety
+    ///
+    /// `owner` must be this reclaimer's.
+    unsafe fn new_sweep<'s>(
+        &'s self,
+        owner: Option<&'s dyn EntryOwner>,
+        cause: SweepCause,
+        busy_shards: Busy,
+    ) -> Sweep<'s> {
+        // SAFETY: the id and the state are this reclaimer's, and so is the owner.
+        unsafe { Sweep::new(&self.id, &self.state, owner, cause, busy_shards) }
+    }
+
     /// Whether this thread may run this map's destructors now. It may not from within one of them,
-    /// nor from an `Eq` or a `Clone` during a lookup.
+    /// nor too deep in other maps' destructors, nor from an `Eq` or a `Clone` during a lookup.
     fn may_sweep(&self) -> bool {
-        !Activity::sweeping(&*self.shared).is_under_way()
+        !Activity::sweeping(&*self.state).is_under_way()
             && Activity::depth() < sweep_nesting()
             && !is_in_lookup()
     }
+}
 
-    pub(super) fn with_backlog<R>(&self, change: impl FnOnce(&mut Backlog) -> R) -> R {
-        let mut backlog = self.shared.backlog.lock();
-        let result = change(&mut backlog);
-        self.publish_status(&backlog);
-        result
-    }
-
-    pub(super) fn publish_status(&self, backlog: &Backlog) {
-        let lists = [&backlog.unsealed, &backlog.held, &backlog.vacated];
-        let has_work = backlog.are_buffers_in_use || lists.iter().any(|list| !list.is_empty());
-        let calm = if self.shared.has_destructor && has_work { WAITING } else { IDLE };
-        let status = if backlog.is_held_up() { BLOCKED } else { calm };
-        let status = if backlog.is_due { DUE } else { status };
-        if self.shared.status.load(Relaxed) != status {
-            self.shared.status.store(status, Relaxed);
-        }
+/// Whether the backlog's status makes this write sweep even over budget.
+fn is_sweep_forced(status: BacklogStatus) -> bool {
+    match status {
+        BacklogStatus::DUE => true,
+        BacklogStatus::BLOCKED => with_budget(SweepBudget::count_blocked_write),
+        _ => false,
     }
 }

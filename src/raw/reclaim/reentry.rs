@@ -2,7 +2,7 @@
 //!
 //! User code runs inside a map in two ways: under a shard's lock, and as a destructor. The first
 //! must not take another lock of that map, and the second must not start another round of
-//! destructors.
+//! destructors. Either may enter another map, so a thread's activities form a stack.
 
 use std::cell::{Cell, RefCell};
 use std::marker::PhantomData;
@@ -13,20 +13,24 @@ use std::ptr::NonNull;
 use crate::sync::thread_local;
 
 /// One thing that a thread can be doing in one map. The map is known by an even address that it
-/// owns, since maps of different domains can have the same number.
+/// owns, since maps of different domains can have the same number. The low bit says which thing.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(in crate::raw) struct Activity(NonZeroUsize);
 
-struct Stack {
-    top: Cell<Option<Activity>>,
+struct ActivityStack {
+    /// Kept apart, since there is seldom more than one activity and every write looks.
+    innermost: Cell<Option<Activity>>,
     /// Freed whenever it empties. The stack then needs no destructor, and so it still works
     /// while other thread-locals are being destroyed.
-    below: ManuallyDrop<RefCell<Vec<Activity>>>,
+    outer: ManuallyDrop<RefCell<Vec<Activity>>>,
 }
 
 thread_local! {
-    static STACK: Stack = const {
-        Stack { top: Cell::new(None), below: ManuallyDrop::new(RefCell::new(Vec::new())) }
+    static STACK: ActivityStack = const {
+        ActivityStack {
+            innermost: Cell::new(None),
+            outer: ManuallyDrop::new(RefCell::new(Vec::new())),
+        }
     };
 }
 
@@ -43,42 +47,53 @@ impl Activity {
 
     /// How many activities enclose the innermost.
     pub(super) fn depth() -> usize {
-        STACK.with(|stack| stack.below.borrow().len())
+        STACK.with(|stack| stack.outer.borrow().len())
+    }
+
+    /// Whether this thread is in the middle of anything, in any map.
+    pub(super) fn is_any_under_way() -> bool {
+        STACK.with(|stack| stack.innermost.get().is_some())
     }
 
     #[inline]
     pub(in crate::raw) fn is_under_way(self) -> bool {
-        STACK.with(|stack| stack.top.get().is_some_and(|top| top == self || stack.hides(self)))
+        STACK.with(|stack| match stack.innermost.get() {
+            None => false,
+            Some(innermost) => innermost == self || stack.has_outer(self),
+        })
     }
 
     /// Marks the activity as under way until the result is dropped.
     #[inline]
     pub(in crate::raw) fn begin(self) -> UnderWay {
         STACK.with(|stack| {
-            let buried = stack.top.get().inspect(|&top| stack.bury(top));
-            stack.top.set(Some(self));
-            UnderWay { nested: buried.is_some(), thread: PhantomData }
+            let enclosing = stack.innermost.get();
+            if let Some(enclosing) = enclosing {
+                stack.push_outer(enclosing);
+            }
+            stack.innermost.set(Some(self));
+            UnderWay { is_nested: enclosing.is_some(), not_send: PhantomData }
         })
     }
 }
 
-impl Stack {
+impl ActivityStack {
     #[cold]
-    fn hides(&self, activity: Activity) -> bool {
-        self.below.borrow().contains(&activity)
+    fn has_outer(&self, activity: Activity) -> bool {
+        self.outer.borrow().contains(&activity)
     }
 
     #[cold]
-    fn bury(&self, activity: Activity) {
-        self.below.borrow_mut().push(activity);
+    fn push_outer(&self, activity: Activity) {
+        self.outer.borrow_mut().push(activity);
     }
 
     #[cold]
-    fn unbury(&self) -> Option<Activity> {
-        let mut below = self.below.borrow_mut();
-        let activity = below.pop();
-        if below.is_empty() {
-            *below = Vec::new();
+    fn pop_outer(&self) -> Option<Activity> {
+        let mut outer = self.outer.borrow_mut();
+        let activity = outer.pop();
+        if outer.is_empty() {
+            *outer = Vec::new();
         }
         activity
     }
@@ -86,13 +101,16 @@ impl Stack {
 
 /// Ends an activity when dropped. A thread drops these in the reverse order of their making.
 pub(in crate::raw) struct UnderWay {
-    nested: bool,
-    thread: PhantomData<*const ()>,
+    is_nested: bool,
+    not_send: PhantomData<*const ()>,
 }
 
 impl Drop for UnderWay {
     #[inline]
     fn drop(&mut self) {
-        STACK.with(|stack| stack.top.set(if self.nested { stack.unbury() } else { None }));
+        STACK.with(|stack| {
+            let enclosing = if self.is_nested { stack.pop_outer() } else { None };
+            stack.innermost.set(enclosing);
+        });
     }
 }

@@ -10,12 +10,12 @@ use std::sync::atomic::Ordering::{self, AcqRel, Relaxed};
 
 use super::failure::{has_failed, may_have_failed};
 
-/// Carries an atomic's orderings. The value is kept apart, so that a map can still be dropped
-/// after its model has failed.
+/// Shows loom an atomic's accesses and their orderings. The value is kept apart, so that a map can
+/// still be dropped after its model has failed.
 #[derive(Default)]
-pub(super) struct Clock(loom::sync::atomic::AtomicBool);
+pub(super) struct OrderingCarrier(loom::sync::atomic::AtomicBool);
 
-impl Clock {
+impl OrderingCarrier {
     /// Loom may switch threads before this access, but not between it and what follows.
     pub(super) fn access(&self, order: Ordering) {
         // A panic may yet be caught, so an access that orders something is kept.
@@ -33,26 +33,32 @@ impl Clock {
 
 macro_rules! atomic {
     ($name:ident $(<$parameter:ident>)?, $value:ty, $($change:ident),*) => {
-        pub(crate) struct $name$(<$parameter>)?(std::sync::atomic::$name$(<$parameter>)?, Clock);
+        pub(crate) struct $name$(<$parameter>)? {
+            value: std::sync::atomic::$name$(<$parameter>)?,
+            carrier: OrderingCarrier,
+        }
 
         impl$(<$parameter>)? $name$(<$parameter>)? {
             pub(crate) fn new(value: $value) -> Self {
-                Self(std::sync::atomic::$name::new(value), Clock::default())
+                Self {
+                    value: std::sync::atomic::$name::new(value),
+                    carrier: OrderingCarrier::default(),
+                }
             }
 
             pub(crate) fn load(&self, order: Ordering) -> $value {
-                self.1.access(order);
-                self.0.load(order)
+                self.carrier.access(order);
+                self.value.load(order)
             }
 
             pub(crate) fn store(&self, value: $value, order: Ordering) {
-                self.1.access(order);
-                self.0.store(value, order);
+                self.carrier.access(order);
+                self.value.store(value, order);
             }
 
             $(pub(crate) fn $change(&self, value: $value, order: Ordering) -> $value {
-                self.1.access(order);
-                self.0.$change(value, order)
+                self.carrier.access(order);
+                self.value.$change(value, order)
             })*
 
             pub(crate) fn compare_exchange(
@@ -81,8 +87,8 @@ macro_rules! atomic {
                 failure: Ordering,
                 change: impl FnMut($value) -> Option<$value>,
             ) -> Result<$value, $value> {
-                self.1.attempt(success, failure);
-                self.0.fetch_update(success, failure, change)
+                self.carrier.attempt(success, failure);
+                self.value.fetch_update(success, failure, change)
             }
         }
     };

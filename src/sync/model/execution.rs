@@ -10,13 +10,13 @@ use std::sync::atomic::Ordering::{Acquire, Release};
 
 use loom::thread::LocalKey;
 
-use super::atomic::Clock;
+use super::atomic::OrderingCarrier;
 use super::failure::{self, Witness, may_have_failed};
 
 #[derive(Default)]
 struct Execution {
-    /// Stands for the pins and hazard slots.
-    readers: Clock,
+    /// Stands for the pins and hazards, which put what a reader did before a destructor.
+    readers: OrderingCarrier,
     /// A thread is known by the address of one of its locals. Whether the allocator gave a later
     /// thread the same address would differ between executions, so none is freed.
     locals: RefCell<Vec<Weak<dyn Any>>>,
@@ -48,39 +48,43 @@ pub(crate) fn before_destructors() {
     current().readers.access(Acquire);
 }
 
-/// One thread's value of a [`Local`]. The witness is dropped first.
-pub(crate) struct Value<T>(Witness, Rc<T>);
+/// One thread's value of a [`ModelLocal`].
+pub(crate) struct ModelLocalValue<T> {
+    /// First, so that the value's destructor knows whether the model has failed.
+    _witness: Witness,
+    value: Rc<T>,
+}
 
-impl<T: 'static> Value<T> {
+impl<T: 'static> ModelLocalValue<T> {
     pub(crate) fn new(value: T) -> Self {
         let value = Rc::new(value);
         current().locals.borrow_mut().push(Rc::<T>::downgrade(&value));
-        Self(Witness, value)
+        Self { _witness: Witness, value }
     }
 }
 
 /// A variable of each of the model's threads.
-pub(crate) struct Local<T: 'static>(pub(crate) &'static LocalKey<Value<T>>);
+pub(crate) struct ModelLocal<T: 'static>(pub(crate) &'static LocalKey<ModelLocalValue<T>>);
 
-impl<T> Local<T> {
+impl<T> ModelLocal<T> {
     pub(crate) fn with<R>(&self, work: impl FnOnce(&T) -> R) -> R {
-        self.0.with(|local| work(&local.1))
+        self.0.with(|local| work(&local.value))
     }
 
     pub(crate) fn try_with<R>(&self, work: impl FnOnce(&T) -> R) -> Result<R, ()> {
         if may_have_failed() {
             return Err(());
         }
-        self.0.try_with(|local| work(&local.1)).map_err(drop)
+        self.0.try_with(|local| work(&local.value)).map_err(drop)
     }
 }
 
 macro_rules! local {
     ($(#[$doc:meta])* static $name:ident: $type:ty = $init:expr;) => {
-        static $name: $crate::sync::Local<$type> = {
-            use $crate::sync::{Local, Value};
-    loom::thread_local!(static KEY: Value<$type> = Value::new($init));
-            Local(&KEY)
+        static $name: $crate::sync::ModelLocal<$type> = {
+            use $crate::sync::{ModelLocal, ModelLocalValue};
+    loom::thread_local!(static KEY: ModelLocalValue<$type> = ModelLocalValue::new($init));
+            ModelLocal(&KEY)
         };
     };
 }

@@ -24,30 +24,37 @@ pub(crate) use loom::thread::yield_now;
 
 pub(crate) use self::atomic::*;
 pub(crate) use self::execution::{
-    Local, Value, before_destructors, before_new_map, before_release, local as thread_local,
+    ModelLocal, ModelLocalValue, before_destructors, before_new_map, before_release,
+    local as thread_local,
 };
 pub(crate) use self::fixed::*;
 pub(crate) use self::mutex::{Mutex, MutexGuard};
-pub(crate) use super::native::{briefly, domain};
+pub(crate) use super::native::{before_scan, briefly, domain};
+
+pub(crate) type InnerMutex<T> = Mutex<T>;
+#[allow(dead_code, reason = "not every user of the lock names its guard")]
+pub(crate) type InnerMutexGuard<'a, T> = MutexGuard<'a, T>;
 
 /// No load is stale, so there is nothing to order. Loom would take a `SeqCst` fence to order all
 /// that came before any other, and miss the user's races.
 pub(crate) fn fence_after_unlock() {}
 
-/// With no clock every write can afford a sweep.
+/// With no clock every write is within its sweep budget.
 pub(crate) fn now() -> Option<Instant> {
     None
 }
 
 /// A wait for other threads. Each pause lets one run until it blocks or is preempted.
 #[derive(Default)]
-pub(crate) struct Patience(u32);
+pub(crate) struct Patience {
+    pauses: u32,
+}
 
 impl Patience {
     pub(crate) fn pause(&mut self) -> bool {
         const PAUSES: u32 = 8;
-        self.0 += 1;
+        self.pauses += 1;
         yield_now();
-        self.0 <= PAUSES
+        self.pauses <= PAUSES
     }
 }

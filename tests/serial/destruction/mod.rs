@@ -3,6 +3,8 @@
 mod backlogs;
 mod bound;
 mod destructors;
+mod lending;
+mod many_references;
 mod promptness;
 mod reclaim;
 mod sweep_budget;

@@ -30,26 +30,21 @@ fn maps_that_are_written_in_turn_share_one_threads_sweep_budget() {
     });
 }
 
+/// How seldom such maps sweep if their entries have destructors depends on the clock, so a unit
+/// test of the reclaimer counts that under a clock of its own.
 #[test]
-fn a_new_map_for_each_request_seldom_sweeps() {
-    fn serve<V>(value: fn(u64) -> V) -> usize {
-        let request = |_| {
-            let map = BrentMap::new();
-            for n in 0..10 {
-                map.insert(n % 5, value(n));
-            }
-        };
-        grace_periods(|| {
-            for n in 0..5000 {
-                request(n);
-            }
-        })
-    }
+fn a_new_map_of_plain_entries_for_each_request_never_sweeps() {
     alone(|| {
         among(256, || {
-            let plain = serve(|n| n);
-            let boxed = serve(Box::new);
-            assert!(plain == 0 && boxed < 5000, "{plain} and {boxed} sweeps");
+            let sweeps = grace_periods(|| {
+                for _ in 0..5000 {
+                    let map = BrentMap::new();
+                    for n in 0..10 {
+                        map.insert(n % 5, n);
+                    }
+                }
+            });
+            assert_eq!(sweeps, 0);
         });
     });
 }

@@ -4,4 +4,7 @@
 #[cfg(unix)]
 mod fork;
 mod independence;
+// It builds a library with the host's compiler, so it cannot run under an emulator.
+#[cfg(all(target_os = "linux", target_env = "gnu", target_arch = "x86_64"))]
+mod dlopen;
 mod participants;

@@ -1,6 +1,6 @@
-//! The models of reclamation.
+//! The models of reclamation. `.ci/loom-portable` runs them again on crossbeam's portable `pin`.
 
-mod holds;
+mod grace_periods;
+mod hazards;
 mod pool;
-mod reclamation;
 mod streams;

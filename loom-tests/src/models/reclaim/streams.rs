@@ -8,7 +8,13 @@ use crate::sync::STOPPED_CLOCK;
 
 /// Takes this thread far enough into a stream for its next write to go to its buffer.
 fn start_stream(map: &Map) {
-    (0..4).for_each(|_| assert!(insert(map, 1, 0).is_some()));
+    replace(map, 4);
+}
+
+fn replace(map: &Map, times: usize) {
+    for _ in 0..times {
+        assert!(insert(map, 1, 0).is_some());
+    }
 }
 
 /// The writer reads the entry before it retires it, and only the buffer orders that before its
@@ -36,8 +42,8 @@ fn a_writer_fills_again_the_cells_that_a_sweep_has_taken() {
         let map = map_of(16, &[1]);
         start_stream(&map);
         assert!(map.reclaim());
-        (0..3).for_each(|_| assert!(insert(&map, 1, 0).is_some()));
-        let write = |map: &Map| (0..2).for_each(|_| assert!(insert(map, 1, 0).is_some()));
+        replace(&map, 3);
+        let write = |map: &Map| replace(map, 2);
         crate::models::Lead::First.race(&map, write, Map::reclaim);
         // Loom reports an entry that is lost or dropped twice.
         map.reclaim()

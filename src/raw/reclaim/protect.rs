@@ -1,4 +1,4 @@
-//! The three ways to protect what is read: a pin, a hold of one entry, and a hold of a whole map.
+//! The three ways to protect what is read: a pin, an entry hazard, and a map hazard.
 //!
 //! The numbered invariants are in `raw/reclaim/mod.rs`.
 
@@ -6,45 +6,42 @@ use std::marker::PhantomData;
 use std::ptr::NonNull;
 
 use super::domain::MapId;
-use super::epoch::Guard;
-use super::hazard::Hazard;
-use super::lease::Lease;
-use super::participant::Participant;
+use super::epoch::EpochGuard;
+use super::hazard::{Hazard, address_of};
+use super::registration::Registration;
+use super::thread::ParticipantGuard;
 
-/// While this lives, no ticket that is taken in its domain after it was made passes.
+/// While this lives, nothing that its thread can find in any map of its domain is dropped or freed:
+/// no ticket that is taken after it began passes.
 pub(in crate::raw) struct Pin<'p> {
-    _guard: Guard,
-    participant: &'p Participant,
+    _guard: EpochGuard,
+    registration: &'p Registration,
 }
 
 impl Pin<'_> {
     /// Keeps an entry that was found under this pin beyond it. `map` is the one that was pinned.
     #[inline(always)]
     pub(in crate::raw) fn protect<T>(&self, map: &MapId, entry: NonNull<T>) -> Hazard {
-        self.participant.fill(map.entries, entry.addr().get() as u64)
+        self.registration.set_hazard(map.entry_scope, address_of(entry))
     }
 }
 
 /// Runs `work` under an epoch pin that protects `map`. It should be as short as a lookup: until it
-/// ends, no map in the domain can drop anything.
+/// ends, no map in the domain can drop what it retires meanwhile.
 #[inline(always)]
 pub(in crate::raw) fn pinned<R>(map: &MapId, work: impl FnOnce(&Pin<'_>) -> R) -> R {
-    let lease = Lease::new(map.domain);
-    // Declared second, so that it ends before the lease does, in a panic too.
-    let pin = Pin { _guard: lease.participant().handle.pin(), participant: lease.participant() };
+    let participant = ParticipantGuard::new(map.domain);
+    let registration = participant.registration();
+    // Declared later, so that it ends before the participant is given back, in a panic too.
+    let pin = Pin { _guard: registration.handle.pin(), registration };
     work(&pin)
 }
 
-/// Keeps an entry beyond the lock or the map hold that protects it now (invariant 2).
+/// Keeps an entry beyond the lock or the map hazard that protects it now (invariant 2).
 #[inline(always)]
 pub(in crate::raw) fn protect_entry<T>(map: &MapId, entry: NonNull<T>) -> Hazard {
-    Lease::new(map.domain).participant().fill(map.entries, entry.addr().get() as u64)
-}
-
-/// Whether one of the references that this thread took most recently seems to be into this map. A
-/// borrower can only ask about the seat that it has now, which others may have used.
-pub(in crate::raw) fn thread_holds_entry_of(map: &MapId) -> bool {
-    Lease::new(map.domain).participant().has_lately_filled(map.entries)
+    let participant = ParticipantGuard::new(map.domain);
+    participant.registration().set_hazard(map.entry_scope, address_of(entry))
 }
 
 /// An entry, or a part of one, in a map that is borrowed for `'m`. It is a pointer because the
@@ -89,19 +86,23 @@ impl<'m, T: ?Sized> Protected<'m, T> {
     }
 }
 
-/// While this lives, nothing that its holder can find in the map is dropped or freed.
+/// While this lives, nothing that its holder can find in the map is dropped or freed. It records
+/// the latest ticket when it began, and covers whatever gets a later one. What had a ticket already
+/// was unlinked, so the holder cannot find it, and hazards that overlap cannot keep it for ever.
 pub(in crate::raw) struct MapHazard(Hazard);
 
 impl MapHazard {
     pub(in crate::raw) fn new(map: &MapId) -> Self {
-        // A sweep that misses the slot has seen its ticket pass without waiting for this pin. The
-        // pin then began too late to find what that ticket covers.
-        let (scope, epochs) = (map.entries.widened(), &map.domain.epochs);
-        Self(pinned(map, |pin| pin.participant.fill(scope, epochs.latest().0)))
+        // The hazard is set under a pin. A sweep that misses it has then seen its ticket pass
+        // without waiting for that pin, which so began too late to find what the ticket covers.
+        Self(pinned(map, |pin| {
+            let latest = map.domain.epochs.latest();
+            pin.registration.set_hazard(map.entry_scope.whole_map(), latest.0)
+        }))
     }
 
-    /// Lets go of what was found so far in `map`, which must be the one held. The slot stays
-    /// filled, so no pin is needed.
+    /// Lets go of what was found so far in `map`, which must be the one that this covers. The slot
+    /// stays filled, so no pin is needed.
     pub(in crate::raw) fn renew(&mut self, map: &MapId) {
         self.0.retarget(map.domain.epochs.latest().0);
     }

@@ -1,4 +1,4 @@
-//! Lookups and new holds against a grace period.
+//! Lookups and new hazards against a grace period.
 
 use std::hash::{Hash, Hasher};
 use std::rc::Rc;
@@ -14,10 +14,11 @@ const ALL_FOUR: [(bool, Option<u64>); 4] =
     [(true, None), (false, None), (true, Some(0)), (false, Some(0))];
 
 fn remove_and_reclaim(map: &Map) -> bool {
-    map.discard_if(&1, |_, _| true) && map.reclaim()
+    assert!(map.discard(&1));
+    map.reclaim()
 }
 
-/// The new thread adds a seat and a participant, and registers the sentinel anew.
+/// The new thread adds a participant, and registers the sentinel anew.
 #[test]
 fn a_ref_outlasts_removal_and_reclaim() {
     check(BOUND, ALL_FOUR, |lead| {
@@ -45,7 +46,7 @@ fn the_ref_that_a_write_returns_outlasts_another_threads_reclaim() {
 }
 
 #[test]
-fn a_hold_of_the_map_protects_what_it_finds() {
+fn a_map_hazard_protects_what_it_finds() {
     check(BOUND, ALL_FOUR, |lead| {
         let read = |map: &Map| map.pin().get(&1).map(|value| value.get());
         lead.race(&map_of(2, &[1]), remove_and_reclaim, read)
@@ -57,6 +58,44 @@ fn a_ref_outlasts_the_sweeps_of_ordinary_writes() {
     check(BOUND, [0, 1].map(Some).into_iter().chain([None]), |lead| {
         let write = |map: &Map| (insert(map, 1, 1), remove(map, 1));
         lead.race(&map_of(2, &[1]), write, |map| get(map, 1)).1
+    });
+}
+
+/// The sweep may learn that the first lookup has ended only from the pin of the second. With
+/// crossbeam's portable `pin` that store releases nothing unless a fence of ours comes before it.
+#[test]
+fn a_sweep_that_sees_a_later_pin_comes_after_the_earlier_lookup() {
+    let outcomes = [(true, false), (false, false), (true, true), (false, true)];
+    check(BOUND, outcomes, |lead| {
+        let look_twice = |map: &Map| {
+            let was_present = map.contains_key(&1);
+            assert!(!map.contains_key(&2));
+            was_present
+        };
+        lead.race(&map_of(2, &[1]), remove_and_reclaim, look_twice)
+    });
+}
+
+/// The same for the hazard that the first lookup set, which the sweep has to see.
+#[test]
+fn a_sweep_that_sees_a_later_pin_sees_the_earlier_ref() {
+    check(BOUND, ALL_FOUR, |lead| {
+        let look_twice = |map: &Map| {
+            let first = map.get(&1);
+            assert!(!map.contains_key(&2));
+            first.map(|value| value.get())
+        };
+        lead.race(&map_of(2, &[1]), remove_and_reclaim, look_twice)
+    });
+}
+
+/// The two maps share no lock but the sentinel's and the hazard list's.
+#[test]
+fn two_maps_are_swept_at_once() {
+    check(Some(1), [true], |_| {
+        let maps = Rc::new([map_of(2, &[1]), map_of(2, &[1])]);
+        Lead::First.race(&maps, |maps| maps[0].discard(&1), |maps| maps[1].discard(&1));
+        maps.iter().all(|map| map.is_empty() && map.reclaim())
     });
 }
 
@@ -102,10 +141,10 @@ fn a_sweep_that_finds_its_ticket_passed_comes_after_the_lookups_that_it_waited_f
     });
 }
 
-/// While one sweep is between reading the slots and using what it read, another finds an entry held
-/// by a slot that was filled in between.
+/// While one sweep is between reading the slots and using what it read, another finds an entry
+/// protected by a hazard that was set in between.
 #[test]
-fn a_scan_says_nothing_of_an_entry_that_died_after_it() {
+fn a_scan_says_nothing_of_an_entry_that_was_retired_after_it() {
     check(Some(1), [Some(0)], |lead| {
         let map = map_of(4, &[1, 2]);
         // This gives the first sweep a reason to read the slots.

@@ -40,12 +40,13 @@ fn a_slot_outlives_its_thread_and_its_block_is_freed_after_it() {
     });
 }
 
-/// The sweep may first hear of the old hold's end from either store of the new one.
+/// The sweep may first hear of the old hazard's end from either store of the new one.
 #[test]
 fn a_slot_is_used_again() {
     check(BOUND, [false, true], |lead| {
         let map = map_of(3, &[1, 2, 3]);
-        let (held, mut iter) = (unbounded(&map).remove(&1).unwrap(), unbounded(&map).iter());
+        let held = unbounded(&map).remove(&1).unwrap();
+        let mut iter = unbounded(&map).iter();
         drop(iter.next());
         assert!(!map.reclaim());
         let reuse = move |_: &Map| {
@@ -65,22 +66,22 @@ fn a_ref_outlives_its_iterator() {
         drop(iter.next());
         map.clear();
         assert!(!map.reclaim());
-        let hand_over = move |_: &Map| {
+        let outlive = move |_: &Map| {
             let item = iter.next().unwrap();
             drop(iter);
             // A step of loom's, at which the sweep can come between.
             loom::thread::yield_now();
             item.get()
         };
-        let (seen, emptied) = lead.race(&map, hand_over, Map::reclaim);
+        let (seen, emptied) = lead.race(&map, outlive, Map::reclaim);
         assert_eq!(seen, 0);
         emptied
     });
 }
 
-/// Some hold is there throughout, and the entry goes all the same once the older has ended.
+/// Some map hazard is there throughout, and the entry goes all the same once the older has ended.
 #[test]
-fn overlapping_holds_of_the_map_starve_no_sweep() {
+fn overlapping_map_hazards_starve_no_sweep() {
     check(BOUND, [false, true], |lead| {
         let map = map_of(2, &[1]);
         let older = Rc::new(unbounded(&map).pin());
@@ -100,7 +101,7 @@ fn overlapping_holds_of_the_map_starve_no_sweep() {
 }
 
 #[test]
-fn a_renewed_hold_lets_go_of_the_old_and_protects_the_new() {
+fn a_renewed_map_hazard_lets_go_of_the_old_and_protects_the_new() {
     let outcomes = [(true, None), (false, None), (false, Some(0))];
     check(BOUND, outcomes, |lead| {
         let map = map_of(2, &[1]);
@@ -110,7 +111,10 @@ fn a_renewed_hold_lets_go_of_the_old_and_protects_the_new() {
             pinned.repin();
             (pinned.get(&1).map(|value| value.get()), pinned)
         };
-        let write = |map: &Map| map.discard_if(&1, |_, _| true) && map.reclaim();
+        let write = |map: &Map| {
+            assert!(map.discard(&1));
+            map.reclaim()
+        };
         let (emptied, (seen, _pinned)) = lead.race(&map, write, read);
         (emptied, seen)
     });
@@ -120,7 +124,8 @@ fn a_renewed_hold_lets_go_of_the_old_and_protects_the_new() {
 #[test]
 fn a_slot_is_used_again_for_another_map() {
     check(BOUND, [false, true], |_| {
-        let (map, other) = (map_of(2, &[1]), map_of(2, &[1, 2]));
+        let map = map_of(2, &[1]);
+        let other = map_of(2, &[1, 2]);
         let mut iter = unbounded(&other).iter();
         drop(iter.next());
         let held = unbounded(&map).remove(&1).unwrap();
@@ -148,7 +153,10 @@ fn blocks_come_and_go_under_a_sweep() {
         let spent = [(); 4].map(|()| other.get(&1));
         let take = move |_: &Map| Vec::from_iter(iter.by_ref().take(3));
         // Not before the other thread has joined, which would prune their block.
-        let sweep = |map: &Map| (drop(spent), map.reclaim());
+        let sweep = |map: &Map| {
+            drop(spent);
+            map.reclaim()
+        };
         let (_, items) = beside(&map, sweep, take);
         items.iter().filter(|item| item.get() == 0).count()
     });
