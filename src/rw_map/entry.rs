@@ -1,13 +1,15 @@
 //! [`Entry`]: one key, locked for writing whether or not it has a value.
 //!
-//! Whatever goes unused is dropped before the result is built. Rust leaks a result if a destructor
-//! panics on the way out, and a leaked guard would lock its key for ever.
+//! Whatever goes unused is dropped before the result is built. Rust leaks a result if a destructor,
+//! or the waker of a waiter for the key, panics on the way out. A leaked guard would lock its key
+//! for ever.
 
 use std::convert::Infallible;
 use std::{fmt, mem};
 
 use super::RefMut;
-use crate::raw::rw::{Occupied, Vacancy};
+use crate::hash::Route;
+use crate::raw::rw::{Claimed, Occupied, RawRwMap, Vacancy};
 
 /// A key that is locked for writing, from [`RwMap::entry`](super::RwMap::entry).
 ///
@@ -32,16 +34,30 @@ pub enum Entry<'a, K, V> {
 
 /// A locked key that has a value.
 pub struct OccupiedEntry<'a, K, V> {
-    pub(super) entry: Occupied<'a, K, V>,
+    entry: Occupied<'a, K, V>,
     /// The key that `entry` was given.
-    pub(super) key: K,
+    key: K,
 }
 
 /// A locked key that has no value. Until it is given one, the key is absent to `len`,
 /// `contains_key` and iteration.
-pub struct VacantEntry<'a, K, V>(pub(super) Vacancy<'a, K, V>);
+pub struct VacantEntry<'a, K, V>(Vacancy<'a, K, V>);
 
 impl<'a, K, V> Entry<'a, K, V> {
+    #[inline(always)]
+    pub(super) fn new(
+        map: &'a RawRwMap<K, V>,
+        route: Route,
+        claimed: Claimed<'a, K, V, true>,
+    ) -> Self {
+        match claimed {
+            Claimed::Present(guard, key) => {
+                Self::Occupied(OccupiedEntry { entry: map.occupied(guard, route), key })
+            }
+            Claimed::Vacant(vacancy) => Self::Vacant(VacantEntry(vacancy)),
+        }
+    }
+
     /// The key.
     pub fn key(&self) -> &K {
         match self {
@@ -190,6 +206,7 @@ impl<'a, K, V> OccupiedEntry<'a, K, V> {
 
     /// Unlocks the key, and returns the one that the entry was asked for with.
     pub fn into_key(self) -> K {
+        drop(self.entry);
         self.key
     }
 

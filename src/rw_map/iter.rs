@@ -7,7 +7,7 @@ use std::marker::PhantomData;
 use super::{RefMulti, RefMutMulti, RwMap};
 use crate::common::opaque_debug;
 use crate::hash::DefaultHashBuilder;
-use crate::raw::rw::{IntoPairs, Walk, WriteGuard};
+use crate::raw::rw::{IntoPairs, Iteration, WriteGuard};
 
 impl<K: Hash + Eq, V, S: BuildHasher> RwMap<K, V, S> {
     /// Iterates over the entries in no particular order, and locks each for reading in its turn.
@@ -24,7 +24,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> RwMap<K, V, S> {
     /// assert_eq!(best.pair(), (&"bob", &9));
     /// ```
     pub fn iter(&self) -> Iter<'_, K, V, S> {
-        Iter { map: self, walk: self.raw.walk() }
+        Iter { map: self, iteration: self.raw.iterate() }
     }
 
     /// As [`iter`](Self::iter), but locks each entry for writing.
@@ -36,13 +36,14 @@ impl<K: Hash + Eq, V, S: BuildHasher> RwMap<K, V, S> {
     /// assert_eq!(prices.iter().map(|price| *price).sum::<i32>(), 16);
     /// ```
     pub fn iter_mut(&self) -> IterMut<'_, K, V, S> {
-        IterMut { walk: self.raw.walk(), map: PhantomData }
+        IterMut { iteration: self.raw.iterate(), map: PhantomData }
     }
 
     /// Removes the entries that `keep` refuses, and drops their keys and values as it goes.
     ///
     /// It passes over a key whose loader is running. See
-    /// [`wait_for_loaders`](Self::wait_for_loaders).
+    /// [`wait_for_loaders`](Self::wait_for_loaders). It hashes each key that it removes, and removes
+    /// it even if that hash has changed, as a `Weak` pointer's may when its target goes.
     ///
     /// The predicate runs under a write guard on its own key. It may call `len`, `contains_key` and
     /// the `try_` calls, which wait for no guard. To wait for another key is to hold two: that
@@ -56,7 +57,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> RwMap<K, V, S> {
     /// assert!(parents.len() == 2 && !parents.contains_key("orphan"));
     /// ```
     pub fn retain(&self, mut keep: impl FnMut(&K, &mut V) -> bool) {
-        self.for_each_locked(|guard| self.retain_one(guard, &mut keep));
+        self.raw.for_each_mut(|guard| self.retain_one(guard, &mut keep));
     }
 
     /// Removes every entry and keeps the capacity. It waits for the guards on each key in turn.
@@ -85,7 +86,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> RwMap<K, V, S> {
     /// assert_eq!(*files.get("notes").unwrap(), "/tmp/notes");
     /// ```
     pub fn alter_all(&self, mut change: impl FnMut(&K, V) -> V) {
-        self.for_each_locked(|guard| {
+        self.raw.for_each_mut(|guard| {
             let route = self.route(guard.key());
             self.raw.occupied(guard, route).alter(&mut change);
         });
@@ -103,25 +104,19 @@ impl<K: Hash + Eq, V, S: BuildHasher> RwMap<K, V, S> {
             drop(self.raw.occupied(guard, route).remove());
         }
     }
-
-    fn for_each_locked<'a>(&'a self, visit: impl FnMut(WriteGuard<'a, K, V>)) {
-        self.iter_mut().map(|item| item.0).for_each(visit);
-        // The walk has held back the slots of everything that was removed.
-        self.raw.after_bulk_write();
-    }
 }
 
 /// The iterator of [`RwMap::iter`].
 #[must_use = "iterators are lazy"]
 pub struct Iter<'a, K, V, S = DefaultHashBuilder> {
-    walk: Walk<'a, K, V>,
+    iteration: Iteration<'a, K, V>,
     map: &'a RwMap<K, V, S>,
 }
 
 /// The iterator of [`RwMap::iter_mut`].
 #[must_use = "iterators are lazy"]
 pub struct IterMut<'a, K, V, S = DefaultHashBuilder> {
-    walk: Walk<'a, K, V>,
+    iteration: Iteration<'a, K, V>,
     map: PhantomData<&'a RwMap<K, V, S>>,
 }
 
@@ -134,7 +129,7 @@ impl<'a, K: Hash + Eq, V, S: BuildHasher> Iterator for Iter<'a, K, V, S> {
 
     #[inline]
     fn next(&mut self) -> Option<Self::Item> {
-        self.walk.lock_next().map(RefMulti)
+        self.iteration.lock_next().map(RefMulti)
     }
 }
 
@@ -143,7 +138,7 @@ impl<'a, K: Hash + Eq, V, S: BuildHasher> Iterator for IterMut<'a, K, V, S> {
 
     #[inline]
     fn next(&mut self) -> Option<Self::Item> {
-        self.walk.lock_next().map(RefMutMulti)
+        self.iteration.lock_next().map(RefMutMulti)
     }
 }
 

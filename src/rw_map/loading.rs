@@ -2,10 +2,12 @@
 
 use std::convert::Infallible;
 use std::hash::{BuildHasher, Hash};
+use std::sync::Arc;
 
-use super::locking::Claimed;
+use equivalent::Equivalent;
+
 use super::{Ref, RwMap};
-use crate::raw::rw::{ReadGuard, Vacancy};
+use crate::raw::rw::{Attempt, ClaimAttempt, Claimed, Purpose, ReadGuard, Vacancy, Waiting};
 
 impl<K: Hash + Eq, V, S: BuildHasher> RwMap<K, V, S> {
     /// Locks a key's value for reading, after inserting `load()` if there is none.
@@ -34,7 +36,8 @@ impl<K: Hash + Eq, V, S: BuildHasher> RwMap<K, V, S> {
     /// # Errors
     ///
     /// The error of this caller's own `load`. The key then stays absent, and the next in line runs
-    /// its own.
+    /// its own. For one failure to answer all who are waiting, use
+    /// [`get_or_load`](Self::get_or_load).
     ///
     /// ```
     /// # use brentmap::RwMap;
@@ -49,13 +52,73 @@ impl<K: Hash + Eq, V, S: BuildHasher> RwMap<K, V, S> {
         key: K,
         load: impl FnOnce() -> Result<V, E>,
     ) -> Result<Ref<'_, K, V>, E> {
-        match self.claim(self.route(&key), key) {
-            Claimed::Occupied(guard, key) => Ok(skip_load(guard, (key, load))),
+        match self.raw.claim(self.route(&key), key, Purpose::Load, &self.router) {
+            Claimed::Present(guard, key) => Ok(skip_load(guard, (key, load))),
             Claimed::Vacant(vacancy) => {
                 let loaded = load();
                 finish_load(vacancy, loaded)
             }
         }
+    }
+
+    /// Locks a key's value for reading, after loading it if there is none. Callers that ask at the
+    /// same time share one load, and its failure too.
+    ///
+    /// The key is borrowed, and is copied only if its value cannot be read at once. So a hit
+    /// allocates nothing. If `load` panics, the next in line runs its own.
+    ///
+    /// # Errors
+    ///
+    /// The error of this caller's `load`, or of one that it waited for. An error goes to every
+    /// `get_or_load` and [`get_or_load_async`](Self::get_or_load_async) that is waiting for the key
+    /// with the same type `E`, and any other waiter takes over. The key stays absent and the error
+    /// is not remembered, so a later caller loads again.
+    ///
+    /// ```
+    /// # use brentmap::RwMap;
+    /// let ports: RwMap<String, u16> = RwMap::new();
+    /// let error = ports.get_or_load("ssh", || "twenty-two".parse()).unwrap_err();
+    /// assert_eq!(error.to_string(), "invalid digit found in string");
+    ///
+    /// assert_eq!(*ports.get_or_load("ssh", || "22".parse())?, 22);
+    /// // This is a hit, so it makes no `String` and parses nothing.
+    /// assert_eq!(*ports.get_or_load("ssh", || "2222".parse())?, 22);
+    /// # Ok::<(), std::sync::Arc<std::num::ParseIntError>>(())
+    /// ```
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn get_or_load<Q, E>(
+        &self,
+        key: &Q,
+        load: impl FnOnce() -> Result<V, E>,
+    ) -> Result<Ref<'_, K, V>, Arc<E>>
+    where
+        Q: Hash + Equivalent<K> + ToOwned<Owned = K> + ?Sized,
+        E: Send + Sync + 'static,
+    {
+        if let Ok(guard) = self.raw.try_lock(self.route(key), key, Waiting::Briefly) {
+            return Ok(skip_load(guard, load));
+        }
+        let claimed = match self.begin_load(key.to_owned()) {
+            Attempt::Done(claimed) => Ok(claimed),
+            Attempt::Contended(rest) => rest.block_to_load(),
+        };
+        match claimed {
+            Ok(Claimed::Present(guard, key)) => Ok(skip_load(guard, (key, load))),
+            Ok(Claimed::Vacant(vacancy)) => {
+                let loaded = load();
+                finish_shared_load(vacancy, loaded)
+            }
+            Err(error) => {
+                drop(load);
+                Err(error)
+            }
+        }
+    }
+
+    /// Begins to claim a key that `get_or_load` could not read at once.
+    #[inline(never)]
+    pub(super) fn begin_load(&self, key: K) -> ClaimAttempt<'_, K, V, S, false> {
+        self.raw.begin_claim(self.route(&key), key, Waiting::Never, &self.router)
     }
 }
 
@@ -67,8 +130,9 @@ impl<K, V, S> RwMap<K, V, S> {
     /// so a value that it computes from old data would outlast them. Call this in between: change
     /// the data, wait for the loaders, and then clear.
     ///
-    /// It looks at every entry, and blocks the thread. Called from a loader of the same map, it
-    /// waits for ever.
+    /// It looks at every entry, and blocks the thread: a task should use
+    /// [`wait_for_loaders_async`](Self::wait_for_loaders_async). Called from a loader of the same
+    /// map, it waits for ever.
     ///
     /// ```
     /// # use brentmap::RwMap;
@@ -85,7 +149,7 @@ impl<K, V, S> RwMap<K, V, S> {
     /// assert!(prices.get("tea").is_none_or(|price| *price == 120));
     /// ```
     pub fn wait_for_loaders(&self) {
-        self.raw.wait_for_loaders();
+        self.raw.block_for_loaders();
     }
 }
 
@@ -110,5 +174,17 @@ pub(super) fn finish_load<K, V, E>(
             drop(vacancy);
             Err(error)
         }
+    }
+}
+
+/// The same, but an error also goes to the waiters that have its type.
+#[inline(always)]
+pub(super) fn finish_shared_load<K, V, E: Send + Sync + 'static>(
+    vacancy: Vacancy<'_, K, V>,
+    loaded: Result<V, E>,
+) -> Result<Ref<'_, K, V>, Arc<E>> {
+    match loaded {
+        Ok(value) => Ok(Ref(vacancy.fill(value))),
+        Err(error) => Err(vacancy.fail(error)),
     }
 }

@@ -6,7 +6,6 @@ mod entry;
 mod guards;
 mod iter;
 mod loading;
-mod locking;
 mod operations;
 #[cfg(feature = "rayon")]
 mod rayon;
@@ -29,7 +28,7 @@ pub use self::read_only::ReadOnlyView;
 pub use self::try_result::TryResult;
 use crate::common::{Settings, impl_builder, impl_over_engine};
 use crate::error::TryReserveError;
-use crate::hash::{DefaultHashBuilder, Router, digest};
+use crate::hash::{DefaultHashBuilder, Route, Router, digest};
 use crate::raw::rw::RawRwMap;
 use crate::stats::Stats;
 
@@ -133,6 +132,11 @@ impl<K, V, S: BuildHasher> RwMap<K, V, S> {
     pub fn hash_usize<T: Hash>(&self, item: &T) -> usize {
         digest(self.hasher(), item) as usize
     }
+
+    #[inline(always)]
+    fn route<Q: Hash + ?Sized>(&self, key: &Q) -> Route {
+        self.router.route(key)
+    }
 }
 
 impl<K: Hash + Eq, V, S: BuildHasher> RwMap<K, V, S> {
@@ -173,7 +177,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> RwMap<K, V, S> {
         self.raw.try_reserve(additional, |key| self.route(key))
     }
 
-    /// Packs scattered entries together, and gives back the memory that they do not need.
+    /// Moves scattered entries together, and gives back the memory that they do not need.
     ///
     /// It waits for no guard. An entry that is in use stays where it is, and keeps its chunk of up
     /// to 32 KiB. While an iterator or another call on every key is under way, all entries stay.

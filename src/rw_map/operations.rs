@@ -4,10 +4,8 @@ use std::hash::{BuildHasher, Hash};
 
 use equivalent::Equivalent;
 
-use super::locking::Claimed;
-use super::{Entry, OccupiedEntry, Ref, RefMut, RwMap, TryResult, VacantEntry};
-use crate::hash::Route;
-use crate::raw::rw::{Glance, Occupied, Refusal, WriteGuard};
+use super::{Entry, Ref, RefMut, RwMap, TryResult};
+use crate::raw::rw::{Attempt, Occupied, Purpose, Waiting};
 
 impl<K, V, S: BuildHasher> RwMap<K, V, S> {
     /// Locks a key's value for reading. It waits while a [`RefMut`] or an [`Entry`] holds the key,
@@ -30,7 +28,7 @@ impl<K, V, S: BuildHasher> RwMap<K, V, S> {
     where
         Q: Hash + Equivalent<K> + ?Sized,
     {
-        self.lock(self.route(key), key).map(Ref)
+        self.raw.lock(self.route(key), key).map(Ref)
     }
 
     /// Locks a key's value for writing. It waits while any other guard holds the key.
@@ -50,7 +48,7 @@ impl<K, V, S: BuildHasher> RwMap<K, V, S> {
     where
         Q: Hash + Equivalent<K> + ?Sized,
     {
-        self.lock(self.route(key), key).map(RefMut)
+        self.raw.lock(self.route(key), key).map(RefMut)
     }
 
     /// As [`get`](Self::get), but says [`Locked`](TryResult::Locked) where a write guard or an
@@ -69,7 +67,7 @@ impl<K, V, S: BuildHasher> RwMap<K, V, S> {
     where
         Q: Hash + Equivalent<K> + ?Sized,
     {
-        TryResult::new(self.try_lock(self.route(key), key).map(Ref))
+        TryResult::new(self.raw.try_lock(self.route(key), key, Waiting::Never).map(Ref))
     }
 
     /// As [`get_mut`](Self::get_mut), but says [`Locked`](TryResult::Locked) where that would wait.
@@ -88,7 +86,7 @@ impl<K, V, S: BuildHasher> RwMap<K, V, S> {
     where
         Q: Hash + Equivalent<K> + ?Sized,
     {
-        TryResult::new(self.try_lock(self.route(key), key).map(RefMut))
+        TryResult::new(self.raw.try_lock(self.route(key), key, Waiting::Never).map(RefMut))
     }
 
     /// Shows a key's entry to `look` under a read guard, and returns its answer.
@@ -107,7 +105,31 @@ impl<K, V, S: BuildHasher> RwMap<K, V, S> {
     where
         Q: Hash + Equivalent<K> + ?Sized,
     {
-        self.get(key).map(|entry| look(entry.key(), entry.value()))
+        let entry = self.get(key)?;
+        let answer = look(entry.key(), entry.value());
+        // Rust would leak the result if a waiter's waker panicked after it was built.
+        drop(entry);
+        Some(answer)
+    }
+
+    /// Returns a clone of a key's value, which it makes under a read guard.
+    ///
+    /// ```
+    /// # use brentmap::RwMap;
+    /// let greetings = RwMap::from([("en", String::from("hello"))]);
+    /// let greeting = greetings.get_cloned("en").unwrap();
+    ///
+    /// // No guard is left, so the key can be written.
+    /// greetings.insert("en", String::from("hi"));
+    /// assert_eq!(greeting, "hello");
+    /// ```
+    #[inline]
+    pub fn get_cloned<Q>(&self, key: &Q) -> Option<V>
+    where
+        Q: Hash + Equivalent<K> + ?Sized,
+        V: Clone,
+    {
+        self.view(key, |_, value| value.clone())
     }
 
     /// Whether the key has a value. It waits for no guard.
@@ -123,7 +145,7 @@ impl<K, V, S: BuildHasher> RwMap<K, V, S> {
     where
         Q: Hash + Equivalent<K> + ?Sized,
     {
-        self.raw.contains(self.route(key), |stored| key.equivalent(stored))
+        self.raw.contains(self.route(key), key)
     }
 
     /// Removes a key and returns its value, once every guard on it has gone. The stored key is
@@ -258,9 +280,7 @@ impl<K, V, S: BuildHasher> RwMap<K, V, S> {
         Q: Hash + Equivalent<K> + ?Sized,
     {
         let route = self.route(key);
-        let mut guard: WriteGuard<'_, K, V> = self.lock(route, key)?;
-        let (key, value) = guard.pair_mut();
-        condition(key, value).then(|| self.raw.occupied(guard, route))
+        self.raw.occupied(self.raw.lock(route, key)?, route).filter(condition)
     }
 }
 
@@ -276,14 +296,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> RwMap<K, V, S> {
     /// ```
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn insert(&self, key: K, value: V) -> Option<V> {
-        let route = self.route(&key);
-        let may_be_there = match self.glance(route, &key) {
-            Glance::Locked(guard) => return Claimed::Occupied(guard, key).set(value),
-            Glance::Absent => false,
-            Glance::Unsure => true,
-        };
-        let (found, key, value) = self.find_or_add(route, (key, value), may_be_there)?;
-        self.contest(route, (found, key)).set(value)
+        self.raw.insert(self.route(&key), key, value, &self.router)
     }
 
     /// Locks a key for writing, whether or not it has a value.
@@ -301,7 +314,8 @@ impl<K: Hash + Eq, V, S: BuildHasher> RwMap<K, V, S> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn entry(&self, key: K) -> Entry<'_, K, V> {
         let route = self.route(&key);
-        self.entry_of(route, self.claim(route, key))
+        let claimed = self.raw.claim(route, key, Purpose::Write, &self.router);
+        Entry::new(&self.raw, route, claimed)
     }
 
     /// As [`entry`](Self::entry), but returns `None` where that would wait for a guard.
@@ -314,40 +328,12 @@ impl<K: Hash + Eq, V, S: BuildHasher> RwMap<K, V, S> {
     /// mine.or_insert_with(|| String::from("all quiet"));
     /// ```
     #[inline]
-    pub fn try_entry(&self, mut key: K) -> Option<Entry<'_, K, V>> {
+    pub fn try_entry(&self, key: K) -> Option<Entry<'_, K, V>> {
         let route = self.route(&key);
-        let mut may_be_there = match self.raw.glance(route, |stored| key == *stored, false) {
-            Glance::Locked(guard) => {
-                return Some(self.entry_of(route, Claimed::Occupied(guard, key)));
-            }
-            Glance::Absent => false,
-            Glance::Unsure => true,
+        let claimed = match self.raw.begin_claim(route, key, Waiting::Never, &self.router) {
+            Attempt::Done(claimed) => claimed,
+            Attempt::Contended(rest) => rest.try_now()?,
         };
-        loop {
-            let found;
-            (found, key) = match self.find_or_reserve(route, key, may_be_there) {
-                Ok(vacancy) => return Some(Entry::Vacant(VacantEntry(vacancy))),
-                Err(contested) => contested,
-            };
-            match found.try_lock() {
-                Ok(guard) => return Some(self.entry_of(route, Claimed::Occupied(guard, key))),
-                Err(Refusal::Busy) => return None,
-                Err(Refusal::Absent | Refusal::Moved) => may_be_there = true,
-            }
-        }
-    }
-
-    #[inline(always)]
-    pub(super) fn entry_of<'a>(
-        &'a self,
-        route: Route,
-        claimed: Claimed<'a, K, V, true>,
-    ) -> Entry<'a, K, V> {
-        match claimed {
-            Claimed::Occupied(guard, key) => {
-                Entry::Occupied(OccupiedEntry { entry: self.raw.occupied(guard, route), key })
-            }
-            Claimed::Vacant(vacancy) => Entry::Vacant(VacantEntry(vacancy)),
-        }
+        Some(Entry::new(&self.raw, route, claimed))
     }
 }

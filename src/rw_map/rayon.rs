@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use super::{IntoIter, ReadOnlyView, RefMulti, RefMutMulti, RwMap};
 use crate::common::opaque_debug;
 use crate::hash::DefaultHashBuilder;
-use crate::raw::rw::{Guard, SharedWalk};
+use crate::raw::rw::{EntryGuard, ParallelIteration};
 
 /// The iterator of `par_iter` on an [`RwMap`] or a [`ReadOnlyView`]. It yields what
 /// [`RwMap::iter`] does. Needs the `rayon` feature.
@@ -51,9 +51,10 @@ impl<K: Hash + Eq + Send + Sync, V: Send + Sync, S: BuildHasher + Sync> RwMap<K,
 }
 
 fn guards<'a, K: Send + Sync, V: Send + Sync, const WRITES: bool>(
-    walk: &SharedWalk<'a, K, V, WRITES>,
-) -> impl ParallelIterator<Item = Guard<'a, K, V, WRITES>> {
-    (0..walk.shard_count()).into_par_iter().flat_map(|shard| walk.pieces(shard)).flatten_iter()
+    iteration: &ParallelIteration<'a, K, V, WRITES>,
+) -> impl ParallelIterator<Item = EntryGuard<'a, K, V, WRITES>> {
+    let shards = (0..iteration.shard_count()).into_par_iter();
+    shards.flat_map(|shard| iteration.pieces(shard)).flatten_iter()
 }
 
 /// Implements `IntoParallelIterator` for a borrowed map or view.
@@ -88,11 +89,11 @@ where
     type Item = RefMulti<'a, K, V>;
 
     fn drive_unindexed<C: UnindexedConsumer<Self::Item>>(self, consumer: C) -> C::Result {
-        let walk = match self.0 {
-            Source::Map(map) => map.raw.shared_walk(),
-            Source::View(view) => view.raw.shared_walk(),
+        let iteration = match self.0 {
+            Source::Map(map) => map.raw.iterate_in_parallel(),
+            Source::View(view) => view.raw.iterate_in_parallel(),
         };
-        guards(&walk).map(RefMulti).drive_unindexed(consumer)
+        guards(&iteration).map(RefMulti).drive_unindexed(consumer)
     }
 }
 
@@ -105,7 +106,7 @@ where
     type Item = RefMutMulti<'a, K, V>;
 
     fn drive_unindexed<C: UnindexedConsumer<Self::Item>>(self, consumer: C) -> C::Result {
-        guards(&self.0.raw.shared_walk()).map(RefMutMulti).drive_unindexed(consumer)
+        guards(&self.0.raw.iterate_in_parallel()).map(RefMutMulti).drive_unindexed(consumer)
     }
 }
 

@@ -118,7 +118,7 @@ impl<K, V, S: BuildHasher> ReadOnlyView<K, V, S> {
 impl<K: Hash + Eq + Clone, V: Clone, S: BuildHasher + Clone> Clone for ReadOnlyView<K, V, S> {
     fn clone(&self) -> Self {
         let router = self.router.clone();
-        Self { raw: self.raw.duplicate(|key| router.route(key)), router }
+        Self { raw: self.raw.duplicate(&router), router }
     }
 }
 

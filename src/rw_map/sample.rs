@@ -3,7 +3,6 @@
 use std::hash::{BuildHasher, Hash};
 
 use super::{RefMulti, RwMap};
-use crate::sync::yield_now;
 
 impl<K: Hash + Eq, V, S: BuildHasher> RwMap<K, V, S> {
     /// Picks an entry at random, each about as likely as another, and locks it for reading. It
@@ -13,6 +12,9 @@ impl<K: Hash + Eq, V, S: BuildHasher> RwMap<K, V, S> {
     /// whose loaders are running. Guards from several calls are taken in no order, so copy what you
     /// need and drop each before the next. Otherwise it costs what
     /// [`BrentMap::sample`](crate::BrentMap::sample) does.
+    ///
+    /// **In a task, use [`try_sample`](Self::try_sample)**, which has this recipe in its async form.
+    /// If guards are held across an `.await`, this one can freeze the runtime.
     ///
     /// ```
     /// # use brentmap::RwMap;
@@ -24,19 +26,28 @@ impl<K: Hash + Eq, V, S: BuildHasher> RwMap<K, V, S> {
     /// assert!(last_used.remove_if(&page, |_, latest| *latest == time).is_some());
     /// ```
     pub fn sample(&self) -> Option<RefMulti<'_, K, V>> {
-        let mut misses = 0_u64;
-        // An entry that is being loaded or removed has no value, and does not count here.
-        while !self.is_empty() {
-            if let Some(guard) = self.raw.sample().and_then(|found| found.visit()) {
-                return Some(RefMulti(guard));
-            }
-            // A key is counted a moment before it has a value. If there is no other, the thread
-            // that is adding it has to run. Many misses more likely mean many loaders.
-            misses += 1;
-            if misses.is_power_of_two() {
-                yield_now();
-            }
-        }
-        None
+        self.raw.sample().map(RefMulti)
+    }
+
+    /// As [`sample`](Self::sample), but it never waits for a guard. If the entry that it picks is
+    /// being written or loaded, or has a writer queued, it draws again, a few dozen times at most.
+    /// It returns `None` if it met no free entry, which need not mean that the map is empty.
+    ///
+    /// ```
+    /// # use brentmap::RwMap;
+    /// # futures_executor::block_on(async {
+    /// let last_used: RwMap<u64, u64> = (0..1000).map(|page| (page, 10 * page)).collect();
+    /// let _refreshing = last_used.get_mut_async(&0).await;
+    ///
+    /// // Evicts the oldest of eight, unless it has been used since it was picked.
+    /// let pick = |_| last_used.try_sample().map(|entry| (*entry.value(), *entry.key()));
+    /// if let Some((time, page)) = (0..8).filter_map(pick).min() {
+    ///     last_used.remove_if_async(&page, |_, latest| *latest == time).await;
+    /// }
+    /// assert!(last_used.len() == 999 && last_used.contains_key(&0));
+    /// # });
+    /// ```
+    pub fn try_sample(&self) -> Option<RefMulti<'_, K, V>> {
+        self.raw.try_sample().map(RefMulti)
     }
 }

@@ -1,19 +1,19 @@
 //! The calls for async code, in which a wait for a guard yields the task.
 //!
-//! Each takes the steps of its blocking twin, and awaits only where that would sleep. So a future
-//! that is dropped has either changed nothing or is past its last `.await`.
+//! Each takes the steps of its blocking form, and awaits only where that would sleep. So a future
+//! on one key that is dropped has either changed nothing or is past its last `.await`.
+//!
+//! Where both arms of a `match` on an [`Attempt`] end alike, each still has its own copy of that
+//! ending. The arm that does not wait then keeps its guard in registers.
 
 use std::hash::{BuildHasher, Hash};
-use std::pin::Pin;
-use std::task::{Context, Poll};
+use std::sync::Arc;
 
 use equivalent::Equivalent;
 
-use super::loading::{finish_load, skip_load};
-use super::locking::{Claimed, Contested};
-use super::{Entry, Ref, RefMut, RwMap, VacantEntry};
-use crate::hash::Route;
-use crate::raw::rw::{Glance, Guard, Refusal};
+use super::loading::{finish_load, finish_shared_load, skip_load};
+use super::{Entry, Ref, RefMut, RwMap};
+use crate::raw::rw::{Attempt, Claimed, Purpose, ReadGuard, Waiting};
 
 /// The body of an `async fn`, compiled into the task that awaits it. An attribute on an `async fn`
 /// reaches only the making of its future, and a call to poll that costs a third of a lookup.
@@ -26,60 +26,6 @@ macro_rules! in_line {
             },
         )
     };
-}
-
-/// What `RwMap::lock` does. A function would put one more future in the way of every call.
-macro_rules! lock {
-    ($map:ident, $route:expr, $key:ident) => {{
-        let route = $route;
-        match $map.glance(route, $key) {
-            Glance::Locked(guard) => Some(guard),
-            Glance::Absent => None,
-            Glance::Unsure => out_of_line($map.lock_async(route, $key)).await,
-        }
-    }};
-}
-
-/// What `RwMap::claim` does. A present key ends the future with `$hit`, and an absent one gives its
-/// vacancy. The glance has its own copy of `$hit`, which then takes nothing from memory.
-macro_rules! claim {
-    ($map:ident, $route:ident, $key:ident, |$guard:ident| $hit:expr) => {
-        'claim: {
-            let may_be_there = match $map.glance($route, &$key) {
-                Glance::Locked($guard) => return $hit,
-                Glance::Absent => false,
-                Glance::Unsure => true,
-            };
-            let contested = match $map.find_or_reserve($route, $key, may_be_there) {
-                Ok(vacancy) => break 'claim vacancy,
-                Err(contested) => contested,
-            };
-            match out_of_line($map.contest_async($route, contested)).await {
-                Claimed::Occupied($guard, $key) => return $hit,
-                Claimed::Vacant(vacancy) => vacancy,
-            }
-        }
-    };
-}
-
-/// A wait whose state is on the heap and whose code is out of line, so that the future of a call
-/// that does not wait stays small and quick.
-struct OutOfLine<F>(Pin<Box<F>>);
-
-#[cold]
-#[inline(never)]
-fn out_of_line<F>(wait: F) -> OutOfLine<F> {
-    OutOfLine(Box::pin(wait))
-}
-
-impl<F: Future> Future for OutOfLine<F> {
-    type Output = F::Output;
-
-    #[cold]
-    #[inline(never)]
-    fn poll(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<F::Output> {
-        self.0.as_mut().poll(context)
-    }
 }
 
 impl<K, V, S: BuildHasher> RwMap<K, V, S> {
@@ -102,7 +48,12 @@ impl<K, V, S: BuildHasher> RwMap<K, V, S> {
     where
         Q: Hash + Equivalent<K> + ?Sized,
     {
-        in_line!({ lock!(self, self.route(key), key).map(Ref) })
+        in_line!({
+            match self.raw.begin_lock(self.route(key), key, Waiting::AsTask) {
+                Attempt::Done(guard) => guard.map(Ref),
+                Attempt::Contended(rest) => rest.wait_async().await.map(Ref),
+            }
+        })
     }
 
     /// As [`get_mut`](Self::get_mut), but a wait yields the task.
@@ -127,7 +78,12 @@ impl<K, V, S: BuildHasher> RwMap<K, V, S> {
     where
         Q: Hash + Equivalent<K> + ?Sized,
     {
-        in_line!({ lock!(self, self.route(key), key).map(RefMut) })
+        in_line!({
+            match self.raw.begin_lock(self.route(key), key, Waiting::AsTask) {
+                Attempt::Done(guard) => guard.map(RefMut),
+                Attempt::Contended(rest) => rest.wait_async().await.map(RefMut),
+            }
+        })
     }
 
     /// As [`remove`](Self::remove), but a wait yields the task.
@@ -150,23 +106,43 @@ impl<K, V, S: BuildHasher> RwMap<K, V, S> {
     where
         Q: Hash + Equivalent<K> + ?Sized,
     {
-        in_line!({
-            let route = self.route(key);
-            Some(self.raw.occupied(lock!(self, route, key)?, route).remove())
-        })
+        self.remove_if_async(key, |_, _| true)
     }
 
-    async fn lock_async<const WRITES: bool, Q: Equivalent<K> + ?Sized>(
+    /// As [`remove_if`](Self::remove_if), but a wait yields the task.
+    ///
+    /// ```
+    /// # use brentmap::RwMap;
+    /// # #[tokio::main(flavor = "current_thread")] async fn main() {
+    /// let expiry = RwMap::from([("token", 10)]);
+    /// let mut token = expiry.get_mut_async("token").await.unwrap();
+    /// let renew = async move {
+    ///     tokio::task::yield_now().await;
+    ///     *token = 60;
+    /// };
+    /// // The condition is tested once the guard has gone, and so sees the new time.
+    /// let (removed, ()) = tokio::join!(expiry.remove_if_async("token", |_, at| *at < 20), renew);
+    /// assert_eq!(removed, None);
+    /// # }
+    /// ```
+    #[inline]
+    pub fn remove_if_async<Q>(
         &self,
-        route: Route,
         key: &Q,
-    ) -> Option<Guard<'_, K, V, WRITES>> {
-        loop {
-            match self.find(route, key)?.lock_async().await {
-                Err(Refusal::Moved) => {}
-                outcome => return outcome.ok(),
-            }
-        }
+        condition: impl FnOnce(&K, &V) -> bool,
+    ) -> impl Future<Output = Option<(K, V)>>
+    where
+        Q: Hash + Equivalent<K> + ?Sized,
+    {
+        in_line!({
+            let route = self.route(key);
+            let guard = match self.raw.begin_lock(route, key, Waiting::AsTask) {
+                Attempt::Done(guard) => guard,
+                Attempt::Contended(rest) => rest.wait_async().await,
+            };
+            let entry = self.raw.occupied(guard?, route);
+            Some(entry.filter(|key, value| condition(key, value))?.remove())
+        })
     }
 }
 
@@ -190,10 +166,13 @@ impl<K: Hash + Eq, V, S: BuildHasher> RwMap<K, V, S> {
     pub fn entry_async(&self, key: K) -> impl Future<Output = Entry<'_, K, V>> {
         in_line!({
             let route = self.route(&key);
-            let vacancy = claim!(self, route, key, |guard| {
-                self.entry_of(route, Claimed::Occupied(guard, key))
-            });
-            Entry::Vacant(VacantEntry(vacancy))
+            match self.raw.begin_claim(route, key, Waiting::AsTask, &self.router) {
+                Attempt::Done(claimed) => Entry::new(&self.raw, route, claimed),
+                Attempt::Contended(rest) => {
+                    let claimed = rest.wait_async(Purpose::Write).await;
+                    Entry::new(&self.raw, route, claimed)
+                }
+            }
         })
     }
 
@@ -215,21 +194,19 @@ impl<K: Hash + Eq, V, S: BuildHasher> RwMap<K, V, S> {
     #[inline]
     pub fn insert_async(&self, key: K, value: V) -> impl Future<Output = Option<V>> {
         in_line!({
-            let route = self.route(&key);
-            let may_be_there = match self.glance(route, &key) {
-                Glance::Locked(guard) => return Claimed::Occupied(guard, key).set(value),
-                Glance::Absent => false,
-                Glance::Unsure => true,
-            };
-            let (found, key, value) = self.find_or_add(route, (key, value), may_be_there)?;
-            out_of_line(self.contest_async(route, (found, key))).await.set(value)
+            match self.raw.begin_insert(self.route(&key), key, value, &self.router) {
+                Attempt::Done(old) => old,
+                Attempt::Contended((rest, value)) => {
+                    rest.wait_async(Purpose::Write).await.set(value)
+                }
+            }
         })
     }
 
     /// As [`get_or_insert_with`](Self::get_or_insert_with), with a future for the loader.
     ///
     /// `load` is polled only on a miss, and by one task at a time for a key. If that task panics or
-    /// is cancelled, the next in line polls its own.
+    /// is cancelled, [another waiter](super#when-a-load-is-slow-or-fails) polls its own.
     ///
     /// ```
     /// # use brentmap::RwMap;
@@ -253,9 +230,19 @@ impl<K: Hash + Eq, V, S: BuildHasher> RwMap<K, V, S> {
     ) -> impl Future<Output = Ref<'_, K, V>> {
         in_line!({
             let route = self.route(&key);
-            let vacancy = claim!(self, route, key, |guard| skip_load(guard, (key, load)));
+            let vacancy = match self.raw.begin_claim(route, key, Waiting::AsTask, &self.router) {
+                Attempt::Done(Claimed::Present(guard, key)) => {
+                    return skip_load(guard, (key, load));
+                }
+                Attempt::Done(Claimed::Vacant(vacancy)) => vacancy,
+                Attempt::Contended(rest) => match rest.wait_async(Purpose::Load).await {
+                    Claimed::Present(guard, key) => return skip_load(guard, (key, load)),
+                    Claimed::Vacant(vacancy) => vacancy,
+                },
+            };
+            let loading = vacancy.begin_loading();
             let value = load.await;
-            Ref(vacancy.fill(value))
+            Ref(loading.end().fill(value))
         })
     }
 
@@ -264,7 +251,8 @@ impl<K: Hash + Eq, V, S: BuildHasher> RwMap<K, V, S> {
     /// # Errors
     ///
     /// The error of this caller's own `load`. The key then stays absent, and the next in line polls
-    /// its own.
+    /// its own. For one failure to answer all who are waiting, use
+    /// [`get_or_load_async`](Self::get_or_load_async).
     ///
     /// ```
     /// # use brentmap::RwMap;
@@ -284,14 +272,82 @@ impl<K: Hash + Eq, V, S: BuildHasher> RwMap<K, V, S> {
     ) -> impl Future<Output = Result<Ref<'_, K, V>, E>> {
         in_line!({
             let route = self.route(&key);
-            let vacancy = claim!(self, route, key, |guard| Ok(skip_load(guard, (key, load))));
+            let vacancy = match self.raw.begin_claim(route, key, Waiting::AsTask, &self.router) {
+                Attempt::Done(Claimed::Present(guard, key)) => {
+                    return Ok(skip_load(guard, (key, load)));
+                }
+                Attempt::Done(Claimed::Vacant(vacancy)) => vacancy,
+                Attempt::Contended(rest) => match rest.wait_async(Purpose::Load).await {
+                    Claimed::Present(guard, key) => return Ok(skip_load(guard, (key, load))),
+                    Claimed::Vacant(vacancy) => vacancy,
+                },
+            };
+            let loading = vacancy.begin_loading();
             let loaded = load.await;
-            finish_load(vacancy, loaded)
+            finish_load(loading.end(), loaded)
         })
     }
 
-    /// As [`retain`](Self::retain), but a wait yields the task. It yields at no other time. If the
-    /// future is dropped midway, the keys that it has removed stay removed.
+    /// As [`get_or_load`](Self::get_or_load), with a future for the loader. The two share their
+    /// loads and their errors.
+    ///
+    /// `load` is polled only on a miss, and by one task at a time for a key. If that task panics or
+    /// is cancelled, [another waiter](super#when-a-load-is-slow-or-fails) polls its own.
+    ///
+    /// # Errors
+    ///
+    /// The error of this caller's `load`, or of one with the same type `E` that it waited for.
+    ///
+    /// ```
+    /// # use brentmap::RwMap;
+    /// # #[tokio::main(flavor = "current_thread")] async fn main() {
+    /// let names: RwMap<String, String> = RwMap::new();
+    /// let queries = std::cell::Cell::new(0);
+    /// let query = async || {
+    ///     queries.set(queries.get() + 1);
+    ///     tokio::task::yield_now().await;
+    ///     Err("no connection")
+    /// };
+    /// let failure = async || *names.get_or_load_async("ada", query()).await.unwrap_err();
+    ///
+    /// // Both hear of one failure.
+    /// assert_eq!(tokio::join!(failure(), failure()), ("no connection", "no connection"));
+    /// assert_eq!(queries.get(), 1);
+    /// # }
+    /// ```
+    #[inline]
+    pub fn get_or_load_async<Q, E>(
+        &self,
+        key: &Q,
+        load: impl IntoFuture<Output = Result<V, E>>,
+    ) -> impl Future<Output = Result<Ref<'_, K, V>, Arc<E>>>
+    where
+        Q: Hash + Equivalent<K> + ToOwned<Owned = K> + ?Sized,
+        E: Send + Sync + 'static,
+    {
+        in_line!({
+            if let Ok(guard) = self.raw.try_lock(self.route(key), key, Waiting::Briefly) {
+                return Ok(skip_load(guard, load));
+            }
+            let claimed = match self.begin_load(key.to_owned()) {
+                Attempt::Done(claimed) => Ok(claimed),
+                Attempt::Contended(rest) => rest.wait_to_load_async().await,
+            };
+            let loading = match claimed {
+                Ok(Claimed::Present(guard, key)) => return Ok(skip_load(guard, (key, load))),
+                Ok(Claimed::Vacant(vacancy)) => vacancy.begin_loading(),
+                Err(error) => {
+                    drop(load);
+                    return Err(error);
+                }
+            };
+            let loaded = load.await;
+            finish_shared_load(loading.end(), loaded)
+        })
+    }
+
+    /// As [`retain`](Self::retain), but a wait yields the task. It also yields at least once in
+    /// 1,024 entries. If the future is dropped midway, the keys that it has removed stay removed.
     ///
     /// ```
     /// # use brentmap::RwMap;
@@ -306,25 +362,81 @@ impl<K: Hash + Eq, V, S: BuildHasher> RwMap<K, V, S> {
     /// # });
     /// ```
     pub async fn retain_async(&self, mut keep: impl FnMut(&K, &mut V) -> bool) {
-        for found in self.raw.walk() {
-            if let Some(guard) = found.visit_async().await {
-                self.retain_one(guard, &mut keep);
-            }
-        }
-        self.raw.after_bulk_write();
+        self.raw.for_each_async(|guard| self.retain_one(guard, &mut keep)).await;
+        self.raw.after_removals();
     }
 
-    async fn contest_async<'a, const WRITES: bool>(
-        &'a self,
-        route: Route,
-        (mut found, mut key): Contested<'a, K, V>,
-    ) -> Claimed<'a, K, V, WRITES> {
-        loop {
-            let claim = found.claim_async(route, key).await;
-            (found, key) = match self.settle(route, claim) {
-                Ok(claimed) => return claimed,
-                Err(contested) => contested,
-            };
-        }
+    /// As [`clear`](Self::clear), but it yields as [`retain_async`](Self::retain_async) does.
+    ///
+    /// It passes over a key whose loader is running. To empty a cache of stale values, await
+    /// [`wait_for_loaders_async`](Self::wait_for_loaders_async) first.
+    ///
+    /// ```
+    /// # use brentmap::RwMap;
+    /// # #[tokio::main(flavor = "current_thread")] async fn main() {
+    /// let pages = RwMap::from([("/", "home"), ("/about", "us")]);
+    /// let page = pages.get_async("/").await;
+    /// let send = async move {
+    ///     tokio::task::yield_now().await;
+    ///     drop(page);
+    /// };
+    /// // On one thread, `clear` would hang here.
+    /// tokio::join!(pages.clear_async(), send);
+    /// assert!(pages.is_empty());
+    /// # }
+    /// ```
+    pub async fn clear_async(&self) {
+        self.retain_async(|_, _| false).await;
+    }
+
+    /// Shows each pair to `visit` under a read guard, one at a time. It meets the keys that
+    /// [`iter`](Self::iter) would, and yields as [`retain_async`](Self::retain_async) does.
+    ///
+    /// It waits behind queued writers, so the task must hold no guard of this map.
+    ///
+    /// ```
+    /// # use brentmap::RwMap;
+    /// # futures_executor::block_on(async {
+    /// let uploads = RwMap::from([(1, vec![0_u8; 300]), (2, vec![0; 200])]);
+    /// let mut bytes = 0;
+    /// uploads.for_each_async(|_, upload| bytes += upload.len()).await;
+    /// assert_eq!(bytes, 500);
+    /// # });
+    /// ```
+    pub async fn for_each_async(&self, mut visit: impl FnMut(&K, &V)) {
+        let show = |guard: ReadGuard<'_, K, V>| {
+            let (key, value) = guard.pair();
+            visit(key, value);
+        };
+        self.raw.for_each_async(show).await;
+    }
+}
+
+impl<K, V, S> RwMap<K, V, S> {
+    /// As [`wait_for_loaders`](Self::wait_for_loaders), but a wait yields the task. It also yields
+    /// at least once in 1,024 entries.
+    ///
+    /// ```
+    /// # use brentmap::RwMap;
+    /// # #[tokio::main(flavor = "current_thread")] async fn main() {
+    /// let prices = RwMap::new();
+    /// let tax = std::cell::Cell::new(10);
+    /// let load = async {
+    ///     let price = 100 + tax.get();
+    ///     tokio::task::yield_now().await;
+    ///     price
+    /// };
+    /// let ask = async { drop(prices.get_or_insert_with_async("tea", load).await) };
+    /// let raise_tax = async {
+    ///     tax.set(20);
+    ///     prices.wait_for_loaders_async().await;
+    ///     prices.clear_async().await;
+    /// };
+    /// tokio::join!(ask, raise_tax);
+    /// assert_eq!(prices.get_cloned("tea"), None);
+    /// # }
+    /// ```
+    pub async fn wait_for_loaders_async(&self) {
+        self.raw.wait_for_loaders(Waiting::AsTask).await;
     }
 }

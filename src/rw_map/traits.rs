@@ -26,7 +26,7 @@ impl<K: Hash + Eq + fmt::Debug, V: fmt::Debug, S: BuildHasher> fmt::Debug for Rw
 impl<K: Hash + Eq + Clone, V: Clone, S: BuildHasher + Clone> Clone for RwMap<K, V, S> {
     fn clone(&self) -> Self {
         let router = self.router.clone();
-        Self { raw: self.raw.duplicate(|key| router.route(key)), router }
+        Self { raw: self.raw.duplicate(&router), router }
     }
 }
 

@@ -1,5 +1,5 @@
-//! How a thread waits for an entry's lock: it spins for a moment, and then sleeps on a bell of its
-//! own. Nothing here is shared by the process.
+//! How a thread waits for an entry's lock: it spins for a moment, and then sleeps on a parker of
+//! its own. Nothing here is shared by the process.
 
 use std::sync::{Arc, Condvar, Mutex, PoisonError};
 use std::task::Wake;
@@ -10,27 +10,27 @@ use super::native::now;
 
 /// Wakes one sleeping thread, once.
 #[derive(Default)]
-pub(crate) struct Bell {
-    has_rung: Mutex<bool>,
+pub(crate) struct Parker {
+    is_woken: Mutex<bool>,
     sleeper: Condvar,
 }
 
-impl Bell {
-    /// Sleeps until the bell has rung or the `limit` has passed. With no clock, it has passed at
+impl Parker {
+    /// Sleeps until it is woken or the `limit` has passed. With no clock, it has passed at
     /// once.
-    pub(crate) fn wait(&self, limit: Option<Duration>) {
-        let has_rung = self.has_rung.lock().unwrap_or_else(PoisonError::into_inner);
+    pub(crate) fn park(&self, limit: Option<Duration>) {
+        let is_woken = self.is_woken.lock().unwrap_or_else(PoisonError::into_inner);
         match limit {
-            None => drop(self.sleeper.wait_while(has_rung, |has_rung| !*has_rung)),
+            None => drop(self.sleeper.wait_while(is_woken, |is_woken| !*is_woken)),
             Some(_) if now().is_none() => {}
-            Some(limit) => drop(self.sleeper.wait_timeout_while(has_rung, limit, |it| !*it)),
+            Some(limit) => drop(self.sleeper.wait_timeout_while(is_woken, limit, |it| !*it)),
         }
     }
 }
 
-impl Wake for Bell {
+impl Wake for Parker {
     fn wake(self: Arc<Self>) {
-        *self.has_rung.lock().unwrap_or_else(PoisonError::into_inner) = true;
+        *self.is_woken.lock().unwrap_or_else(PoisonError::into_inner) = true;
         self.sleeper.notify_one();
     }
 }
@@ -52,13 +52,17 @@ impl SpinWait {
 
     /// Waits for one busy round. Returns false, without waiting, once those are over.
     pub(crate) fn spin_without_yielding(&mut self) -> bool {
-        self.rounds < Self::BUSY_ROUNDS && self.spin()
+        if self.rounds < Self::BUSY_ROUNDS { self.spin() } else { false }
     }
 
     /// Waits for one round. Returns false, without waiting, once it is time to sleep.
     pub(crate) fn spin(&mut self) -> bool {
         match self.rounds.checked_sub(Self::BUSY_ROUNDS) {
-            None => (0..2 << self.rounds).for_each(|_| hint::spin_loop()),
+            None => {
+                for _ in 0..2 << self.rounds {
+                    hint::spin_loop();
+                }
+            }
             Some(..Self::YIELDING_ROUNDS) => thread::yield_now(),
             Some(_) => return false,
         }
@@ -68,7 +72,7 @@ impl SpinWait {
 
     /// Waits for one round, or sleeps briefly once those are over. It is for a wait that nobody
     /// ends with a wake-up.
-    pub(crate) fn spin_or_nap(&mut self) {
+    pub(crate) fn spin_or_sleep(&mut self) {
         if !self.spin() {
             thread::sleep(Duration::from_micros(100));
         }

@@ -1,223 +1,243 @@
-//! Locking an entry that has been found, and turning the end of a [`Wait`] into a guard.
+//! Locking an entry that has been found: the end of a [`Wait`] becomes a guard or a vacancy.
 //!
 //! The numbered invariants are in `raw/rw/mod.rs`.
 
-use std::future::poll_fn;
+use std::mem;
 use std::ptr::NonNull;
-use std::time::Duration;
 
-use super::guards::Guard;
-use super::life::Vacancy;
-use super::line::IfVacant;
+use super::futures::run_blocking;
+use super::guards::EntryGuard;
 use super::lockable::Lockable;
 use super::map::RawRwMap;
-use super::waiting::{Outcome, Refusal, Wait, attempt};
-use super::word::{Manner, Share, Word};
+use super::vacancy::Vacancy;
+use super::wait::{Outcome, Refusal, Seniority, Wait, Waiting};
+use super::waiter::{Cause, IfVacant, Offer, Purpose, SharedError};
+use super::word::{LockMode, LockWord};
 use crate::hash::Route;
 use crate::raw::Protected;
 
-/// An entry that is not locked. It may die, but its slot is not used again while this lives.
-pub(crate) struct Found<'m, K, V> {
+/// An entry that is not locked. It may be removed, but its slot is not used again while this lives.
+pub(super) struct FoundEntry<'m, K, V> {
     pub(super) entry: Protected<'m, Lockable<K, V>>,
     pub(super) map: &'m RawRwMap<K, V>,
 }
 
-/// How a wait by a caller with a key to store ended.
-pub(crate) enum Claim<'m, K, V, const WRITES: bool> {
-    /// The key is present, so the caller has its own copy back.
-    Occupied(Guard<'m, K, V, WRITES>, K),
+/// A key that is locked, whether or not it has a value.
+pub(crate) enum Claimed<'m, K, V, const WRITES: bool> {
+    /// The key has a value, so the caller has its own copy of the key back.
+    Present(EntryGuard<'m, K, V, WRITES>, K),
     /// The entry has no value, and has the caller's key.
     Vacant(Vacancy<'m, K, V>),
-    /// The entry is dead, so the caller should search again.
-    Gone(K),
 }
 
-/// A wait that offers a key. Dropping it gives up any entry that it has inherited and not
+/// Why a caller with a key to store got no lock.
+pub(super) enum Unclaimed {
+    Refused(Refusal),
+    Failed(SharedError),
+}
+
+/// A wait that offers a key. Dropping it gives up an entry that it has taken over and not
 /// collected.
-struct Bid<'f, 'm, K, V> {
+struct OfferingWait<'f, 'm, K, V> {
     wait: Wait<'f>,
-    found: &'f Found<'m, K, V>,
+    found: &'f FoundEntry<'m, K, V>,
     /// It comes after `wait`, which is therefore dropped first.
-    offer: Offer<K>,
+    key: BoxedKey<K>,
     route: Route,
+    purpose: Purpose,
 }
 
-/// A key on the heap, where it stays valid for the queue even if its bid is leaked.
-struct Offer<K>(NonNull<Option<K>>);
+/// A key on the heap, where it stays valid for the queue even if its wait is leaked.
+struct BoxedKey<K>(NonNull<Option<K>>);
 
-// SAFETY: it stands for a shared reference to the map, and owns the key that it points to.
-unsafe impl<K: Send + Sync, V: Send + Sync> Send for Bid<'_, '_, K, V> {}
+// SAFETY: it owns the key that it points to.
+unsafe impl<K: Send> Send for BoxedKey<K> {}
 
-impl<'m, K, V> Found<'m, K, V> {
-    /// Locks the entry unless a holder is in the way. It overtakes any who are queued.
-    #[inline]
-    pub(crate) fn try_lock<const WRITES: bool>(&self) -> Result<Guard<'m, K, V, WRITES>, Refusal> {
-        let outcome =
-            match attempt(self.word(), Share::of(WRITES), Manner::Entitled, IfVacant::Wait) {
-                Ok(outcome) => outcome,
-                Err(_) => Outcome::Refused(Refusal::Busy),
-            };
-        // SAFETY: the outcome is of this attempt, for this share.
-        unsafe { self.guard(outcome) }
-    }
-
-    /// Locks the entry. If there is a `limit`, it gives up once it has slept that long at a
-    /// stretch.
-    pub(crate) fn lock<const WRITES: bool>(
+impl<'m, K, V> FoundEntry<'m, K, V> {
+    /// Locks the entry if it has a value once those ahead in its queue have had their turns.
+    pub(super) fn lock<const WRITES: bool>(
         &self,
-        limit: Option<Duration>,
-    ) -> Result<Guard<'m, K, V, WRITES>, Refusal> {
-        // SAFETY: the outcome is of this wait, for this share.
-        unsafe { self.guard(self.wait(WRITES, IfVacant::Wait).block(limit)) }
-    }
-
-    /// As `lock`, for a task.
-    pub(crate) async fn lock_async<const WRITES: bool>(
-        &self,
-    ) -> Result<Guard<'m, K, V, WRITES>, Refusal> {
-        let mut wait = self.wait(WRITES, IfVacant::Wait);
-        let outcome = poll_fn(|context| wait.poll(context)).await;
-        // SAFETY: the outcome is of this wait, for this share.
-        unsafe { self.guard(outcome) }
+        waiting: Waiting,
+    ) -> impl Future<Output = Result<EntryGuard<'m, K, V, WRITES>, Refusal>> {
+        self.lock_without_offer(IfVacant::Wait, waiting)
     }
 
     /// Locks the entry if it has a value. It never waits for a loader.
-    #[inline]
-    pub(crate) fn visit<const WRITES: bool>(&self) -> Option<Guard<'m, K, V, WRITES>> {
-        let outcome = attempt(self.word(), Share::of(WRITES), Manner::Polite, IfVacant::Skip);
-        let outcome = outcome.unwrap_or_else(|_| self.wait(WRITES, IfVacant::Skip).block(None));
-        // SAFETY: the outcome is of this attempt or wait, for this share.
-        unsafe { self.guard(outcome) }.ok()
-    }
-
-    /// As `visit`, for a task.
-    pub(crate) async fn visit_async<const WRITES: bool>(&self) -> Option<Guard<'m, K, V, WRITES>> {
-        let mut wait = self.wait(WRITES, IfVacant::Skip);
-        let outcome = poll_fn(|context| wait.poll(context)).await;
-        // SAFETY: the outcome is of this wait, for this share.
-        unsafe { self.guard(outcome) }.ok()
-    }
-
-    /// Locks the entry, or inherits it if it is left without a value. `key` is equal to the
-    /// entry's, and has this route.
-    pub(crate) fn claim<const WRITES: bool>(
+    pub(super) fn visit<const WRITES: bool>(
         &self,
-        route: Route,
-        key: K,
-    ) -> Claim<'m, K, V, WRITES> {
-        let mut bid = Bid::new(self, WRITES, route, key);
-        let outcome = bid.wait.block(None);
-        // SAFETY: the outcome is of this wait, for this share.
-        unsafe { bid.into_claim(outcome) }
+        waiting: Waiting,
+    ) -> impl Future<Output = Result<EntryGuard<'m, K, V, WRITES>, Refusal>> {
+        self.lock_without_offer(IfVacant::Skip, waiting)
     }
 
-    /// As `claim`, for a task.
-    pub(crate) async fn claim_async<const WRITES: bool>(
+    /// As `visit`, for a caller that is no task.
+    #[inline(never)]
+    pub(super) fn visit_blocking<const WRITES: bool>(
         &self,
-        route: Route,
-        key: K,
-    ) -> Claim<'m, K, V, WRITES> {
-        let mut bid = Bid::new(self, WRITES, route, key);
-        let outcome = poll_fn(|context| bid.wait.poll(context)).await;
-        // SAFETY: the outcome is of this wait, for this share.
-        unsafe { bid.into_claim(outcome) }
-    }
-
-    #[inline]
-    pub(crate) fn is_vacant(&self) -> bool {
-        self.word().state().is_vacant()
+        waiting: Waiting,
+    ) -> Result<EntryGuard<'m, K, V, WRITES>, Refusal> {
+        run_blocking(self.visit(waiting))
     }
 
     /// If the entry is vacant, waits until it is filled or given up.
-    pub(super) fn outwait_loader(&self) {
-        if self.is_vacant() {
-            self.wait(false, IfVacant::Wait).watch();
-            // The answer may rest on a relaxed load. This one shows what the loader did.
-            self.word().state();
+    pub(super) async fn wait_for_loader(&self, waiting: Waiting) {
+        let refused = self.lock_without_offer::<false>(IfVacant::Watch, waiting).await;
+        debug_assert!(refused.is_err(), "a watcher takes no lock");
+        // The answer may rest on a relaxed load. This one shows what the loader did.
+        self.word().state();
+    }
+
+    /// Locks the entry, or takes it over if it is left without a value. `key` is equal to the
+    /// entry's, and has this route.
+    pub(super) async fn claim<const WRITES: bool>(
+        &self,
+        route: Route,
+        key: K,
+        purpose: Purpose,
+        waiting: Waiting,
+        seniority: &mut Seniority,
+    ) -> Result<Claimed<'m, K, V, WRITES>, (Unclaimed, K)> {
+        let mut offering = OfferingWait::new(self, LockMode::of(WRITES), route, key, purpose);
+        let outcome = offering.wait.finish(waiting, seniority).await;
+        // SAFETY: a wait that has an outcome has left the queue, which has let go of the key.
+        let key = unsafe { offering.key.0.as_mut() }.take();
+        let Some(key) = key else {
+            // SAFETY: the key is taken only for a waiter that takes the entry over.
+            return Ok(Claimed::Vacant(unsafe { offering.vacancy() }));
+        };
+        match outcome {
+            // SAFETY: the lock has just been granted, in this mode.
+            Outcome::Granted => Ok(Claimed::Present(unsafe { self.guard() }, key)),
+            Outcome::Refused(refusal) => Err((Unclaimed::Refused(refusal), key)),
+            Outcome::Failed(error) => Err((Unclaimed::Failed(error), key)),
+            Outcome::TookOver => unreachable!("the key would be in the entry"),
+        }
+    }
+
+    /// `if_vacant` must offer no key.
+    async fn lock_without_offer<const WRITES: bool>(
+        &self,
+        if_vacant: IfVacant,
+        waiting: Waiting,
+    ) -> Result<EntryGuard<'m, K, V, WRITES>, Refusal> {
+        let mode = LockMode::of(WRITES);
+        // SAFETY: the entry is this map's. Its hazard outlasts the wait, or is leaked with it.
+        let mut wait = unsafe { Wait::new(self.word(), &self.map.waiters, mode, if_vacant) };
+        match wait.finish(waiting, &mut Seniority::new()).await {
+            // SAFETY: the lock has just been granted, in this mode.
+            Outcome::Granted => Ok(unsafe { self.guard() }),
+            Outcome::Refused(refusal) => Err(refusal),
+            Outcome::TookOver | Outcome::Failed(_) => unreachable!("it offered no key"),
         }
     }
 
     #[inline(always)]
-    fn word(&self) -> &Word {
+    pub(super) fn word(&self) -> &LockWord {
         &self.entry.get().word
-    }
-
-    /// A wait that offers no key.
-    #[inline]
-    fn wait(&self, writes: bool, if_vacant: IfVacant) -> Wait<'_> {
-        // SAFETY: the entry is this map's. Its hazard outlasts the wait, or is leaked with it.
-        unsafe { Wait::new(self.word(), &self.map.queue, Share::of(writes), if_vacant) }
     }
 
     /// # Safety
     ///
-    /// If the outcome is a grant, the caller must hold that share of this entry, and gives it up.
+    /// The caller must have been granted the entry's lock in the guard's mode, and gives it up.
     #[inline(always)]
-    unsafe fn guard<const WRITES: bool>(
-        &self,
-        outcome: Outcome,
-    ) -> Result<Guard<'m, K, V, WRITES>, Refusal> {
-        match outcome {
-            // SAFETY: the caller has the share, and only a present entry grants one (invariant 1).
-            Outcome::Granted => Ok(unsafe { Guard::new(self.entry.get().into(), &self.map.queue) }),
-            Outcome::Refused(refusal) => Err(refusal),
-            Outcome::Inherited => unreachable!("only a waiter that offers a key inherits"),
+    unsafe fn guard<const WRITES: bool>(&self) -> EntryGuard<'m, K, V, WRITES> {
+        // SAFETY: the caller has the lock, and only a present entry grants it (invariant 1).
+        unsafe { EntryGuard::new(self.entry.get().into(), &self.map.waiters) }
+    }
+}
+
+impl<K, V> Claimed<'_, K, V, true> {
+    /// Sets the value, unlocks, and returns the old one.
+    #[inline(always)]
+    pub(crate) fn set(self, value: V) -> Option<V> {
+        match self {
+            Self::Present(mut guard, key) => {
+                let old = mem::replace(guard.pair_mut().1, value);
+                // Rust would leak the result if a waker or a destructor panicked after it was built.
+                drop(guard);
+                drop(key);
+                Some(old)
+            }
+            Self::Vacant(vacancy) => {
+                drop(vacancy.fill::<true>(value));
+                None
+            }
         }
     }
 }
 
-impl<'f, 'm, K, V> Bid<'f, 'm, K, V> {
-    fn new(found: &'f Found<'m, K, V>, writes: bool, route: Route, key: K) -> Self {
-        let offer = Offer(NonNull::from(Box::leak(Box::new(Some(key)))));
-        let (share, if_vacant) = (Share::of(writes), IfVacant::Inherit(offer.0.cast()));
-        // SAFETY: the entry is this map's, and the offer is of its type. The drop ends the wait
+impl<'f, 'm, K, V> OfferingWait<'f, 'm, K, V> {
+    fn new(
+        found: &'f FoundEntry<'m, K, V>,
+        mode: LockMode,
+        route: Route,
+        key: K,
+        purpose: Purpose,
+    ) -> Self {
+        let key = BoxedKey(NonNull::from(Box::leak(Box::new(Some(key)))));
+        let if_vacant = IfVacant::TakeOver(Offer { key: key.0.cast(), purpose });
+        // SAFETY: the entry is this map's, and the key is of its type. The drop ends the wait
         // before either goes, and a leak leaks both.
-        let wait = unsafe { Wait::new(found.word(), &found.map.queue, share, if_vacant) };
-        Self { wait, found, offer, route }
+        let wait = unsafe { Wait::new(found.word(), &found.map.waiters, mode, if_vacant) };
+        Self { wait, found, key, route, purpose }
     }
 
     /// # Safety
     ///
-    /// The outcome must be this bid's, and not be used again. `WRITES` must match its share.
-    unsafe fn into_claim<const WRITES: bool>(
-        mut self,
-        outcome: Outcome,
-    ) -> Claim<'m, K, V, WRITES> {
-        // SAFETY: a wait that has an outcome has left the queue, which has let go of the offer. If
-        // the key is gone it was stored, and the entry inherited. Otherwise the caller holds
-        // whatever share the outcome grants.
-        unsafe {
-            let Some(key) = self.offer.0.as_mut().take() else {
-                return Claim::Vacant(self.vacancy());
-            };
-            match self.found.guard(outcome) {
-                Ok(guard) => Claim::Occupied(guard, key),
-                Err(_) => Claim::Gone(key),
-            }
-        }
-    }
-
-    /// # Safety
-    ///
-    /// The bid must have inherited the entry, and this must be called only once.
+    /// The wait must have taken the entry over, and this must be called only once.
     unsafe fn vacancy(&self) -> Vacancy<'m, K, V> {
-        // SAFETY: an heir is given the lock of a vacant entry, which the caller passes on here.
+        // SAFETY: the waiter was handed the lock of a vacant entry, which the caller passes on.
         unsafe { Vacancy::new(self.found.entry.get().into(), self.found.map, self.route) }
     }
 }
 
-impl<K, V> Drop for Bid<'_, '_, K, V> {
+impl<K, V> Drop for OfferingWait<'_, '_, K, V> {
     fn drop(&mut self) {
         if self.wait.cancel() {
-            // SAFETY: an inheritance that `cancel` reports has not been collected.
-            drop(unsafe { self.vacancy() });
+            // SAFETY: an entry that `cancel` reports has not been collected.
+            unsafe { self.vacancy() }.give_up(Cause::of_drop(self.purpose));
         }
     }
 }
 
-impl<K> Drop for Offer<K> {
+impl<K> Drop for BoxedKey<K> {
     fn drop(&mut self) {
-        // SAFETY: `Bid::new` made the box. Its wait has left the queue, even if a waker panicked.
+        // SAFETY: it was made from a box. Its wait has left the queue, even if a waker panicked.
         drop(unsafe { Box::from_raw(self.0.as_ptr()) });
+    }
+}
+
+#[cfg(all(test, not(loom)))]
+mod tests {
+    use std::panic::{AssertUnwindSafe, catch_unwind};
+
+    use futures_util::FutureExt;
+
+    use super::*;
+    use crate::hash::{DefaultHashBuilder, Router};
+
+    #[test]
+    fn one_reader_too_many_panics_outside_the_queue_or_waits_in_it() {
+        let map = RawRwMap::new(1);
+        let router = Router::new(DefaultHashBuilder::default());
+        let route = router.route(&'k');
+        assert!(map.insert(route, 'k', 'v', &router).is_none());
+        let found = map.find(route, &'k').unwrap();
+        let try_read = || run_blocking(found.lock::<false>(Waiting::Never));
+        let first = try_read().ok().unwrap();
+        let mut writer = Box::pin(found.lock::<true>(Waiting::AsTask));
+        let mut reader = Box::pin(found.lock::<false>(Waiting::AsTask));
+        assert!((&mut writer).now_or_never().is_none());
+        assert!((&mut reader).now_or_never().is_none());
+
+        // So many real guards would take gigabytes.
+        let undo = found.word().fill_with_readers();
+        assert!(catch_unwind(AssertUnwindSafe(|| try_read().is_ok())).is_err());
+        drop(writer);
+        assert!((&mut reader).now_or_never().is_none());
+
+        undo();
+        drop(first);
+        assert_eq!(reader.now_or_never().unwrap().ok().unwrap().pair(), (&'k', &'v'));
     }
 }

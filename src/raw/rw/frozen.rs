@@ -1,8 +1,12 @@
 //! A map that nobody can write to, and so is read with no lock and no pin.
 
+use std::hash::{BuildHasher, Hash};
+
+#[cfg(feature = "rayon")]
+use super::iter::ParallelIteration;
 use super::lockable::Lockable;
 use super::map::RawRwMap;
-use crate::hash::Route;
+use crate::hash::{Route, Router};
 
 /// It owns the map, and lends it to nothing that could change a pair or a table.
 pub(crate) struct Frozen<K, V>(RawRwMap<K, V>);
@@ -38,24 +42,27 @@ impl<K, V> Frozen<K, V> {
     }
 
     #[cfg(feature = "rayon")]
-    pub(crate) fn shared_walk(&self) -> super::SharedWalk<'_, K, V, false> {
-        self.0.shared_walk()
+    pub(crate) fn iterate_in_parallel(&self) -> ParallelIteration<'_, K, V, false> {
+        self.0.iterate_in_parallel()
     }
 
     /// See [`RawRwMap::duplicate`], which only reads this map.
-    pub(crate) fn duplicate(&self, route: impl Fn(&K) -> Route) -> Self
+    pub(crate) fn duplicate<S: BuildHasher>(&self, router: &Router<S>) -> Self
     where
-        K: Eq + Clone,
+        K: Hash + Eq + Clone,
         V: Clone,
     {
-        Self(self.0.duplicate(route))
+        Self(self.0.duplicate(router))
     }
 
     /// The pair in one of this map's entries. A leaked vacancy leaves one that has none.
     #[inline(always)]
     fn pair<'e>(&self, entry: &'e Lockable<K, V>) -> Option<(&'e K, &'e V)> {
+        if !entry.word.peek().has_value() {
+            return None;
+        }
         // SAFETY: the cells are full. Any guard that still counts as a holder was leaked, since it
         // borrowed the map, and no new write guard can be had.
-        entry.word.peek().has_value().then(|| unsafe { (&*entry.key(), &*entry.value()) })
+        Some(unsafe { (&*entry.key(), &*entry.value()) })
     }
 }

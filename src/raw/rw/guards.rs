@@ -1,4 +1,4 @@
-//! The guard that stands for a share of an entry's lock.
+//! The guard that stands for an entry's lock.
 //!
 //! The numbered invariants are in `raw/rw/mod.rs`.
 
@@ -8,40 +8,40 @@ use std::mem::ManuallyDrop;
 use std::ptr::{self, NonNull};
 
 use super::lockable::Lockable;
-use super::queue::Queue;
-use super::word::Share;
+use super::wait_table::{WaitTable, address};
+use super::word::{LockMode, LockState};
 
-/// A share of a present entry's lock: the write lock if `WRITES`, and otherwise a read lock.
+/// A present entry's lock: the write lock if `WRITES`, and otherwise a read lock.
 ///
 /// It only ever reads the key, so it is covariant in `K`. It is invariant in `V`.
-pub(crate) struct Guard<'m, K, V, const WRITES: bool> {
+pub(crate) struct EntryGuard<'m, K, V, const WRITES: bool> {
     /// A `Lockable<K, V>`, which as a type would be invariant in both.
     entry: NonNull<()>,
-    queue: &'m Queue,
+    waiters: &'m WaitTable,
     pair: PhantomData<(&'m K, &'m UnsafeCell<V>)>,
 }
 
 /// Shared access to a value.
-pub(crate) type ReadGuard<'m, K, V> = Guard<'m, K, V, false>;
+pub(crate) type ReadGuard<'m, K, V> = EntryGuard<'m, K, V, false>;
 
 /// Exclusive access to a value.
-pub(crate) type WriteGuard<'m, K, V> = Guard<'m, K, V, true>;
+pub(crate) type WriteGuard<'m, K, V> = EntryGuard<'m, K, V, true>;
 
 // SAFETY: it lends `&K`, and `&V` or `&mut V`. Any thread may unlock.
-unsafe impl<K: Sync, V: Send + Sync, const WRITES: bool> Send for Guard<'_, K, V, WRITES> {}
+unsafe impl<K: Sync, V: Send + Sync, const WRITES: bool> Send for EntryGuard<'_, K, V, WRITES> {}
 // SAFETY: shared, it lends only `&K` and `&V`.
-unsafe impl<K: Sync, V: Send + Sync, const WRITES: bool> Sync for Guard<'_, K, V, WRITES> {}
+unsafe impl<K: Sync, V: Send + Sync, const WRITES: bool> Sync for EntryGuard<'_, K, V, WRITES> {}
 
-impl<'m, K, V, const WRITES: bool> Guard<'m, K, V, WRITES> {
-    pub(super) const SHARE: Share = Share::of(WRITES);
+impl<'m, K, V, const WRITES: bool> EntryGuard<'m, K, V, WRITES> {
+    const MODE: LockMode = LockMode::of(WRITES);
 
     /// # Safety
     ///
-    /// The entry must be present, in the map that has this queue. The caller must hold `SHARE` of
-    /// its lock, and gives that to the guard.
+    /// The entry must be present, in the map that has these `waiters`. The caller must hold its
+    /// lock in the guard's mode, and gives that to the guard.
     #[inline(always)]
-    pub(super) unsafe fn new(entry: NonNull<Lockable<K, V>>, queue: &'m Queue) -> Self {
-        Self { entry: entry.cast(), queue, pair: PhantomData }
+    pub(super) unsafe fn new(entry: NonNull<Lockable<K, V>>, waiters: &'m WaitTable) -> Self {
+        Self { entry: entry.cast(), waiters, pair: PhantomData }
     }
 
     #[inline(always)]
@@ -50,15 +50,24 @@ impl<'m, K, V, const WRITES: bool> Guard<'m, K, V, WRITES> {
         unsafe { self.entry.cast().as_ref() }
     }
 
-    /// Ends the guard, and leaves its share to the caller.
+    /// Ends the guard, and leaves its lock to the caller.
     #[inline(always)]
     pub(super) fn into_entry(self) -> NonNull<Lockable<K, V>> {
+        self.entry().end_loans(Self::MODE);
         ManuallyDrop::new(self).entry.cast()
     }
 
     #[inline(always)]
-    pub(super) fn belongs_to(&self, queue: &Queue) -> bool {
-        ptr::eq(self.queue, queue)
+    pub(super) fn belongs_to(&self, waiters: &WaitTable) -> bool {
+        ptr::eq(self.waiters, waiters)
+    }
+
+    /// Serves the entry's queue, if it had one in the `state` from which this guard was made.
+    #[inline(always)]
+    pub(super) fn serve_after_write(&self, state: LockState) {
+        if state.is_queued() {
+            self.waiters.serve(address(&self.entry().word), state, true);
+        }
     }
 
     #[inline(always)]
@@ -72,12 +81,6 @@ impl<'m, K, V, const WRITES: bool> Guard<'m, K, V, WRITES> {
         // SAFETY: the entry is present, and the lock keeps other writers out.
         (self.key(), unsafe { &*self.entry().value() })
     }
-
-    /// Whether someone seems to be waiting for this lock.
-    #[cfg(feature = "serde")]
-    pub(crate) fn is_wanted(&self) -> bool {
-        self.entry().word.peek().is_queued()
-    }
 }
 
 impl<'m, K, V> WriteGuard<'m, K, V> {
@@ -85,25 +88,27 @@ impl<'m, K, V> WriteGuard<'m, K, V> {
     pub(crate) fn pair_mut(&mut self) -> (&K, &mut V) {
         // SAFETY: the entry is present, the lock keeps others out, and `self` is borrowed
         // exclusively.
-        (self.key(), unsafe { &mut *self.entry().value() })
+        (self.key(), unsafe { &mut *self.entry().value_mut() })
     }
 
     #[inline]
     pub(crate) fn downgrade(self) -> ReadGuard<'m, K, V> {
-        let (state, queue) = (self.entry().word.downgrade(), self.queue);
+        let waiters = self.waiters;
+        let entry = self.into_entry();
+        // SAFETY: the write lock keeps the entry.
+        let state = unsafe { entry.as_ref() }.word.downgrade();
         // SAFETY: the write lock has just become a read lock.
-        let guard = unsafe { ReadGuard::new(self.into_entry(), queue) };
-        if state.is_queued() {
-            queue.serve(NonNull::from(&guard.entry().word), state, true);
-        }
+        let guard = unsafe { ReadGuard::new(entry, waiters) };
+        guard.serve_after_write(state);
         guard
     }
 }
 
-impl<K, V, const WRITES: bool> Drop for Guard<'_, K, V, WRITES> {
+impl<K, V, const WRITES: bool> Drop for EntryGuard<'_, K, V, WRITES> {
     #[inline(always)]
     fn drop(&mut self) {
-        // SAFETY: the guard holds this share, of an entry in the queue's map.
-        unsafe { self.queue.unlock(NonNull::from(&self.entry().word), Self::SHARE) };
+        self.entry().end_loans(Self::MODE);
+        // SAFETY: the guard holds the lock in this mode, of an entry in the table's map.
+        unsafe { self.waiters.unlock(NonNull::from(&self.entry().word), Self::MODE) };
     }
 }

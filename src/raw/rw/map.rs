@@ -3,33 +3,38 @@
 //! The numbered invariants are in `raw/rw/mod.rs`.
 
 use std::mem::needs_drop;
+use std::sync::atomic::Ordering::Relaxed;
 
-use super::found::Found;
+use super::count::ValueCount;
 use super::lockable::Lockable;
-use super::queue::Queue;
-use super::tally::Tally;
-use super::walk::Walks;
+use super::order::{FixedOrder, LockOrder};
+use super::wait_table::WaitTable;
 use crate::error::TryReserveError;
 use crate::hash::Route;
 use crate::raw::RawMap;
 use crate::raw::reclaim::Destroyer;
+use crate::sync::AtomicBool;
 
 pub(crate) struct RawRwMap<K, V> {
-    pub(super) entries: Entries<K, V>,
-    pub(super) queue: Queue,
-    pub(super) walks: Walks,
+    pub(super) entries: OwnedEntries<K, V>,
+    pub(super) waiters: WaitTable,
+    pub(super) order: LockOrder,
+    /// Whether some removed entry is still linked, because its key's hash had changed. Always
+    /// Relaxed: it is set after each shard has been locked, and acted on under those locks.
+    has_keyless_entries: AtomicBool,
 }
 
 /// The entries, and the duty to drop the pairs in those that are linked (invariant 5).
-pub(super) struct Entries<K, V>(pub(super) RawMap<Lockable<K, V>>);
+pub(super) struct OwnedEntries<K, V>(pub(super) RawMap<Lockable<K, V>>);
 
 impl<K, V> RawRwMap<K, V> {
     pub(crate) fn new(shards: usize) -> Self {
-        Self::over(Entries(RawMap::new(shards)))
-    }
-
-    pub(super) fn over(entries: Entries<K, V>) -> Self {
-        Self { entries, queue: Queue::default(), walks: Walks::new() }
+        Self {
+            entries: OwnedEntries(RawMap::new(shards)),
+            waiters: WaitTable::default(),
+            order: LockOrder::new(),
+            has_keyless_entries: AtomicBool::new(false),
+        }
     }
 
     #[inline(always)]
@@ -37,27 +42,28 @@ impl<K, V> RawRwMap<K, V> {
         &self.entries.0
     }
 
-    /// The count of values that a key belongs to. The shards' own lengths would not do, since they
-    /// include entries that have none. A key is counted before it appears and uncounted after it
-    /// has gone, so `len` misses no key that was present throughout.
+    /// The value count of a key that has an entry, or whose shard is locked.
     #[inline(always)]
-    pub(super) fn tally(&self, route: Route) -> Tally<'_> {
-        let word = self.entries().spare_word(self.entries().shard_of(route));
-        word.map_or_else(|| self.any_tally(), Tally)
+    pub(super) fn value_count(&self, route: Route) -> ValueCount<'_> {
+        match self.entries().spare_word(self.entries().shard_of(route)) {
+            Some(word) => ValueCount(word),
+            None => self.any_value_count(),
+        }
     }
 
-    /// For a key whose erratic `Hash` names a shard that is not open.
+    /// For a key whose hash has changed, and names a shard that has never been written.
     #[cold]
-    fn any_tally(&self) -> Tally<'_> {
-        self.tallies().next().expect("the key's entry is in some shard")
+    fn any_value_count(&self) -> ValueCount<'_> {
+        self.value_counts().next().expect("the key's entry is in some shard")
     }
 
-    fn tallies(&self) -> impl Iterator<Item = Tally<'_>> {
-        (0..self.shard_count()).filter_map(|number| self.entries().spare_word(number)).map(Tally)
+    fn value_counts(&self) -> impl Iterator<Item = ValueCount<'_>> {
+        (0..self.shard_count()).filter_map(|shard| self.entries().spare_word(shard)).map(ValueCount)
     }
 
     pub(crate) fn len(&self) -> usize {
-        self.tallies().map(|tally| tally.get()).sum::<i64>().try_into().unwrap_or(0)
+        let total: i64 = self.value_counts().map(ValueCount::get).sum();
+        total.try_into().unwrap_or(0)
     }
 
     pub(crate) fn is_empty(&self) -> bool {
@@ -77,18 +83,32 @@ impl<K, V> RawRwMap<K, V> {
         self.entries().forbid_reentry();
     }
 
-    /// Any entry, each as likely as another. It may have no value.
-    pub(crate) fn sample(&self) -> Option<Found<'_, K, V>> {
-        Some(Found { entry: self.entries().sample()?, map: self })
+    /// Fixes the order in which many entries are locked, and returns its first shard.
+    pub(super) fn fix_order(&self) -> (FixedOrder, usize) {
+        self.order.fix(&|| self.entries().fullest_shard())
     }
 
     pub(crate) fn reclaim(&self) -> bool {
         self.entries().reclaim()
     }
 
-    /// Ends a call that may have left many slots or tables waiting, once its own holds are gone.
+    /// Ends a call that may have left many slots or tables waiting, once its own hazards are gone.
     pub(crate) fn after_bulk_write(&self) {
         self.entries().after_bulk_write();
+    }
+
+    pub(super) fn note_keyless_entry(&self) {
+        self.has_keyless_entries.store(true, Relaxed);
+    }
+
+    /// Unlinks the removed entries that no search can find. That takes a pass over every index, so
+    /// it is left to calls that visit every entry anyway.
+    pub(super) fn unlink_keyless_entries(&self) {
+        if self.has_keyless_entries.swap(false, Relaxed) {
+            for shard in 0..self.shard_count() {
+                self.entries().remove_where(shard, &|entry| !entry.word.peek().has_key());
+            }
+        }
     }
 
     pub(crate) fn try_reserve(
@@ -96,7 +116,7 @@ impl<K, V> RawRwMap<K, V> {
         additional: usize,
         route: impl Fn(&K) -> Route,
     ) -> Result<(), TryReserveError> {
-        // SAFETY: an index is rebuilt from its shard's live entries, under that shard's lock.
+        // SAFETY: a shard hashes only its own linked entries, under its lock.
         self.entries().try_reserve(additional, unsafe { reroute(route) })
     }
 }
@@ -110,17 +130,18 @@ impl<K, V> RawRwMap<K, V> {
 pub(super) unsafe fn reroute<K, V>(
     route: impl Fn(&K) -> Route,
 ) -> impl Fn(&Lockable<K, V>) -> Route {
-    move |entry| match entry.word.peek().has_key() {
-        // SAFETY: the shard's lock, which the caller holds, keeps the key in its cell
-        // (invariant 4).
-        true => route(unsafe { &*entry.key() }),
-        // An erratic `Hash` hid it from its remover. No search will stop at it, so any place will
-        // do.
-        false => Route(0),
+    move |entry| {
+        if entry.word.peek().has_key() {
+            // SAFETY: the shard's lock, which the caller holds, keeps the key in its cell.
+            unsafe { entry.with_key(&route) }
+        } else {
+            // It is only waiting to be unlinked. No search stops at it, so any place will do.
+            Route(0)
+        }
     }
 }
 
-impl<K, V> Drop for Entries<K, V> {
+impl<K, V> Drop for OwnedEntries<K, V> {
     fn drop(&mut self) {
         if needs_drop::<(K, V)>() {
             let mut destroyer = Destroyer::default();

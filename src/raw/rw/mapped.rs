@@ -11,7 +11,7 @@
 use std::marker::PhantomData;
 use std::ptr::NonNull;
 
-use super::{ReadGuard, WriteGuard};
+use super::guards::{ReadGuard, WriteGuard};
 
 pub(crate) struct MappedReadGuard<'m, K, V, T: ?Sized> {
     guard: ReadGuard<'m, K, V>,

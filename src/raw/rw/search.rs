@@ -1,9 +1,9 @@
-//! From a key to its entry.
+//! From a key to its entry, which is added if there is none. Nothing here waits for a guard.
 //!
-//! Most calls lock the first entry that has their key's fingerprint, and compare the key under that
-//! lock. If the lock is busy, or the key is another, they search again and compare each key under a
-//! comparer's share, so that they wait for no other key's guard. A key that is shut is being moved
-//! or replaced, and is compared under its shard's lock.
+//! The fast path locks the first entry that has the key's fingerprint, and compares the key under
+//! that lock. If the lock is busy, or the key is another, `find` searches again and compares each
+//! key as a key reader, so that a caller waits for no other key's guard. A key that is closed is
+//! being moved or replaced, and is compared under its shard's lock.
 //!
 //! A removed entry can still be in the index, even beside a new one for its key, so every search
 //! passes over it.
@@ -11,143 +11,235 @@
 //! The numbered invariants are in `raw/rw/mod.rs`.
 
 use std::cell::Cell;
+use std::hash::{BuildHasher, Hash};
 use std::ptr::NonNull;
 
-use super::found::Found;
-use super::guards::Guard;
+use equivalent::Equivalent;
+
+use super::found::FoundEntry;
+use super::guards::EntryGuard;
 use super::lockable::Lockable;
-use super::map::RawRwMap;
-use super::word::{Share, State};
-use crate::hash::Route;
+use super::map::{RawRwMap, reroute};
+use super::word::{LockMode, LockState};
+use crate::hash::{Route, Router};
+use crate::raw::Place;
 use crate::raw::map::{AtHome, TableView};
 
-/// What the quick search came to.
-pub(crate) enum Glance<G> {
+/// What the fast path came to.
+pub(super) enum FastPath<G> {
     Locked(G),
     Absent,
     /// It takes [`RawRwMap::find`] to tell.
     Unsure,
 }
 
+/// The entry that a key has already, and what the caller wanted to add.
+pub(super) struct Existing<'m, K, V> {
+    pub(super) found: FoundEntry<'m, K, V>,
+    pub(super) key: K,
+    pub(super) value: Option<V>,
+}
+
 impl<K, V> RawRwMap<K, V> {
-    /// Locks the entry whose key `is_key` accepts, if that takes no sleep and no second search.
-    /// If it `may_spin`, a holder who lets go at once is no obstacle.
+    /// Locks a key's entry, if that takes no sleep and no second search. If it `may_spin`, a holder
+    /// who lets go at once is no obstacle.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn glance<const WRITES: bool>(
+    pub(super) fn fast_path<const WRITES: bool, Q: Equivalent<K> + ?Sized>(
         &self,
         route: Route,
-        is_key: impl FnOnce(&K) -> bool,
+        key: &Q,
         may_spin: bool,
-    ) -> Glance<Guard<'_, K, V, WRITES>> {
+    ) -> FastPath<EntryGuard<'_, K, V, WRITES>> {
         // The previous call's lock waits for its entry to arrive from memory. Loads queue behind
         // that and a prefetch does not, so in a large map the two cache misses overlap.
         self.entries().prefetch_bucket(route);
-        let share = Share::of(WRITES);
+        let mode = LockMode::of(WRITES);
         // The closures capture by value and share no cell. That keeps the search in registers,
         // which matters between locked instructions.
         let locked = self.entries().with_table(
             route,
             #[inline(always)]
             move |table| {
-                let lock = move |entry: &Lockable<K, V>| entry.word.lock_if_idle(route, share);
+                let lock = move |entry: &Lockable<K, V>| entry.word.lock_if_idle(route, mode);
                 match table.find_at_home(route, lock) {
-                    AtHome::Found(entry) => Glance::Locked(entry),
-                    AtHome::Absent => Glance::Absent,
-                    AtHome::Unsettled => lock_first_candidate(table, route, share, may_spin),
+                    AtHome::Found(entry) => FastPath::Locked(entry),
+                    AtHome::Absent => FastPath::Absent,
+                    AtHome::Unsettled => lock_first_candidate(table, route, mode, may_spin),
                 }
             },
         );
-        let guard = match locked.unwrap_or(Glance::Absent) {
-            // SAFETY: the share has just been granted, so the entry is present (invariant 1).
-            Glance::Locked(entry) => unsafe { Guard::new(entry, &self.queue) },
-            Glance::Absent => return Glance::Absent,
-            Glance::Unsure => return Glance::Unsure,
+        let guard = match locked.unwrap_or(FastPath::Absent) {
+            // SAFETY: the lock has just been granted, so the entry is present (invariant 1).
+            FastPath::Locked(entry) => unsafe { EntryGuard::new(entry, &self.waiters) },
+            FastPath::Absent => return FastPath::Absent,
+            FastPath::Unsure => return FastPath::Unsure,
         };
-        if is_key(guard.key()) {
-            return Glance::Locked(guard);
+        if key.equivalent(guard.key()) {
+            return FastPath::Locked(guard);
         }
-        guard.entry().word.note_twin();
-        Glance::Unsure
+        guard.entry().word.note_collision();
+        FastPath::Unsure
     }
 
-    /// The entry, vacant or present, whose key `is_key` accepts. It waits for no guard.
-    pub(crate) fn find(
-        &self,
-        route: Route,
-        is_key: impl Fn(&K) -> bool,
-    ) -> Option<Found<'_, K, V>> {
-        let is_unsure = Cell::new(false);
-        let is_match = |entry: &_| has_key(entry, route, |_| true, &is_key, &is_unsure);
+    /// A key's entry, vacant or present.
+    #[inline(never)]
+    pub(super) fn find<Q>(&self, route: Route, key: &Q) -> Option<FoundEntry<'_, K, V>>
+    where
+        Q: Equivalent<K> + ?Sized,
+    {
+        let met_closed_key = Cell::new(false);
+        let is_match = |entry: &_| has_key(entry, route, |_| true, key, &met_closed_key);
         match self.entries().get(route, is_match) {
-            Some(entry) => Some(Found { entry, map: self }),
-            None if is_unsure.get() => self.find_under_lock(route, is_key),
+            Some(entry) => Some(FoundEntry { entry, map: self }),
+            None if met_closed_key.get() => self.find_under_lock(route, key),
             None => None,
         }
     }
 
-    /// Whether a key that `is_key` accepts has a value. It waits for no guard.
+    /// Whether a key has a value.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn contains(&self, route: Route, is_key: impl Fn(&K) -> bool) -> bool {
+    pub(crate) fn contains<Q: Equivalent<K> + ?Sized>(&self, route: Route, key: &Q) -> bool {
         self.entries().prefetch_bucket(route);
-        let is_unsure = Cell::new(false);
-        let is_match = |entry: &_| has_key(entry, route, State::is_present, &is_key, &is_unsure);
-        self.entries().peek(route, is_match, |_| ()).is_some()
-            || is_unsure.get()
-                && self
-                    .find_under_lock(route, is_key)
-                    .is_some_and(|found| found.entry.get().word.state().is_present())
+        let met_closed_key = Cell::new(false);
+        let is_match =
+            |entry: &_| has_key(entry, route, LockState::is_present, key, &met_closed_key);
+        if self.entries().peek(route, is_match, |_| ()).is_some() {
+            return true;
+        }
+        if !met_closed_key.get() {
+            return false;
+        }
+        self.find_under_lock(route, key).is_some_and(|found| found.word().state().is_present())
     }
 
     #[cold]
     #[inline(never)]
-    fn find_under_lock(
-        &self,
-        route: Route,
-        is_key: impl Fn(&K) -> bool,
-    ) -> Option<Found<'_, K, V>> {
+    fn find_under_lock<Q>(&self, route: Route, key: &Q) -> Option<FoundEntry<'_, K, V>>
+    where
+        Q: Equivalent<K> + ?Sized,
+    {
         let is_match = |entry: &Lockable<K, V>| {
             // SAFETY: `occupied` shows linked entries under their shard's lock, which keeps the key
             // of any that has not been removed (invariant 4).
-            entry.word.state().is_candidate(route) && is_key(unsafe { &*entry.key() })
+            entry.word.state().is_candidate(route)
+                && unsafe { entry.with_key(|stored| key.equivalent(stored)) }
         };
-        Some(Found { entry: self.entries().occupied(route, is_match)?.keep(), map: self })
+        let entry = self.entries().occupied(route, is_match)?.keep();
+        Some(FoundEntry { entry, map: self })
     }
 }
 
-/// The rest of a glance, when the home bucket neither gave an idle entry nor ruled the key out.
+impl<K: Hash + Eq, V> RawRwMap<K, V> {
+    /// As `link`. If the key `may_exist`, it first looks without the shard's lock.
+    #[inline(always)]
+    pub(super) fn find_or_link<S: BuildHasher>(
+        &self,
+        route: Route,
+        key: K,
+        value: Option<V>,
+        may_exist: bool,
+        router: &Router<S>,
+    ) -> Result<NonNull<Lockable<K, V>>, Existing<'_, K, V>> {
+        if may_exist {
+            if let Some(found) = self.find(route, &key) {
+                return Err(Existing { found, key, value });
+            }
+        }
+        self.link(route, key, value, router)
+    }
+
+    /// Adds an entry, unless the key has one already. With no value the new entry is vacant, and
+    /// the caller holds its lock.
+    ///
+    /// Locals are dropped before parameters, so a panic drops the pair outside the shard's lock.
+    #[inline(never)]
+    pub(super) fn link<S: BuildHasher>(
+        &self,
+        route: Route,
+        key: K,
+        value: Option<V>,
+        router: &Router<S>,
+    ) -> Result<NonNull<Lockable<K, V>>, Existing<'_, K, V>> {
+        let has_collision = Cell::new(false);
+        let place = self.entries().entry(route, |entry| {
+            if !entry.word.state().is_candidate(route) {
+                return false;
+            }
+            // SAFETY: the shard's lock keeps the key of an entry that has not been removed.
+            let is_equal = unsafe { entry.with_key(|stored| key == *stored) };
+            if !is_equal {
+                entry.word.note_collision();
+                has_collision.set(true);
+            }
+            is_equal
+        });
+        let place = match place {
+            Place::Occupied(place) => {
+                let found = FoundEntry { entry: place.keep(), map: self };
+                return Err(Existing { found, key, value });
+            }
+            Place::Vacant(place) => place,
+        };
+
+        let count = value.as_ref().map(|_| self.value_count(route));
+        let make_entry = || {
+            if let Some(count) = count {
+                count.begin_change();
+            }
+            Lockable::new(LockState::vacant(route, has_collision.get()), key, value)
+        };
+        let once_linked = || {
+            if let Some(count) = count {
+                count.end_change(1);
+            }
+        };
+        // SAFETY: a shard hashes only its own linked entries, under its lock.
+        let reroute = unsafe { reroute(|key| router.route(key)) };
+        Ok(place.insert_with(reroute, make_entry, once_linked))
+    }
+}
+
+/// The rest of the fast path, when the home bucket neither gave an idle entry nor ruled the key
+/// out.
 #[cold]
 #[inline(never)]
 fn lock_first_candidate<K, V>(
     table: TableView<'_, Lockable<K, V>>,
     route: Route,
-    share: Share,
+    mode: LockMode,
     may_spin: bool,
-) -> Glance<NonNull<Lockable<K, V>>> {
-    match table.find_anywhere(route, |entry| entry.word.state().is_candidate(route)) {
-        // SAFETY: the entry lives as long as the view does.
-        Some(entry) if unsafe { entry.as_ref() }.word.lock_on_a_guess(share, may_spin) => {
-            Glance::Locked(entry)
-        }
-        Some(_) => Glance::Unsure,
-        None => Glance::Absent,
+) -> FastPath<NonNull<Lockable<K, V>>> {
+    let is_candidate = |entry: &Lockable<K, V>| entry.word.state().is_candidate(route);
+    let Some(entry) = table.find_anywhere(route, is_candidate) else { return FastPath::Absent };
+    // SAFETY: the entry lives as long as the view does.
+    let word = unsafe { &entry.as_ref().word };
+    if word.lock_before_comparing(mode, may_spin) {
+        FastPath::Locked(entry)
+    } else {
+        FastPath::Unsure
     }
 }
 
-/// Whether an entry's state and key are the wanted ones. It sets `is_unsure` if the key is shut.
+/// Whether an entry's state and key are the wanted ones. It sets `met_closed_key` if it cannot
+/// tell.
 #[inline(always)]
-fn has_key<K, V>(
+fn has_key<K, V, Q: Equivalent<K> + ?Sized>(
     entry: &Lockable<K, V>,
     route: Route,
-    is_wanted: impl Fn(State) -> bool,
-    is_key: impl Fn(&K) -> bool,
-    is_unsure: &Cell<bool>,
+    is_wanted: impl Fn(LockState) -> bool,
+    key: &Q,
+    met_closed_key: &Cell<bool>,
 ) -> bool {
     let state = entry.word.state();
-    state.is_candidate(route)
-        && is_wanted(state)
-        && entry.view_key(state, is_key).unwrap_or_else(|| {
-            // A key that has been removed meanwhile was absent for a moment during this search.
-            is_unsure.set(is_unsure.get() || entry.word.state().is_candidate(route));
-            false
-        })
+    if !state.is_candidate(route) || !is_wanted(state) {
+        return false;
+    }
+    if let Some(is_equal) = entry.view_key(state, |stored| key.equivalent(stored)) {
+        return is_equal;
+    }
+    // A key that has been removed meanwhile was absent for a moment during this search.
+    if entry.word.state().is_candidate(route) {
+        met_closed_key.set(true);
+    }
+    false
 }

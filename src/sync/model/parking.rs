@@ -15,40 +15,41 @@ std::thread_local! {
     /// Rises whenever a thread goes to sleep with no time limit, which tells a model that one did.
     pub(crate) static SLEEPS: std::cell::Cell<usize> = const { std::cell::Cell::new(0) };
     /// The same for a sleep with a time limit.
-    pub(crate) static NAPS: std::cell::Cell<usize> = const { std::cell::Cell::new(0) };
+    pub(crate) static TIMED_SLEEPS: std::cell::Cell<usize> = const { std::cell::Cell::new(0) };
 }
 
 /// Wakes one sleeping thread, once.
 #[derive(Default)]
-pub(crate) struct Bell {
-    has_rung: Mutex<bool>,
+pub(crate) struct Parker {
+    is_woken: Mutex<bool>,
     sleeper: Condvar,
 }
 
-impl Bell {
-    /// Sleeps until the bell has rung. A `limit` passes as soon as the other threads have had a
+impl Parker {
+    /// Sleeps until it is woken. A `limit` passes as soon as the other threads have had a
     /// turn.
-    pub(crate) fn wait(&self, limit: Option<Duration>) {
+    pub(crate) fn park(&self, limit: Option<Duration>) {
         // Loom reports a deadlock by a panic in the last thread to wait.
         let _witness = Witness;
         if limit.is_some() {
             #[cfg(test)]
-            NAPS.set(NAPS.get() + 1);
-            return yield_now();
+            TIMED_SLEEPS.set(TIMED_SLEEPS.get() + 1);
+            yield_now();
+            return;
         }
-        let mut has_rung = self.has_rung.lock().unwrap();
-        while !*has_rung {
+        let mut is_woken = self.is_woken.lock().unwrap();
+        while !*is_woken {
             #[cfg(test)]
             SLEEPS.set(SLEEPS.get() + 1);
-            has_rung = self.sleeper.wait(has_rung).unwrap();
+            is_woken = self.sleeper.wait(is_woken).unwrap();
         }
     }
 }
 
-impl Wake for Bell {
+impl Wake for Parker {
     fn wake(self: Arc<Self>) {
         if !has_failed() {
-            *self.has_rung.lock().unwrap() = true;
+            *self.is_woken.lock().unwrap() = true;
             self.sleeper.notify_one();
         }
     }
@@ -70,9 +71,9 @@ impl SpinWait {
         false
     }
 
-    pub(crate) fn spin_or_nap(&mut self) {
+    pub(crate) fn spin_or_sleep(&mut self) {
         #[cfg(test)]
-        NAPS.set(NAPS.get() + 1);
+        TIMED_SLEEPS.set(TIMED_SLEEPS.get() + 1);
         yield_now();
     }
 }

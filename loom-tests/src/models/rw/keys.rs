@@ -9,16 +9,16 @@ use super::guards::{BOUND, Map, increment, map_with, replace};
 use super::queue::poll_once;
 use crate::models::{Watched, check, without_sweeps};
 use crate::rw_map::Entry;
-use crate::sync::parking::NAPS;
+use crate::sync::parking::TIMED_SLEEPS;
 
 /// Some execution must make the writer wait for the comparison.
 fn against_a_comparison(write: fn(&Map) -> u64, answers: &[bool]) {
-    let naps = NAPS.get();
+    let timed_sleeps = TIMED_SLEEPS.get();
     check(BOUND, answers.iter().map(|&answer| (0, answer)), move |lead| {
         let map = map_with(Some(0));
         without_sweeps(|| lead.race(&map, write, |map| map.contains_key(&1)))
     });
-    assert!(NAPS.get() > naps, "the writer never waited");
+    assert!(TIMED_SLEEPS.get() > timed_sleeps, "the writer never waited");
 }
 
 #[test]

@@ -13,7 +13,7 @@ use loom::future::block_on;
 use super::guards::{BOUND, Map, check_with_sleep, increment, map_with};
 use crate::models::{Lead, Signal, Watched, check, without_sweeps};
 use crate::sync::AtomicU32;
-use crate::sync::parking::{NAPS, SLEEPS};
+use crate::sync::parking::{SLEEPS, TIMED_SLEEPS};
 
 pub(super) fn poll_once<F: Future + Unpin>(future: &mut F) -> Option<F::Output> {
     match Pin::new(future).poll(&mut Context::from_waker(Waker::noop())) {
@@ -126,7 +126,7 @@ fn a_task_loads_after_a_thread_has_failed_to() {
 /// The second read guard may stand back for the writer, but must not wait for it.
 #[test]
 fn a_writer_gets_in_after_a_reader_that_stands_back() {
-    let naps = NAPS.get();
+    let timed_sleeps = TIMED_SLEEPS.get();
     let read_twice = |map: &Map| [map.get(&1), map.get(&1)].map(|value| value.unwrap().get());
     check_with_sleep(
         BOUND,
@@ -135,7 +135,7 @@ fn a_writer_gets_in_after_a_reader_that_stands_back() {
         add_one,
         [([0, 0], 1, Some(1)), ([1, 1], 1, Some(1))],
     );
-    assert!(NAPS.get() > naps, "no reader stood back");
+    assert!(TIMED_SLEEPS.get() > timed_sleeps, "no reader stood back");
 }
 
 /// The guard is kept until the reader has finished, and a writer is queued all the while.

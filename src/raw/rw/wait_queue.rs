@@ -1,0 +1,286 @@
+//! Those who wait for one entry, and the rules for whose turn it is.
+//!
+//! **When the lock is given back** ([`WaitQueue::serve`]), tasks and writing threads go in the
+//! order of their arrival. Reading threads do not: a thread may ask for a key that it is reading
+//! already, so it must never wait for good behind a writer who is only queued. They all go in after
+//! each write, and between writes they defer to a queued writer for a limited time.
+//!
+//! A waiter that wants a hand-over is given the lock, and no new writer can take it first. Any
+//! other is only woken to try. `wait.rs` says who wants which.
+//!
+//! **When the entry loses its value, or its loader gives up** ([`WaitQueue::next_holder`]), the
+//! first waiter that would store a key takes the entry over. Those ahead of it find the key absent,
+//! and those behind it keep their places. [`WaitQueue::after_dropped_loader`] has the exception.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::task::Waker;
+use std::time::{Duration, Instant};
+
+use super::waiter::{
+    Answer, Cause, IfVacant, Offer, QueuePlace, Served, SharedError, Waiter, WaiterClass,
+};
+use super::word::{Admission, LockMode, LockState, LockWord, QueueFlags};
+
+/// The longest that a reading thread defers to a queued writer.
+const MAX_DEFERRAL: Duration = Duration::from_millis(5);
+
+/// If that does not get the writer in, readers pass freely for as long again. The interval doubles
+/// up to this, so a guard that is held for long costs other readers little.
+const MAX_FREE_PASSAGE: Duration = Duration::from_millis(80);
+
+/// While loaders keep being dropped, the first in the queue has a turn after this many newcomers.
+const MAX_NEWCOMERS: u32 = 8;
+
+/// The classes that want the lock.
+const LOCKING: [WaiterClass; 3] =
+    [WaiterClass::InOrder, WaiterClass::BlockedReader, WaiterClass::DeferringReader];
+
+#[derive(Default)]
+pub(super) struct WaitQueue {
+    waiters: BTreeMap<QueuePlace, Waiter>,
+    /// The waiters that pass over a key with no value.
+    skippers: BTreeSet<QueuePlace>,
+    writers: usize,
+    hand_overs: usize,
+    /// What the word was last told.
+    announced: QueueFlags,
+    deferral: Option<Deferral>,
+    /// Set while the entry is held by a loader that took it over from a dropped one.
+    dropped_loaders: Option<DroppedLoaders>,
+}
+
+/// When readers last began to defer to a writer, and how long they pass freely afterwards.
+struct Deferral {
+    since: Instant,
+    free_passage: Duration,
+}
+
+/// An unbroken series of dropped loaders.
+struct DroppedLoaders {
+    /// The arrival of the loader that has the entry now.
+    holder: u64,
+    /// Loaders that came after the one before them, and went ahead of the first in the queue.
+    newcomers: u32,
+}
+
+impl WaitQueue {
+    /// Whether it has a waiter, or must remember a dropped loader for the next one.
+    pub(super) fn is_needed(&self) -> bool {
+        !self.waiters.is_empty() || self.dropped_loaders.is_some()
+    }
+
+    pub(super) fn add(&mut self, place: QueuePlace, waiter: Waiter) {
+        self.writers += usize::from(waiter.mode == LockMode::Write);
+        self.hand_overs += usize::from(waiter.wants_hand_over);
+        if waiter.if_vacant == IfVacant::Skip {
+            self.skippers.insert(place);
+        }
+        self.waiters.insert(place, waiter);
+    }
+
+    pub(super) fn remove(&mut self, place: QueuePlace) -> Waiter {
+        let waiter = self.waiters.remove(&place).expect("a waiter with no answer is in its queue");
+        self.writers -= usize::from(waiter.mode == LockMode::Write);
+        self.hand_overs -= usize::from(waiter.wants_hand_over);
+        self.skippers.remove(&place);
+        waiter
+    }
+
+    pub(super) fn waker_mut(&mut self, place: QueuePlace) -> &mut Waker {
+        &mut self.waiters.get_mut(&place).expect("a waiter with no answer is in its queue").waker
+    }
+
+    /// Takes a waiter out of the queue, with this answer.
+    pub(super) fn answer(&mut self, place: QueuePlace, answer: Answer, served: &mut Vec<Served>) {
+        let waker = self.remove(place).waker;
+        served.push(Served { arrival: place.arrival, answer, waker });
+    }
+
+    /// Brings the word's flags up to date, and returns its state. Any later unlock sees them.
+    pub(super) fn announce(&mut self, word: &LockWord) -> LockState {
+        let flags = QueueFlags {
+            exists: self.is_needed(),
+            has_writer: self.writers > 0,
+            has_hand_over: self.hand_overs > 0,
+        };
+        if flags == self.announced {
+            // The queue's lock orders this load after the last announcement, and after the unlock
+            // of each holder that has served the queue since. Any other will serve it after this.
+            return word.peek();
+        }
+        self.announced = flags;
+        word.announce(flags)
+    }
+
+    /// Lets in those whose turn it is. Afterwards nobody is waiting, or the lock is held, or a
+    /// thread is on its way to take it. So someone will always serve the queue again.
+    pub(super) fn serve(&mut self, word: &LockWord, follows_write: bool, served: &mut Vec<Served>) {
+        let state = self.announce(word);
+        if state.is_vacant() {
+            self.dismiss_skippers(served);
+            return;
+        }
+        self.dropped_loaders = None;
+        self.dismiss_watchers(served);
+        if state.is_removed() {
+            while let Some(place) = self.oldest() {
+                self.answer(place, Answer::Retry, served);
+            }
+            return;
+        }
+
+        let mut has_readers = self.admit_all(WaiterClass::BlockedReader, word, served);
+        if follows_write || self.writers == 0 {
+            has_readers |= self.admit_all(WaiterClass::DeferringReader, word, served);
+        }
+        // The reading tasks at the front go in together.
+        while let Some(place) = self.first(WaiterClass::InOrder) {
+            if self.waiters[&place].mode == LockMode::Write {
+                // Reading threads that have just been woken go before it.
+                if has_readers {
+                    return;
+                }
+                if self.admit(place, word, served) {
+                    self.deferral = None;
+                }
+                return;
+            }
+            if !self.admit(place, word, served) {
+                return;
+            }
+        }
+    }
+
+    /// Chooses who takes over an entry that its holder leaves without a value, and answers those
+    /// whose wait ends with that.
+    pub(super) fn next_holder(
+        &mut self,
+        cause: Cause<'_>,
+        served: &mut Vec<Served>,
+    ) -> Option<(QueuePlace, Offer)> {
+        let earlier_drops = self.dropped_loaders.take();
+        self.dismiss_watchers(served);
+        self.dismiss_skippers(served);
+        if let Cause::LoaderFailed(error) = cause {
+            self.share_error(error, served);
+        }
+        let mut next = self.oldest()?;
+        while self.waiters[&next].offer().is_none() {
+            self.answer(next, Answer::Dismissed, served);
+            next = self.oldest()?;
+        }
+        // A waiter with no loader uses the key as a lock, and is not passed once it is first.
+        if matches!(cause, Cause::LoaderDropped) && self.waiters[&next].has_loader() {
+            next = self.after_dropped_loader(next, earlier_drops);
+        }
+        Some((next, self.waiters[&next].offer()?))
+    }
+
+    /// Chooses the loader that follows a dropped one: the `first` in the queue or, from the second
+    /// drop in a row, the newest.
+    ///
+    /// Where callers time out, the first has the least time left. It would be dropped in its turn,
+    /// and so on for ever, even once the backend is quick again. But the first may also be the only
+    /// one with time enough, so newcomers cannot go ahead of it without end.
+    fn after_dropped_loader(
+        &mut self,
+        first: QueuePlace,
+        earlier_drops: Option<DroppedLoaders>,
+    ) -> QueuePlace {
+        let mut next = first;
+        let mut newcomers = 0;
+        if let Some(earlier) = earlier_drops {
+            let newest = self.newest_loader().unwrap_or(first);
+            let count = earlier.newcomers + u32::from(newest.arrival > earlier.holder);
+            if newest != first && count <= MAX_NEWCOMERS {
+                next = newest;
+                newcomers = count;
+            }
+        }
+        self.dropped_loaders = Some(DroppedLoaders { holder: next.arrival, newcomers });
+        next
+    }
+
+    /// How long a reading thread that arrives `now` should defer to a queued writer.
+    pub(super) fn deferral_time(&mut self, now: Option<Instant>) -> Duration {
+        let Some(now) = now else { return MAX_DEFERRAL };
+        let first = Deferral { since: now, free_passage: MAX_DEFERRAL };
+        let deferral = self.deferral.get_or_insert(first);
+        if now.duration_since(deferral.since) >= MAX_DEFERRAL + deferral.free_passage {
+            deferral.since = now;
+            deferral.free_passage = MAX_FREE_PASSAGE.min(2 * deferral.free_passage);
+        }
+        MAX_DEFERRAL.saturating_sub(now.duration_since(deferral.since))
+    }
+
+    fn class(&self, class: WaiterClass) -> impl DoubleEndedIterator<Item = (&QueuePlace, &Waiter)> {
+        let start = QueuePlace { class, arrival: 0 };
+        let end = QueuePlace { class, arrival: u64::MAX };
+        self.waiters.range(start..=end)
+    }
+
+    fn first(&self, class: WaiterClass) -> Option<QueuePlace> {
+        self.class(class).next().map(|(&place, _)| place)
+    }
+
+    /// The first to arrive of those who want the lock.
+    fn oldest(&self) -> Option<QueuePlace> {
+        LOCKING.into_iter().filter_map(|class| self.first(class)).min_by_key(|place| place.arrival)
+    }
+
+    fn newest_loader(&self) -> Option<QueuePlace> {
+        let newest_in = |class| self.class(class).rfind(|(_, waiter)| waiter.has_loader());
+        let places = LOCKING.into_iter().filter_map(newest_in).map(|(&place, _)| place);
+        places.max_by_key(|place| place.arrival)
+    }
+
+    fn dismiss_watchers(&mut self, served: &mut Vec<Served>) {
+        while let Some(place) = self.first(WaiterClass::Watcher) {
+            self.answer(place, Answer::Dismissed, served);
+        }
+    }
+
+    fn dismiss_skippers(&mut self, served: &mut Vec<Served>) {
+        while let Some(&place) = self.skippers.first() {
+            self.answer(place, Answer::Dismissed, served);
+        }
+    }
+
+    fn share_error(&mut self, error: &SharedError, served: &mut Vec<Served>) {
+        let accepting = self.waiters.iter().filter(|(_, waiter)| waiter.accepts(error));
+        let places: Vec<QueuePlace> = accepting.map(|(&place, _)| place).collect();
+        for place in places {
+            self.answer(place, Answer::Failed(SharedError::clone(error)), served);
+        }
+    }
+
+    /// Lets a class of readers in, unless a writer holds the lock. Returns whether any went.
+    fn admit_all(&mut self, class: WaiterClass, word: &LockWord, served: &mut Vec<Served>) -> bool {
+        let before = served.len();
+        while let Some(place) = self.first(class) {
+            if !self.admit(place, word, served) {
+                break;
+            }
+        }
+        served.len() > before
+    }
+
+    /// Hands a waiter the lock or sends it to try, unless a holder is in its way.
+    fn admit(&mut self, place: QueuePlace, word: &LockWord, served: &mut Vec<Served>) -> bool {
+        let waiter = &self.waiters[&place];
+        let state = word.peek();
+        if !state.admits(waiter.mode, Admission::Overtaking) {
+            return false;
+        }
+        let answer = if waiter.wants_hand_over {
+            if word.try_lock(state, waiter.mode, Admission::Overtaking).is_err() {
+                return false;
+            }
+            Answer::Granted
+        } else {
+            Answer::Retry
+        };
+        self.answer(place, answer, served);
+        true
+    }
+}
