@@ -43,6 +43,38 @@ pub type Fx = BuildHasherDefault<Weak<0x517C_C1B7_2722_0A95, { u64::MAX }>>;
 pub type Colliding<const HASHES: u64> = BuildHasherDefault<Weak<1, HASHES>>;
 pub type Constant = Colliding<1>;
 
+/// Hashes an integer key to its remainder by this number. Unlike `Colliding`, it is one type for
+/// every modulus, so a test that tries several compiles its map once.
+#[derive(Clone, Copy)]
+pub struct Modulo(pub u64);
+
+pub struct ModuloHasher {
+    modulus: u64,
+    hash: u64,
+}
+
+impl BuildHasher for Modulo {
+    type Hasher = ModuloHasher;
+
+    fn build_hasher(&self) -> ModuloHasher {
+        ModuloHasher { modulus: self.0, hash: 0 }
+    }
+}
+
+impl Hasher for ModuloHasher {
+    fn write(&mut self, _: &[u8]) {
+        unreachable!("the weak hashers take only u64 keys");
+    }
+
+    fn write_u64(&mut self, key: u64) {
+        self.hash = key % self.modulus;
+    }
+
+    fn finish(&self) -> u64 {
+        self.hash
+    }
+}
+
 pub fn sharded<K, V>(shards: usize) -> BrentMap<K, V> {
     BrentMap::builder().shards(shards).build()
 }

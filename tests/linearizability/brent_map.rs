@@ -4,18 +4,20 @@ use std::hash::BuildHasher;
 
 use brentmap::{BrentMap, Op, Outcome};
 
-use crate::common::sharded_with;
 use crate::{Change, Key, Subject};
 
-pub type Map<S> = BrentMap<Key, Box<u64>, S>;
+type Map<S> = BrentMap<Key, Box<u64>, S>;
 
-impl<S: BuildHasher + Default + Sync> Subject for Map<S> {
-    fn with_shards(shards: usize) -> Self {
-        sharded_with(shards)
-    }
+pub fn new(shards: usize, hasher: impl BuildHasher + Sync) -> impl Subject {
+    BrentMap::builder().shards(shards).hasher(hasher).build()
+}
 
+impl<S: BuildHasher + Sync> Subject for Map<S> {
     fn resize(&self, room: Option<usize>) {
-        room.map_or_else(|| self.shrink_to_fit(), |room| self.reserve(room));
+        match room {
+            Some(room) => self.reserve(room),
+            None => self.shrink_to_fit(),
+        }
     }
 
     fn operate(&self, key: Key, new: u64) -> Change {

@@ -6,15 +6,18 @@ use brentmap::InlineMap;
 
 use crate::{Change, Key, Subject};
 
-pub type Map<S> = InlineMap<Key, u64, S>;
+type Map<S> = InlineMap<Key, u64, S>;
 
-impl<S: BuildHasher + Default + Sync> Subject for Map<S> {
-    fn with_shards(shards: usize) -> Self {
-        InlineMap::builder().shards(shards).hasher(S::default()).build()
-    }
+pub fn new(shards: usize, hasher: impl BuildHasher + Sync) -> impl Subject {
+    InlineMap::builder().shards(shards).hasher(hasher).build()
+}
 
+impl<S: BuildHasher + Sync> Subject for Map<S> {
     fn resize(&self, room: Option<usize>) {
-        room.map_or_else(|| self.shrink_to_fit(), |room| self.reserve(room));
+        match room {
+            Some(room) => self.reserve(room),
+            None => self.shrink_to_fit(),
+        }
     }
 
     fn operate(&self, key: Key, new: u64) -> Change {

@@ -14,7 +14,7 @@ use std::thread;
 
 use brentmap::DefaultHashBuilder;
 use checker::{Event, is_linearizable};
-use common::{Colliding, Constant};
+use common::Modulo;
 
 const STEPS: u64 = 20_000;
 
@@ -48,8 +48,6 @@ type Change = (Option<u64>, Option<u64>);
 /// A map under test. Values that can be dropped are boxed, so that a sanitizer sees any read of a
 /// dropped one.
 trait Subject: Sync {
-    fn with_shards(shards: usize) -> Self;
-
     /// Reserves room, or with `None` gives it back.
     fn resize(&self, room: Option<usize>);
 
@@ -58,9 +56,8 @@ trait Subject: Sync {
 }
 
 /// Returns the events by key and then by thread.
-fn record<M: Subject>(shards: usize, keys: u64) -> Vec<Vec<Vec<Event>>> {
+fn record(map: &dyn Subject, keys: u64) -> Vec<Vec<Vec<Event>>> {
     let threads = thread::available_parallelism().map_or(1, usize::from).min(8) * 2 + 2;
-    let map = M::with_shards(shards);
     let clock = AtomicU64::new(0);
     let start = Barrier::new(threads);
     let run = || {
@@ -93,10 +90,11 @@ fn record<M: Subject>(shards: usize, keys: u64) -> Vec<Vec<Vec<Event>>> {
         .collect()
 }
 
-fn check<M: Subject>(shards: usize, keys: u64) {
-    let histories = record::<M>(shards, keys);
+#[track_caller]
+fn check(map: &dyn Subject, keys: u64) {
+    let histories = record(map, keys);
     for (key, history) in histories.iter().enumerate() {
-        assert!(is_linearizable(history), "key {key} of {keys}, {shards} shards");
+        assert!(is_linearizable(history), "key {key} of {keys}");
     }
     let overlapped =
         histories.iter().flatten().flatten().filter(|event| event.ended > event.began + 1);
@@ -105,38 +103,38 @@ fn check<M: Subject>(shards: usize, keys: u64) {
 
 #[test]
 fn histories_are_linearizable_with_a_good_hasher() {
-    check::<brent_map::Map<DefaultHashBuilder>>(1, 4);
-    check::<brent_map::Map<DefaultHashBuilder>>(1, 85);
-    check::<brent_map::Map<DefaultHashBuilder>>(4, 700);
+    check(&brent_map::new(1, DefaultHashBuilder::default()), 4);
+    check(&brent_map::new(1, DefaultHashBuilder::default()), 85);
+    check(&brent_map::new(4, DefaultHashBuilder::default()), 700);
 }
 
 #[test]
 fn histories_are_linearizable_with_colliding_hashers() {
-    check::<brent_map::Map<Colliding<5>>>(1, 170);
-    check::<brent_map::Map<Colliding<16>>>(2, 340);
-    check::<brent_map::Map<Constant>>(1, 44);
+    check(&brent_map::new(1, Modulo(5)), 170);
+    check(&brent_map::new(2, Modulo(16)), 340);
+    check(&brent_map::new(1, Modulo(1)), 44);
 }
 
 #[test]
 fn histories_of_locked_values_are_linearizable() {
-    check::<rw_map::Map<DefaultHashBuilder>>(1, 2);
-    check::<rw_map::Map<DefaultHashBuilder>>(64, 85);
-    check::<rw_map::Map<Colliding<5>>>(2, 170);
-    check::<rw_map::Map<Constant>>(1, 20);
+    check(&rw_map::new(1, DefaultHashBuilder::default()), 2);
+    check(&rw_map::new(64, DefaultHashBuilder::default()), 85);
+    check(&rw_map::new(2, Modulo(5)), 170);
+    check(&rw_map::new(1, Modulo(1)), 20);
 }
 
 #[test]
 fn histories_of_inline_pairs_are_linearizable() {
-    check::<inline_map::Map<DefaultHashBuilder>>(1, 4);
-    check::<inline_map::Map<DefaultHashBuilder>>(1, 85);
-    check::<inline_map::Map<DefaultHashBuilder>>(4, 700);
-    check::<inline_map::Map<Colliding<16>>>(2, 340);
-    check::<inline_map::Map<Constant>>(1, 44);
+    check(&inline_map::new(1, DefaultHashBuilder::default()), 4);
+    check(&inline_map::new(1, DefaultHashBuilder::default()), 85);
+    check(&inline_map::new(4, DefaultHashBuilder::default()), 700);
+    check(&inline_map::new(2, Modulo(16)), 340);
+    check(&inline_map::new(1, Modulo(1)), 44);
 }
 
 #[test]
 fn one_wrong_answer_in_a_recorded_history_is_caught() {
-    let mut history = record::<brent_map::Map<DefaultHashBuilder>>(1, 40).swap_remove(0);
+    let mut history = record(&brent_map::new(1, DefaultHashBuilder::default()), 40).swap_remove(0);
     // A value is the time at which its write began, so the thread saw this one before it existed.
     let last = *history[0].iter().rfind(|event| event.saw.is_some()).unwrap();
     let early = &mut history[0][0];

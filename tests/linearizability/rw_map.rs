@@ -10,7 +10,7 @@ use futures_util::FutureExt;
 
 use crate::{Change, Key, Subject};
 
-pub type Map<S> = RwMap<Key, Box<u64>, S>;
+type Map<S> = RwMap<Key, Box<u64>, S>;
 
 /// Now and then gives up the core under a guard, so that others wait for it.
 fn linger<G>(guard: G) -> G {
@@ -20,13 +20,16 @@ fn linger<G>(guard: G) -> G {
     guard
 }
 
-impl<S: BuildHasher + Default + Sync> Subject for Map<S> {
-    fn with_shards(shards: usize) -> Self {
-        Self::with_hasher_and_shard_amount(S::default(), shards)
-    }
+pub fn new(shards: usize, hasher: impl BuildHasher + Sync) -> impl Subject {
+    RwMap::with_hasher_and_shard_amount(hasher, shards)
+}
 
+impl<S: BuildHasher + Sync> Subject for Map<S> {
     fn resize(&self, room: Option<usize>) {
-        room.map_or_else(|| self.shrink_to_fit(), |room| self.reserve(room));
+        match room {
+            Some(room) => self.reserve(room),
+            None => self.shrink_to_fit(),
+        }
     }
 
     fn operate(&self, key: Key, new: u64) -> Change {

@@ -5,7 +5,7 @@ use std::hash::BuildHasher;
 
 use brentmap::{BrentMap, DefaultHashBuilder, Op, Outcome};
 
-use crate::common::{Colliding, Constant, Identity, sharded_with};
+use crate::common::Modulo;
 use crate::for_each_script;
 
 #[derive(Clone, Copy, Debug)]
@@ -138,7 +138,7 @@ fn take<S: BuildHasher + Clone>(
     assert_eq!(map.len(), model.len());
 }
 
-fn check<S: BuildHasher + Clone + Default>(seed: u8) {
+fn check<S: BuildHasher + Clone>(seed: u8, hasher: &dyn Fn() -> S) {
     use Step::*;
     let reads = [Get, GetMany, GetMut];
     let writes = [Insert, Remove, TryInsert, GetOrInsert, GetOrTryInsert, Update, Upsert, RemoveIf];
@@ -148,8 +148,8 @@ fn check<S: BuildHasher + Clone + Default>(seed: u8) {
         100,
         [&reads[..], &writes, &[Compute]].concat(),
         whole,
-        |shards, script| {
-            let mut map = sharded_with::<_, _, S>(shards);
+        &|shards, script| {
+            let mut map = BrentMap::builder().shards(shards).hasher(hasher()).build();
             let mut model = HashMap::new();
             for step in script {
                 take(&mut map, &mut model, step);
@@ -163,16 +163,16 @@ fn check<S: BuildHasher + Clone + Default>(seed: u8) {
 
 #[test]
 fn with_a_good_hasher() {
-    check::<DefaultHashBuilder>(1);
+    check(1, &DefaultHashBuilder::default);
 }
 
 #[test]
 fn with_the_identity_hasher() {
-    check::<Identity>(2);
+    check(2, &|| Modulo(u64::MAX));
 }
 
 #[test]
 fn with_colliding_hashers() {
-    check::<Colliding<11>>(3);
-    check::<Constant>(4);
+    check(3, &|| Modulo(11));
+    check(4, &|| Modulo(1));
 }

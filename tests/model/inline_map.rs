@@ -163,7 +163,7 @@ fn check<K: Plain, V: Plain, S: BuildHasher + Clone + Default>(seed: u8) {
     let additions = [Insert, GetOrInsert, GetOrInsertWith, TryInsert, Upsert];
     let single = [&reads[..], &additions, &[Remove, Update, RemoveIf, CompareExchange]].concat();
     let whole = vec![Extend, Retain, Drain, Clear, Reserve, Shrink, Iterate, Clone];
-    for_each_script(seed, 40, single, whole, |shards, script| {
+    for_each_script(seed, 40, single, whole, &|shards, script| {
         let mut map = InlineMap::<K, V>::builder().shards(shards).hasher(S::default()).build();
         let mut model = HashMap::new();
         for step in script {

@@ -11,14 +11,16 @@ use proptest::prelude::*;
 use proptest::sample::select;
 use proptest::test_runner::{Config, RngAlgorithm, TestRng, TestRunner};
 
-/// Gives `run` a shard count and a script, so many times. A script is mostly of `single` steps,
-/// each with a number for its key and another for its value.
+/// Steps, each with a number for its key and another for its value.
+type Script<Step> = Vec<(Step, u64, u64)>;
+
+/// Gives `run` a shard count and a script, so many times. A script is mostly of `single` steps.
 fn for_each_script<Step: Clone + Debug + 'static>(
     seed: u8,
     cases: u32,
     single: Vec<Step>,
     whole: Vec<Step>,
-    run: impl Fn(usize, Vec<(Step, u64, u64)>),
+    run: &dyn Fn(usize, Script<Step>),
 ) {
     let config = Config { cases, failure_persistence: None, ..Config::default() };
     let mut runner =

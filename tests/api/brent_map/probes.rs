@@ -30,7 +30,8 @@ fn an_index_fills_past_ninety_percent_before_it_grows() {
         map.insert(n, ());
         if map.capacity() != capacity {
             assert!(n as f64 >= 0.9 * slots as f64, "it grew at {n} of {slots}");
-            (slots, growths) = (map.stats().slots, growths + 1);
+            slots = map.stats().slots;
+            growths += 1;
         }
     }
     assert!(growths > 10);
