@@ -12,11 +12,15 @@ fn a_set_keeps_the_first_of_equal_items() {
     let first = Arc::<str>::from("oak");
     let second = Arc::<str>::from("oak");
     let mut set = BrentSet::new();
-    assert!(set.insert(first.clone()) && !set.insert(second.clone()));
+    assert!(set.insert(first.clone()));
+    assert!(!set.insert(second.clone()));
     set.extend([second.clone()]);
     assert!(Arc::ptr_eq(&set.get("oak").unwrap(), &first));
     assert!(Arc::ptr_eq(&set.get_or_insert(second), &first));
-    assert!(set.remove("oak") && !set.remove("oak") && !set.contains("oak") && set.is_empty());
+    assert!(set.remove("oak"));
+    assert!(!set.remove("oak"));
+    assert!(!set.contains("oak"));
+    assert!(set.is_empty());
 }
 
 #[test]
@@ -44,7 +48,8 @@ fn whole_set_operations_see_every_item() {
 #[test]
 fn a_set_reserves_and_gives_back_memory() {
     let set = BrentSet::with_capacity(1000);
-    assert!(set.capacity() >= 1000 && set.try_reserve(usize::MAX).is_err());
+    assert!(set.capacity() >= 1000);
+    assert!(set.try_reserve(usize::MAX).is_err());
     set.reserve(10_000);
     (&set).extend(0..10);
     assert!(set.capacity() >= 10_000 && set.stats().len == 10);
@@ -76,6 +81,8 @@ fn a_conditional_removal_is_shown_the_stored_item() {
     let stored = Arc::<str>::from("oak");
     let set = BrentSet::from([Arc::clone(&stored)]);
     assert!(!set.remove_if("ash", |_| unreachable!()));
-    assert!(!set.remove_if("oak", |item| !Arc::ptr_eq(item, &stored)) && set.contains("oak"));
-    assert!(set.remove_if("oak", |item| Arc::ptr_eq(item, &stored)) && set.is_empty());
+    assert!(!set.remove_if("oak", |item| !Arc::ptr_eq(item, &stored)));
+    assert!(set.contains("oak"));
+    assert!(set.remove_if("oak", |item| Arc::ptr_eq(item, &stored)));
+    assert!(set.is_empty());
 }

@@ -25,7 +25,9 @@ fn items_protect_their_entries_on_any_thread_and_after_the_iteration() {
     }
     let items: Vec<_> = map.par_iter().inspect(|entry| drop(map.remove(entry.key()))).collect();
     map.shrink_to_fit();
-    assert!(map.is_empty() && !map.reclaim() && census.alive() == 10_000);
+    assert!(map.is_empty());
+    assert!(!map.reclaim());
+    assert!(census.alive() == 10_000);
     assert!(items.into_par_iter().all(|entry| entry.0 == *entry.key()));
     while !map.reclaim() {}
     assert_eq!(census.alive(), 0);

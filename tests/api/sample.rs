@@ -10,25 +10,32 @@ use brentmap::{BrentMap, BrentSet, InlineMap, RwMap, RwSet};
 use crate::common::{Census, Colliding, panic_message, sharded};
 
 /// A collection of numbers.
-trait Sampled: Default + Sync {
+trait Sampled: Sync {
     fn add(&self, key: u64);
     fn delete(&self, key: u64);
     fn pick(&self) -> Option<u64>;
     fn shrink(&self);
+}
 
-    fn of(keys: impl IntoIterator<Item = u64>) -> Self {
-        let all = Self::default();
-        for key in keys {
-            all.add(key);
-        }
-        all
+/// Makes an empty collection. The tests take one of these, so that each is compiled only once.
+type New = fn() -> Box<dyn Sampled>;
+
+fn new<C: Sampled + Default + 'static>() -> Box<dyn Sampled> {
+    Box::new(C::default())
+}
+
+fn filled(new: New, keys: impl IntoIterator<Item = u64>) -> Box<dyn Sampled> {
+    let all = new();
+    for key in keys {
+        all.add(key);
     }
+    all
 }
 
 /// Draws 200 samples for each of the keys, and judges the counts by Pearson's statistic. For a fair
 /// choice its mean is one less than the number of keys, and its variance twice that. The bound here
 /// is over seven standard deviations above that.
-fn assert_even(all: &impl Sampled, keys: impl IntoIterator<Item = u64>) {
+fn assert_even(all: &dyn Sampled, keys: impl IntoIterator<Item = u64>) {
     const EACH: f64 = 200.0;
     let mut counts = BTreeMap::from_iter(keys.into_iter().map(|key| (key, 0.0)));
     for _ in 0..EACH as usize * counts.len() {
@@ -39,35 +46,35 @@ fn assert_even(all: &impl Sampled, keys: impl IntoIterator<Item = u64>) {
     assert!(statistic < mean + 7.0 * (2.0 * mean).sqrt() + 50.0, "{statistic} against {mean}");
 }
 
-fn is_even_after_growth<C: Sampled>() {
+fn is_even_after_growth(new: New) {
     for len in [1, 2, 9, 100, 1500] {
-        assert_even(&C::of(0..len), 0..len);
+        assert_even(&*filled(new, 0..len), 0..len);
     }
 }
 
-fn is_even_after_churn<C: Sampled>() {
-    let all = C::of(0..500);
+fn is_even_after_churn(new: New) {
+    let all = filled(new, 0..500);
     for n in 0..30_000 {
         all.delete(n);
         all.add(n + 500);
     }
-    assert_even(&all, 30_000..30_500);
+    assert_even(&*all, 30_000..30_500);
 }
 
-fn is_even_after_thinning<C: Sampled>() {
-    let all = C::of(0..30_000);
+fn is_even_after_thinning(new: New) {
+    let all = filled(new, 0..30_000);
     for step in [100, 5000] {
         for n in (0..30_000).filter(|n| n % step != 0) {
             all.delete(n);
         }
-        assert_even(&all, (0..30_000).step_by(step as usize));
+        assert_even(&*all, (0..30_000).step_by(step as usize));
     }
     all.shrink();
-    assert_even(&all, (0..30_000).step_by(5000));
+    assert_even(&*all, (0..30_000).step_by(5000));
 }
 
-fn is_none_just_when_empty<C: Sampled>() {
-    let all = C::default();
+fn is_none_just_when_empty(new: New) {
+    let all = new();
     assert_eq!(all.pick(), None);
     for n in 0..1000 {
         all.add(n);
@@ -80,8 +87,8 @@ fn is_none_just_when_empty<C: Sampled>() {
     assert_eq!(all.pick(), None);
 }
 
-fn evicts_the_oldest_keys_of_a_cache<C: Sampled>() {
-    let cache = C::of(0..1000);
+fn evicts_the_oldest_keys_of_a_cache(new: New) {
+    let cache = filled(new, 0..1000);
     for n in 1000..10_000 {
         cache.delete((0..8).filter_map(|_| cache.pick()).min().unwrap());
         cache.add(n);
@@ -89,8 +96,8 @@ fn evicts_the_oldest_keys_of_a_cache<C: Sampled>() {
     assert!((0..20_000).all(|_| cache.pick().unwrap() >= 1000));
 }
 
-fn finds_a_key_beside_a_writer<C: Sampled>() {
-    let all = C::of([0]);
+fn finds_a_key_beside_a_writer(new: New) {
+    let all = filled(new, [0]);
     let done = AtomicBool::new(false);
     thread::scope(|scope| {
         scope.spawn(|| {
@@ -112,7 +119,7 @@ fn finds_a_key_beside_a_writer<C: Sampled>() {
 
 macro_rules! over_each {
     ($($module:ident: $name:ident<$($parameter:ty),+>, add($($value:expr)?), $key_of:expr;)+) => {$(
-        impl<S: BuildHasher + Default + Sync> Sampled for $name<$($parameter,)+ S> {
+        impl<S: BuildHasher + Sync> Sampled for $name<$($parameter,)+ S> {
             fn add(&self, key: u64) {
                 self.insert(key $(, $value)?);
             }
@@ -142,7 +149,7 @@ macro_rules! over_each {
     (@tests $type:ty: $($test:ident)+) => {$(
         #[test]
         fn $test() {
-            super::$test::<$type>();
+            super::$test(new::<$type>);
         }
     )+};
 }
@@ -159,8 +166,8 @@ over_each! {
 fn keys_that_crowd_a_few_shards_and_buckets_are_as_likely_as_any() {
     // All but two of them have one hash.
     let keys = (0..200).map(|n| 3 * n).chain([1, 2]);
-    assert_even(&BrentSet::<u64, Colliding<3>>::of(keys.clone()), keys.clone());
-    assert_even(&InlineMap::<u64, u8, Colliding<3>>::of(keys.clone()), keys);
+    assert_even(&*filled(new::<BrentSet<u64, Colliding<3>>>, keys.clone()), keys.clone());
+    assert_even(&*filled(new::<InlineMap<u64, u8, Colliding<3>>>, keys.clone()), keys);
 }
 
 #[test]

@@ -18,7 +18,8 @@ fn a_map_is_dropped_while_its_references_are_in_scope() {
     let item = entries.next();
     let outcome = map.compute(3, |_| brentmap::Op::Remove);
     assert!(entry.0 == 1 && removed.is_some() && pinned.get(&2).is_none() && item.is_some());
-    assert!(values.next().is_some() && matches!(outcome, brentmap::Outcome::Removed(_)));
+    assert!(values.next().is_some());
+    assert!(matches!(outcome, brentmap::Outcome::Removed(_)));
     drop(map);
     assert_eq!(census.alive(), 0);
 }
@@ -29,7 +30,9 @@ fn a_map_is_moved_and_changed_while_its_references_are_in_scope() {
     let entry = map.get(&1).unwrap();
     let pinned = map.pin();
     let mut entries = map.iter();
-    assert!(*entry == 1 && pinned.get(&2) == Some(&2) && entries.next().is_some());
+    assert!(*entry == 1);
+    assert!(pinned.get(&2) == Some(&2));
+    assert!(entries.next().is_some());
     *map.get_mut(&1).unwrap() = 1001;
     let moved = std::thread::spawn(move || Box::new(map)).join().unwrap();
     moved.remove(&0);

@@ -10,7 +10,9 @@ use crate::common::{numbers, panic_message, sharded};
 #[test]
 fn insert_get_and_remove_report_the_entries_involved() {
     let map = BrentMap::new();
-    assert!(map.is_empty() && map.get("a").is_none() && map.remove("a").is_none());
+    assert!(map.is_empty());
+    assert!(map.get("a").is_none());
+    assert!(map.remove("a").is_none());
     assert!(map.insert(String::from("a"), 1).is_none());
     assert_eq!(map.insert(String::from("a"), 2).unwrap().pair(), (&String::from("a"), &1));
     assert_eq!((map.len(), map.get_cloned("a"), map.contains_key("a")), (1, Some(2), true));

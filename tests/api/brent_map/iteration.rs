@@ -52,7 +52,10 @@ fn resident_keys_come_exactly_once_while_a_writer_replaces_grows_and_shrinks() {
         });
         while !done.load(SeqCst) {
             let mut seen = HashSet::new();
-            map.iter().for_each(|entry| assert!(*entry == *entry.key() && seen.insert(*entry)));
+            map.iter().for_each(|entry| {
+                assert_eq!(*entry, *entry.key());
+                assert!(seen.insert(*entry));
+            });
             assert!((0..1000).all(|n| seen.contains(&n)));
         }
     });

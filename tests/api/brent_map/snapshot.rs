@@ -132,7 +132,8 @@ fn taking_one_inside_a_closure_panics_and_reading_one_there_works() {
 fn an_empty_map_gives_an_empty_one_and_allocates_no_shard() {
     let map = sharded::<u64, u64>(65_536);
     let bytes = map.stats().heap_bytes;
-    assert!(map.snapshot().is_empty() && map.snapshot().iter().next().is_none());
+    assert!(map.snapshot().is_empty());
+    assert!(map.snapshot().iter().next().is_none());
     assert_eq!(map.stats().heap_bytes, bytes);
 }
 

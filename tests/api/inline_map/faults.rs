@@ -70,7 +70,8 @@ impl Subject for Map {
     fn contents(&self) -> Contents {
         let fuse = FUSE.take();
         let contents = Contents::from_iter(self.iter().map(|(key, value)| (key.0, value)));
-        assert!(contents.len() == self.len() && (0..20).any(|_| self.reclaim()));
+        assert!(contents.len() == self.len());
+        assert!((0..20).any(|_| self.reclaim()));
         assert!(contents.iter().all(|(&key, &value)| self.get(&Key(key)) == Some(value)));
         FUSE.set(fuse);
         contents

@@ -39,7 +39,8 @@ fn reads_and_the_first_item_allocate_nothing() {
     // Within 128 pins the collector may do bookkeeping of its own, but not twice in a row.
     let calls = |_| {
         let before = thread_calls();
-        assert!(map.get(&1).is_some() && map.iter().next().is_some());
+        assert!(map.get(&1).is_some());
+        assert!(map.iter().next().is_some());
         assert_eq!(map.pin().get_many(&keys).flatten().count(), 50);
         thread_calls() - before
     };
@@ -68,7 +69,8 @@ fn a_pinned_keeps_replaced_tables_until_it_is_renewed_and_then_writes_free_them(
     let mut pinned = map.pin();
     let before = map.stats().heap_bytes;
     map.reserve(100_000);
-    assert!(!map.reclaim() && pinned.get(&9) == Some(9));
+    assert!(!map.reclaim());
+    assert!(pinned.get(&9) == Some(9));
     let with_both = map.stats().heap_bytes;
     pinned.repin();
     while map.stats().heap_bytes > with_both - before / 3 {

@@ -45,7 +45,8 @@ fn main() {
                     }
                     assert_eq!(Arc::strong_count(&value), 2, "dropped in use, in check {checks}");
                 });
-                assert!(map.reclaim() && Arc::strong_count(&value) == 1, "kept in check {checks}");
+                assert!(map.reclaim(), "kept in check {checks}");
+                assert!(Arc::strong_count(&value) == 1, "kept in check {checks}");
                 checks += 1;
             }
         }
