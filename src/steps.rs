@@ -10,10 +10,10 @@ pub(crate) const ALWAYS_REBUILDING: bool = ARE_SMALL;
 
 /// The most keys that one step hashes and copies. The insertions that come during the steps must
 /// fit in the sixteenth of a table that is still free, so it has to be well over 16.
-pub(crate) const STEP_KEYS: usize = if ARE_SMALL { 3 } else { 128 };
+pub(crate) const STEP_KEYS: usize = if ARE_SMALL { 3 } else { 256 };
 
 /// The most bytes that one step zeroes.
-pub(crate) const STEP_BYTES: usize = if ARE_SMALL { 1024 } else { 16 * 1024 };
+pub(crate) const STEP_BYTES: usize = if ARE_SMALL { 1024 } else { 32 * 1024 };
 
 /// A table with room for no more entries than this is rebuilt by a single write.
 pub(crate) fn capacity_rebuilt_at_once() -> usize {

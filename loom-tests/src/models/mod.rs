@@ -7,6 +7,7 @@ mod reclaim;
 mod rw;
 mod shards;
 mod snapshots;
+mod steps;
 mod writers;
 
 use std::collections::BTreeSet;

@@ -87,13 +87,13 @@ impl Resizer<'_, InlineStorage> {
         let _ = self.publish_if_complete();
     }
 
-    /// Gives the successor up. A shard that was growing has more pairs than its capacity and must
-    /// keep room for them, so it gets a larger table that is empty.
+    /// Gives the successor up. A shard that was growing keeps its capacity: it gets the larger table,
+    /// empty.
     pub(super) fn before_clear(mut self) {
+        let buckets = self.next_buckets();
         self.give_up();
-        let buckets = self.state.buckets();
-        if self.len > PairTable::capacity(buckets) {
-            let table = PairTable::empty(buckets_for(self.len, 0), self.shards.shape);
+        if buckets > self.state.buckets() {
+            let table = PairTable::empty(buckets, self.shards.shape);
             let published = table.and_then(|table| self.publish(Some(Draft::new(table))));
             published.unwrap_or_else(|error| error.raise());
         }

@@ -1,13 +1,14 @@
 //! Writes to many entries, which spare each the steps that only a single write needs.
 
 use std::cell::Cell;
-use std::ptr::{self, NonNull};
+use std::ptr;
 
 use super::live_slots::LiveSlots;
 use super::raw_map::RawMap;
 use super::removals::Removals;
 use crate::hash::Route;
 use crate::raw::reclaim::Protected;
+use crate::raw::slab::Run;
 
 impl<T> RawMap<T> {
     pub(crate) fn clear(&self) {
@@ -161,7 +162,7 @@ impl<T> RawMap<T> {
     }
 
     /// A map of `duplicate`s of the entries, which are made under no lock of this one. Each is
-    /// inserted where `route` sends it. Of two duplicates with the same key, the first stands.
+    /// inserted where `route` sends it, unless its key is there already.
     pub(crate) fn duplicate(
         &self,
         route: impl Fn(&T) -> Route,
@@ -171,30 +172,35 @@ impl<T> RawMap<T> {
         self.forbid_reentry();
         let copy = Self::new(self.shard_count());
         let _pinned = self.pin();
-        // While every duplicate has its original's key, no two can collide.
-        let mut are_distinct = true;
+        // Duplicates that differ from their originals in key or in shard. No others can collide.
+        let mut strays = Vec::new();
         for number in 0..self.shard_count() {
-            let len = self.shards.locks.len_of(number);
-            let mut slots = LiveSlots::<T>::new(self.shards.live_runs(number));
-            // The entries of one shard are likely to share one in the copy too, so it stays locked.
-            // User code cannot reach the copy.
-            let mut locked = None;
+            let runs = self.shards.live_runs(number);
+            let len = runs.iter().map(Run::len).sum();
+            if len == 0 {
+                continue;
+            }
+            // User code cannot reach the copy, so its shard can stay locked.
+            let mut shard = copy.open(number);
+            shard.reserve(len, &route).unwrap_or_else(|error| error.raise());
+            let mut slots = LiveSlots::<T>::new(runs);
             // SAFETY: the map's hazard began before the slots were copied, and keeps their entries.
-            while let Some(original) = unsafe { slots.next().map(|it: NonNull<T>| it.as_ref()) } {
+            while let Some(original) = unsafe { slots.next().map(|entry| entry.as_ref()) } {
                 let entry = duplicate(original);
-                are_distinct = are_distinct && is_same_key(original, &entry);
                 let at = route(&entry);
-                let target = copy.shard_of(at);
-                locked.take_if(|(other, _)| *other != target);
-                let (_, shard) = locked.get_or_insert_with(|| (target, copy.open(target)));
-                if copy.shards.tables.buckets(target) == 0 {
-                    // It is only a hint. If the room is really needed, an insertion will fail.
-                    let _ = shard.reserve(len, &route);
-                }
-                if are_distinct || shard.find(at, |other| is_same_key(&entry, other)).is_none() {
-                    shard.prepare_insert(&route);
+                if copy.shard_of(at) == number && is_same_key(original, &entry) {
+                    shard.find_free_slot();
                     shard.insert(at, entry);
+                } else {
+                    strays.push((at, entry));
                 }
+            }
+        }
+        for (at, entry) in strays {
+            let mut shard = copy.open(copy.shard_of(at));
+            if shard.find(at, |other| is_same_key(&entry, other)).is_none() {
+                shard.prepare_insert(&route);
+                shard.insert(at, entry);
             }
         }
         copy.after_bulk_write();

@@ -179,11 +179,15 @@ impl<'m, T> Locked<'m, T> {
         /// In an index of this many buckets, a few removals are much cheaper than a new table.
         const LARGE_INDEX: usize = 512;
 
-        self.resizer().give_up();
         if self.state.len() == 0 {
             return;
         }
-        for route in self.state.storage.settle_journal(Self::SHAPE) {
+        let mut routes = self.state.storage.settle_journal(Self::SHAPE);
+        if self.state.has_successor() {
+            // An entry that is found by another key's route could not be found in the successor.
+            routes.clear();
+        }
+        for route in routes {
             while let Some(old) = self.find(route, |_| true) {
                 // SAFETY: it has just been found under this lock.
                 unlinked.push(unsafe { self.unlink(old) });
@@ -215,8 +219,9 @@ impl<'m, T> Locked<'m, T> {
         Resizer::new(self.shards, self.number as usize, &mut self.state)
     }
 
+    /// The part of `prepare_insert` that is still needed after `reserve`.
     #[inline(always)]
-    fn find_free_slot(&mut self) {
+    pub(super) fn find_free_slot(&mut self) {
         if !self.state.storage.slab.find_free_slot(Self::SHAPE) {
             self.resizer().grow_slab();
         }

@@ -118,12 +118,11 @@ impl Resizer<'_, SlabStorage> {
         Ok(())
     }
 
-    /// Publishes an empty index of the same size, and adds each entry to `unlinked`.
+    /// Publishes an empty index of the same capacity, and adds each entry to `unlinked`.
     pub(super) fn unlink_rest(mut self, unlinked: &mut Vec<Retired>) {
         let shape = self.shape();
         let shard = self.number as u32;
-        // A shard that was growing has more entries than its capacity, and must keep room for them.
-        let buckets = self.state.buckets().max(index::buckets_for(self.len));
+        let buckets = self.next_buckets();
         let directory_len = self.state.storage.detail(self.shards.shape, buckets);
         let draft = self.draft_with_chunks(buckets, directory_len);
         let draft = draft.unwrap_or_else(|error| error.raise());

@@ -13,7 +13,7 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use super::pointers::Pointers;
 use crate::error::TryReserveError;
 use crate::raw::reclaim::{Activity, UnderWay};
-use crate::sync::{AtomicU32, AtomicU64, Mutex, MutexGuard};
+use crate::sync::{AtomicBool, AtomicU32, AtomicU64, Mutex, MutexGuard};
 
 /// Aligned so that no two locks share a cache line, or a pair of lines that load together.
 #[repr(C, align(128))]
@@ -23,6 +23,8 @@ struct Shard<S> {
     /// Live entries, at most 2^30. Stored under the lock and loaded without it, always Relaxed:
     /// nothing is read on the strength of it.
     len: AtomicU32,
+    /// Whether a larger table is being built. It is stored and loaded as `len` is.
+    is_growing: AtomicBool,
     /// It protects `state`. With the state inside it, padding would take the shard past 128 bytes.
     lock: Mutex<ShardLock>,
     state: UnsafeCell<S>,
@@ -75,6 +77,7 @@ impl<S: Default> Locks<S> {
         let empty = Shard {
             spare: AtomicU64::new(0),
             len: AtomicU32::new(0),
+            is_growing: AtomicBool::new(false),
             lock: Mutex::new(ShardLock),
             state: UnsafeCell::new(S::default()),
         };
@@ -171,6 +174,15 @@ impl<S> Locks<S> {
     #[inline]
     pub(in crate::raw) fn len_of(&self, number: usize) -> usize {
         self.get(number).map_or(0, |shard| shard.len.load(Relaxed) as usize)
+    }
+
+    pub(super) fn is_growing(&self, number: usize) -> bool {
+        self.get(number).is_some_and(|shard| shard.is_growing.load(Relaxed))
+    }
+
+    /// For the holder of that shard's lock.
+    pub(super) fn set_growing(&self, number: usize, is_growing: bool) {
+        self.get(number).expect("it is locked").is_growing.store(is_growing, Relaxed);
     }
 
     /// A word on the cache line of a shard's lock, unless the shard is not open.

@@ -53,8 +53,7 @@ impl<'l, S: Storage> Resizer<'l, S> {
             return self.rebuild(self.buckets_to_insert(), copy);
         }
         // A successor of the same size is of no use once the table has filled up.
-        let successor_buckets = self.state.successor.as_deref().map_or(0, Successor::buckets);
-        if self.len >= S::Table::capacity(successor_buckets) {
+        if !self.state.has_successor() || self.len >= S::Table::capacity(self.next_buckets()) {
             self.begin(self.buckets_to_insert())?;
         }
         if self.is_out_of_room() {
@@ -81,10 +80,12 @@ impl<'l, S: Storage> Resizer<'l, S> {
     /// The size of a table for one more entry.
     fn buckets_to_insert(&self) -> usize {
         let buckets = self.state.buckets();
-        if self.len < S::Table::capacity(buckets) {
-            return buckets;
-        }
-        S::buckets_to_insert(self.len + 1, buckets, self.shards.count())
+        if self.len < S::Table::capacity(buckets) { buckets } else { self.shards.grown(buckets) }
+    }
+
+    /// The size of the successor, or else of the published table.
+    pub(in crate::raw) fn next_buckets(&self) -> usize {
+        self.state.successor.as_deref().map_or(self.state.buckets(), Successor::buckets)
     }
 
     /// Starts a successor, in place of any that there is.
@@ -92,6 +93,7 @@ impl<'l, S: Storage> Resizer<'l, S> {
         self.give_up();
         let detail = self.state.storage.detail(self.shards.shape, buckets);
         self.state.successor = Some(Box::new(Successor::new(buckets, detail)?));
+        self.shards.locks.set_growing(self.number, buckets > self.state.buckets());
         Ok(())
     }
 
@@ -126,8 +128,7 @@ impl<'l, S: Storage> Resizer<'l, S> {
         if !self.state.draft().is_some_and(|draft| draft.is_complete()) {
             return Ok(());
         }
-        let Some(Successor::Copying(draft)) = self.state.successor.take().map(|boxed| *boxed)
-        else {
+        let Some(Successor::Copying(draft)) = self.take_successor() else {
             unreachable!("it was complete");
         };
         self.publish(Some(draft))
@@ -135,11 +136,17 @@ impl<'l, S: Storage> Resizer<'l, S> {
 
     /// Ends the successor, if there is one. A later insertion begins another if one is needed.
     pub(in crate::raw) fn give_up(&mut self) {
-        if let Some(successor) = self.state.successor.take() {
+        if let Some(successor) = self.take_successor() {
             // No reader has seen it. It is retired only so that it is freed under no lock, and if
             // that fails it is freed here.
             let _ = self.shards.reclaimer.retire_allocation(|| successor.into_allocation());
         }
+    }
+
+    fn take_successor(&mut self) -> Option<Successor<S::Table>> {
+        let successor = self.state.successor.take()?;
+        self.shards.locks.set_growing(self.number, false);
+        Some(*successor)
     }
 
     /// Makes room in the table for `additional` more entries, at once.
@@ -153,7 +160,7 @@ impl<'l, S: Storage> Resizer<'l, S> {
         if len <= S::Table::capacity(buckets) {
             return Ok(());
         }
-        self.rebuild(S::buckets_to_grow(len, buckets), copy)
+        self.rebuild(S::buckets_to_grow(len, buckets).max(self.next_buckets()), copy)
     }
 
     /// Publishes a new table of all the entries, at once. They must fit its capacity.

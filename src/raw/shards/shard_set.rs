@@ -2,7 +2,7 @@
 
 use super::locks::{Locks, ShardGuard};
 use super::state::State;
-use super::storage::{Storage, Table};
+use super::storage::{MAX_LEN, Storage, Table};
 use super::tables::Tables;
 use crate::hash::Route;
 use crate::raw::reclaim::{MapId, Reclaimer};
@@ -47,14 +47,25 @@ impl<S: Storage> Shards<S> {
         (0..self.count()).filter_map(|number| Some((number, self.locks.lock(number)?)))
     }
 
-    /// Entries that the shards take before they start to grow. One that is growing has more than
-    /// that already, and counts with its length.
+    /// Entries that the shards take before they next start to grow. It takes no lock.
     pub(in crate::raw) fn capacity(&self) -> usize {
-        let capacity_of = |number| {
-            let capacity = S::Table::capacity(self.tables.buckets(number));
-            capacity.max(self.locks.len_of(number))
-        };
-        (0..self.count()).map(capacity_of).sum()
+        (0..self.count()).map(|number| self.capacity_of(number)).sum()
+    }
+
+    /// A shard that is growing counts with the table that it is building.
+    fn capacity_of(&self, number: usize) -> usize {
+        let mut buckets = self.tables.buckets(number);
+        if self.locks.is_growing(number) {
+            buckets = self.grown(buckets);
+        }
+        // A shard whose successor was given up has more entries than its table is meant for.
+        S::Table::capacity(buckets).max(self.locks.len_of(number))
+    }
+
+    /// The size that an insertion gives to a full table of so many buckets.
+    pub(super) fn grown(&self, buckets: usize) -> usize {
+        let len = MAX_LEN.min(S::Table::capacity(buckets) + 1);
+        S::buckets_to_insert(len, buckets, self.count())
     }
 
     pub(in crate::raw) fn footprint(&self) -> Footprint {
