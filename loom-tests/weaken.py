@@ -17,7 +17,10 @@ from pathlib import Path
 
 from faults import ROOT, Fault, reclaim, rw, tables
 
-ENVIRONMENT = {**os.environ, "RUST_BACKTRACE": "0"}
+ENVIRONMENT = {**os.environ, "RUST_BACKTRACE": "0", "RUSTC_BOOTSTRAP": "1"}
+
+# crossbeam's portable `pin` gives less ordering than its x86 one, and so hides fewer faults.
+PORTABLE_PIN = ["-Zprofile-rustflags", "--config", 'profile.loom.package.crossbeam-epoch.rustflags = ["--cfg=miri"]']
 
 PARTS = [tables, reclaim, rw]
 MODELS = {path: groups for part in PARTS for path, groups in part.MODELS.items()}
@@ -46,7 +49,8 @@ def orderings():
 
 
 def cargo_loom(copy, *arguments):
-    return subprocess.run(["cargo", "loom", "--lib", *arguments], cwd=copy, env=ENVIRONMENT, capture_output=True, text=True)
+    command = ["cargo", "loom", "--lib", *PORTABLE_PIN, *arguments]
+    return subprocess.run(command, cwd=copy, env=ENVIRONMENT, capture_output=True, text=True)
 
 
 def first_failure(copy, fault):

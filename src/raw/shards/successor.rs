@@ -12,7 +12,7 @@ pub(super) enum Successor<T: Table> {
     Copying(Draft<T>),
 }
 
-/// A table that keys are being copied into. No reader can reach it.
+/// A new table that keys are being copied into, in steps or at once. No reader can reach it.
 pub(in crate::raw) struct Draft<T> {
     pub(in crate::raw) table: T,
     pub(in crate::raw) wear: Wear,
