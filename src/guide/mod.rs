@@ -1,4 +1,5 @@
-//! The pages of the manual that follow the [front page](crate). They exist only in the documentation.
+//! The pages of the manual that follow the [front page](crate). They exist only in the
+//! documentation.
 
 #[doc = include_str!("calls.md")]
 pub mod calls {}
