@@ -71,8 +71,5 @@ pub(crate) fn sweep_nesting() -> usize {
 /// A shard with no more slots than this is copied by an iterator at once.
 pub(crate) const SMALL_SHARD_SLOTS: usize = 1024;
 
-/// Changes that a shard records for an iterator before it makes that iterator's snapshot.
-pub(crate) const JOURNAL_LEN: usize = 8;
-
 /// In a map smaller than this, `get_many` has no cache misses to overlap.
 pub(crate) const CACHE_BYTES: usize = 384 * 1024;

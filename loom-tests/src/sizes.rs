@@ -17,7 +17,6 @@ pub(crate) const GRACE_STEPS: u32 = 2;
 pub(crate) const LINE_PAIRS: usize = 1;
 pub(crate) const BLOCK_LINES: usize = 1;
 pub(crate) const SMALL_SHARD_SLOTS: usize = 0;
-pub(crate) const JOURNAL_LEN: usize = 3;
 pub(crate) const CACHE_BYTES: usize = 0;
 
 std::thread_local! {
