@@ -125,5 +125,8 @@ pub(crate) fn before_new_map() {}
 pub(crate) fn before_release() {}
 pub(crate) fn before_destructors() {}
 
+/// Loom's locks do not use parking_lot.
+pub(crate) fn prepare_to_sleep() {}
+
 /// This is for the library's unit tests.
 pub(crate) fn before_scan() {}

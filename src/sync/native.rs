@@ -59,6 +59,19 @@ pub(crate) fn briefly<R>(mut attempt: impl FnMut() -> Option<R>) -> Option<R> {
     None
 }
 
+/// For a thread that holds no lock yet, and may sleep on one `Mutex` while it holds another.
+///
+/// A thread's first sleep in parking_lot registers a thread-local destructor. That takes the
+/// dynamic loader's lock, whose holder may be running a library's constructor that wants the held
+/// `Mutex`. This gets it over with, by a sleep of no length.
+#[cold]
+pub(crate) fn prepare_to_sleep() {
+    // A target with no clock has no loader either.
+    let Some(now) = now() else { return };
+    let unshared = Mutex::new(());
+    parking_lot::Condvar::new().wait_until(&mut unshared.lock(), now);
+}
+
 /// Keeps a write that has just been unlocked ahead of this thread's next lookup, which has no fence
 /// of its own if it goes through a `Pinned`. It pairs with the same call after other writes.
 #[inline(always)]

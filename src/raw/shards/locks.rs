@@ -13,7 +13,7 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use super::pointers::Pointers;
 use crate::error::TryReserveError;
 use crate::raw::reclaim::{Activity, UnderWay};
-use crate::sync::{AtomicBool, AtomicU32, AtomicU64, Mutex, MutexGuard};
+use crate::sync::{AtomicBool, AtomicU32, AtomicU64, Mutex, MutexGuard, prepare_to_sleep};
 
 /// Aligned so that no two locks share a cache line, or a pair of lines that load together.
 #[repr(C, align(128))]
@@ -142,8 +142,13 @@ impl<S> Locks<S> {
         let _locking = self.locking.begin();
         let open = || (0..self.count()).filter_map(|number| self.get(number));
         let locked = loop {
-            // In the order of their numbers, so that two such calls cannot deadlock.
-            let locked = Vec::from_iter(open().map(|shard| (shard, shard.lock.lock())));
+            let tried = open().map(|shard| Some((shard, shard.lock.try_lock()?)));
+            let locked = Option::<Vec<_>>::from_iter(tried).unwrap_or_else(|| {
+                // One was busy, so this thread may have to sleep while it holds others.
+                prepare_to_sleep();
+                // In the order of their numbers, so that two such calls cannot deadlock.
+                Vec::from_iter(open().map(|shard| (shard, shard.lock.lock())))
+            });
             // A shard that was passed over may have been opened and written since. If that write
             // came before any that these locks show, the locks also show the shard as open. Shards
             // never close, so this starts again at most once for each.

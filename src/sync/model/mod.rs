@@ -39,6 +39,9 @@ pub(crate) type InnerMutexGuard<'a, T> = MutexGuard<'a, T>;
 /// that came before any other, and miss the user's races.
 pub(crate) fn fence_after_unlock() {}
 
+/// Loom's locks do not use parking_lot.
+pub(crate) fn prepare_to_sleep() {}
+
 /// With no clock every write is within its sweep budget.
 pub(crate) fn now() -> Option<Instant> {
     None

@@ -91,12 +91,9 @@ fn build_library(folder: &Path) -> PathBuf {
     folder.join("constructor.so")
 }
 
-/// Whether a thread can write to a map's only shard while the library is being loaded, after a new
-/// thread has made thousands of this `call`.
-fn writes_during_dlopen(library: &Path, call: impl Fn(&BrentMap<u64, u64>, u64) + Sync) -> bool {
-    PROGRESS.reset();
-    let map = sharded(1);
-    map.insert(0, 0);
+/// Whether `write` finishes while the library is being loaded, after a new thread has set out to
+/// make thousands of this `call`.
+fn writes_during_dlopen(library: &Path, call: impl Fn() + Sync, write: impl Fn() + Sync) -> bool {
     let start_after = |signal: &AtomicBool| {
         PROGRESS.threads_ready.fetch_add(1, SeqCst);
         wait_until(|| signal.load(SeqCst));
@@ -105,13 +102,13 @@ fn writes_during_dlopen(library: &Path, call: impl Fn(&BrentMap<u64, u64>, u64) 
         let busy = scope.spawn(|| {
             start_after(&PROGRESS.busy_may_start);
             for n in 1..3000 {
-                call(&map, n);
                 PROGRESS.busy_calls.store(n, SeqCst);
+                call();
             }
         });
         let writer = scope.spawn(|| {
             start_after(&PROGRESS.writer_may_start);
-            map.insert(u64::MAX, 0);
+            write();
             PROGRESS.has_written.store(true, SeqCst);
         });
         assert!(wait_until(|| PROGRESS.threads_ready.load(SeqCst) == 2));
@@ -126,26 +123,59 @@ fn writes_during_dlopen(library: &Path, call: impl Fn(&BrentMap<u64, u64>, u64) 
     PROGRESS.has_written_during_dlopen.load(SeqCst)
 }
 
-#[test]
-fn a_constructor_can_write_to_the_shard_of_a_thread_that_is_becoming_an_owner() {
+/// Runs `test` with the path of a new library, whose constructor has therefore yet to run.
+fn with_library(name: &str, test: impl FnOnce(&Path) + Send) {
     alone(|| {
-        let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join(format!("ld-{}", process::id()));
+        let folder = format!("dlopen-{name}-{}", process::id());
+        let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join(folder);
         fs::create_dir_all(&folder).unwrap();
-        let built = build_library(&folder);
-        // A library's constructors run only the first time that it is loaded.
-        let copy = |name: &str| {
-            fs::copy(&built, folder.join(name)).unwrap();
-            folder.join(name)
-        };
-
-        let replace = |map: &BrentMap<u64, u64>, n| drop(map.insert(0, n));
-        assert!(writes_during_dlopen(&copy("replace.so"), replace));
-
-        let other = numbers(1);
-        let look_up_in_closure = |map: &BrentMap<u64, u64>, _| {
-            map.remove_if(&0, |_, _| !other.contains_key(&0));
-        };
-        assert!(writes_during_dlopen(&copy("closure.so"), look_up_in_closure));
+        PROGRESS.reset();
+        test(&build_library(&folder));
         fs::remove_dir_all(&folder).unwrap();
+    });
+}
+
+#[test]
+fn a_constructor_can_write_to_the_shard_of_a_writer_that_is_becoming_an_owner() {
+    with_library("writer", |library| {
+        let map = sharded(1);
+        let write = || drop(map.insert(0, 0));
+        assert!(writes_during_dlopen(library, write, write));
+    });
+}
+
+#[test]
+fn a_constructor_can_write_to_the_shard_of_a_closure_that_reads_another_map() {
+    with_library("closure", |library| {
+        let other = numbers(1);
+        let map = sharded(1);
+        map.insert(0, 0);
+        let read_under_lock = || drop(map.remove_if(&0, |_, _| !other.contains_key(&0)));
+        assert!(writes_during_dlopen(library, read_under_lock, || drop(map.insert(1, 0))));
+    });
+}
+
+/// The snapshot finds the second shard locked, and sleeps for the first time in its thread's life.
+#[test]
+fn a_constructor_can_write_beside_a_snapshot_that_waits_for_another_shard() {
+    with_library("snapshot", |library| {
+        let map: BrentMap<u64, u64> = sharded(2);
+        (&map).extend((0..100).map(|key| (key, 0)));
+        // A snapshot lists the shards in the order in which it locks them.
+        let keys = Vec::from_iter(map.snapshot().iter().map(|(key, _)| *key));
+        let is_locked = AtomicBool::new(false);
+        let keep_second_shard_locked = || {
+            map.upsert(keys[99], |_| {
+                is_locked.store(true, SeqCst);
+                wait_until(|| PROGRESS.has_written.load(SeqCst));
+                0
+            });
+        };
+        thread::scope(|scope| {
+            scope.spawn(keep_second_shard_locked);
+            assert!(wait_until(|| is_locked.load(SeqCst)));
+            let take_snapshot = || assert_eq!(map.snapshot().len(), 100);
+            assert!(writes_during_dlopen(library, take_snapshot, || drop(map.insert(keys[0], 1))));
+        });
     });
 }
