@@ -10,7 +10,7 @@ pub(crate) const ALWAYS_REBUILDING: bool = ARE_SMALL;
 
 /// The most keys that one step hashes and copies. The insertions that come during the steps must
 /// fit in the sixteenth of a table that is still free, so it has to be well over 16.
-pub(crate) const STEP_KEYS: usize = if ARE_SMALL { 3 } else { 256 };
+pub(crate) const STEP_KEYS: usize = if ARE_SMALL { 3 } else { 192 };
 
 /// The most bytes that one step zeroes.
 pub(crate) const STEP_BYTES: usize = if ARE_SMALL { 1024 } else { 32 * 1024 };

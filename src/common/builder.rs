@@ -51,7 +51,7 @@ macro_rules! impl_builder {
             /// Sets the number of shards, rounded up to a power of two. The default is four to a
             /// core, and at most 256.
             ///
-            /// More shards mean fewer writers at one lock and a shorter wait while a shard grows.
+            /// More shards mean fewer writers at one lock, and smaller tables to free.
             /// Fewer make a small collection smaller, and `len` quicker.
             ///
             /// # Panics

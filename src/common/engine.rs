@@ -30,7 +30,8 @@ macro_rules! impl_over_engine {
             }
 
             /// Entries that the shards have room for between them. A shard grows when it is full
-            /// itself, which can be a little before the map reaches this figure.
+            /// itself, which can be a little before the map reaches this figure. Like
+            /// [`len`](Self::len), it is exact only while no other thread writes.
             ///
             /// ```
             #[doc = concat!("let map = brentmap::", stringify!($map), "::<u64, u64>::new();")]

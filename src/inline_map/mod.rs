@@ -104,7 +104,7 @@ impl<K: NoUninit + Hash + Eq, V: NoUninit, S: BuildHasher> InlineMap<K, V, S> {
 
     /// How the engine gets the route of a key that it already holds.
     #[inline(always)]
-    fn reroute(&self) -> impl Fn(&K) -> Route {
+    fn reroute(&self) -> impl Fn(&K) -> Route + Copy {
         |key| self.router.route(key)
     }
 }

@@ -223,7 +223,7 @@ impl<K: NoUninit + Hash + Eq, V: NoUninit, S: BuildHasher> InlineMap<K, V, S> {
 
     #[inline(always)]
     fn change(&self, key: &K, decide: impl FnOnce(K, V) -> Change<V>) -> Option<V> {
-        self.raw.change(self.router.route(key), is(key), decide)
+        self.raw.change(self.router.route(key), is(key), self.reroute(), decide)
     }
 }
 

@@ -15,7 +15,7 @@ fn a_table_that_has_missed_a_removal_is_never_published() {
         let map = make();
         let mut model = fill(&*map, 2500);
         let len = model.len() as u64;
-        for key in len..len + 8 {
+        for key in len..len + 5 {
             with_other_hashes_changed(|| map.insert(key, key));
             model.insert(key, key);
         }

@@ -14,7 +14,7 @@ fn stats_count_both_tables_of_a_shard_whose_writes_stop_midway() {
         let len = fill(&*map, 20_000).len() as u64;
         let counted = map.stats().heap_bytes as isize;
         let allocated = BYTES.get();
-        for key in len..len + 40 {
+        for key in len..len + 30 {
             map.insert(key, 0);
         }
         let newly_allocated = BYTES.get() - allocated;

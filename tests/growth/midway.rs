@@ -104,18 +104,41 @@ fn calls_that_only_a_brent_map_has_keep_the_new_table_true() {
 }
 
 #[test]
+fn updates_alone_finish_a_new_table_where_they_lock_the_shard() {
+    let [brent_map, _, inline_map] = MAPS;
+    for make in [brent_map, inline_map] {
+        let (map, mut model, _) = half_grown(make);
+        for key in 0..50 {
+            map.increment(key);
+            model.insert(key, key + 1);
+        }
+        assert!(!map.is_growing());
+        assert_has(&*map, &model);
+    }
+}
+
+#[test]
+fn an_update_whose_step_panics_has_not_happened() {
+    for make in MAPS {
+        let (map, mut model, next) = half_grown(make);
+        FUSE.set(Some(5));
+        if catch_unwind(AssertUnwindSafe(|| map.increment(0))).is_ok() {
+            model.insert(0, 1);
+        }
+        FUSE.set(None);
+        finish(&*map, &mut model, next);
+    }
+}
+
+#[test]
 fn a_hash_that_panics_in_a_step_loses_no_key_and_doubles_none() {
     for make in MAPS {
         let (map, mut model, next) = half_grown(make);
-        let mut panics = 0;
         for hashes_before in (1..40).step_by(3) {
             FUSE.set(Some(hashes_before));
-            let outcome = catch_unwind(AssertUnwindSafe(|| map.insert(next, 0)));
-            FUSE.set(None);
-            panics += usize::from(outcome.is_err());
-            assert_eq!(map.remove(next).is_some(), outcome.is_ok());
+            assert!(catch_unwind(AssertUnwindSafe(|| map.insert(next, 0))).is_err());
+            assert_eq!(map.get(next), None);
         }
-        assert!(panics >= 10);
         finish(&*map, &mut model, next);
 
         // A key that had been copied twice would outlive its removal.

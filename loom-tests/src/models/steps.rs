@@ -97,7 +97,7 @@ fn inline_map(capacity: usize) -> Inline {
 }
 
 /// A growing map of three buckets, and the two keys in the first, which has been copied. Two more
-/// overwrites publish its successor.
+/// writes publish its successor.
 fn inline_map_midway() -> (Rc<Inline>, [u64; 2]) {
     let map = inline_map(5);
     let router = crate::hash::Router::new(BuildHasherDefault::<Identity>::default());

@@ -80,7 +80,7 @@ impl Resizer<'_, InlineStorage> {
         self.prepare_insert(copy).unwrap_or_else(|error| error.raise());
     }
 
-    /// Does an overwrite's part in building the successor.
+    /// Does any write's part in building the successor.
     pub(super) fn step_and_publish(&mut self, copy: CopyKeys<'_, InlineStorage>) {
         self.step(copy);
         // If there is no memory for this, a later insertion begins again.

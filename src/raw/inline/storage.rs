@@ -15,7 +15,7 @@ impl Storage for InlineStorage {
 
     /// A table grows by at least half.
     fn buckets_to_grow(len: usize, current: usize) -> usize {
-        let least = (current + current / 2).min(MAX_LEN / LANES);
+        let least = (current + current / 2).min((MAX_LEN + MAX_LEN / 15).div_ceil(LANES));
         buckets_for(len, least)
     }
 
@@ -32,7 +32,7 @@ impl Storage for InlineStorage {
         PairTable::bytes(len / LANES, shape).unwrap_or(usize::MAX)
     }
 
-    fn detail(&self, shape: &'static PairShape, _buckets: usize) -> &'static PairShape {
+    fn layout_params(&self, shape: &'static PairShape, _buckets: usize) -> &'static PairShape {
         shape
     }
 

@@ -47,7 +47,7 @@ fn layout(buckets: usize, shape: &PairShape) -> Option<(usize, usize)> {
 }
 
 impl Table for PairTable {
-    type Detail = &'static PairShape;
+    type LayoutParams = &'static PairShape;
 
     const LANES: usize = LANES;
     const BUCKETS_AT: Option<fn(NonNull<()>) -> usize> = None;
@@ -85,7 +85,7 @@ impl Table for PairTable {
         self.preamble().buckets
     }
 
-    fn detail(&self) -> &'static PairShape {
+    fn layout_params(&self) -> &'static PairShape {
         self.preamble().shape
     }
 
@@ -102,13 +102,15 @@ impl PairTable {
     }
 
     fn layout(&self) -> (usize, usize) {
-        layout(self.buckets(), self.detail()).expect("it was allocated")
+        layout(self.buckets(), self.layout_params()).expect("it was allocated")
     }
 
     /// The lowest slot, which is the last bucket's.
     fn slots(&self) -> NonNull<u8> {
         // SAFETY: all the slots lie just before the preamble.
-        unsafe { self.0.cast::<u8>().sub(self.buckets() * LANES * self.detail().slot_bytes()) }
+        unsafe {
+            self.0.cast::<u8>().sub(self.buckets() * LANES * self.layout_params().slot_bytes())
+        }
     }
 
     fn headers(&self) -> NonNull<Header<LANES>> {
@@ -134,7 +136,7 @@ impl Drop for PairTable {
         // SAFETY: this undoes `in_memory`. No reader is left: the table was never published, or its
         // grace period has passed, or the map is being dropped (invariant 3).
         unsafe {
-            self.detail().destroy(self.slots(), self.buckets() * LANES);
+            self.layout_params().destroy(self.slots(), self.buckets() * LANES);
             NonNull::slice_from_raw_parts(self.headers(), self.buckets()).drop_in_place();
             deallocate(self.0.cast::<u8>().sub(offset), bytes);
         }

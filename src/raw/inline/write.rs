@@ -26,13 +26,16 @@ impl<K: NoUninit, V: NoUninit> RawInlineMap<K, V> {
         &self,
         (route, key): (Route, K),
         is_match: impl Fn(&K) -> bool,
-        reroute: impl Fn(&K) -> Route,
+        reroute: impl Fn(&K) -> Route + Copy,
         make: impl FnOnce(Option<V>) -> V,
     ) -> V {
         let number = self.shards.tables.shard_of(route);
         // The bucket loads while the lock's cache line does.
         self.prefetch_home(route);
         let mut shard = self.shards.locks.open(number).unwrap_or_else(|error| error.raise());
+        if shard.has_successor() {
+            self.step(self.resizer(route, &mut shard), reroute);
+        }
         let place = self.writer(&mut shard).and_then(|writer| writer.find(route, is_match));
         let value = make(place.as_ref().map(|place| place.pair().1));
         if let Some(place) = place {
@@ -40,7 +43,8 @@ impl<K: NoUninit, V: NoUninit> RawInlineMap<K, V> {
             let depth = place.set(value);
             if shard.has_successor() {
                 let change = PairChange { route, depth, key: stored_key, value: Some(value) };
-                self.after_overwrite(self.resizer(route, &mut shard), change, reroute);
+                // SAFETY: the shard is this map's.
+                unsafe { self.resizer(route, &mut shard).mirror(change) };
             }
         } else {
             let len = shard.len();
@@ -72,10 +76,14 @@ impl<K: NoUninit, V: NoUninit> RawInlineMap<K, V> {
         &self,
         route: Route,
         is_match: impl Fn(&K) -> bool,
+        reroute: impl Fn(&K) -> Route,
         decide: impl FnOnce(K, V) -> Change<V>,
     ) -> Option<V> {
         self.prefetch_home(route);
         let mut shard = self.shards.locks.lock(self.shards.tables.shard_of(route))?;
+        if shard.has_successor() {
+            self.step(self.resizer(route, &mut shard), reroute);
+        }
         let place = self.writer(&mut shard).and_then(|writer| writer.find(route, is_match));
         let Some(place) = place else {
             self.finish(shard);
@@ -130,21 +138,13 @@ impl<K: NoUninit, V: NoUninit> RawInlineMap<K, V> {
         }
     }
 
-    /// Makes an overwrite in the successor too, and takes a step. A map whose keys are all in would
-    /// otherwise keep both tables for good.
+    /// Takes a step before a write of any kind. A map whose keys are all in would otherwise keep both
+    /// tables for good.
     #[cold]
     #[inline(never)]
-    fn after_overwrite(
-        &self,
-        mut shard: Resizer<'_, InlineStorage>,
-        change: PairChange<K, V>,
-        reroute: impl Fn(&K) -> Route,
-    ) {
-        // SAFETY: both go only to this map's shard, whose pairs are of these types.
-        unsafe {
-            shard.mirror(change);
-            shard.step_and_publish(&copier::<K, V>(reroute));
-        }
+    fn step(&self, mut shard: Resizer<'_, InlineStorage>, reroute: impl Fn(&K) -> Route) {
+        // SAFETY: it goes only to this map's shard, whose pairs are of these types.
+        shard.step_and_publish(&unsafe { copier::<K, V>(reroute) });
     }
 
     #[inline(always)]

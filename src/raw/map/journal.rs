@@ -6,7 +6,7 @@
 //! insertions removes just those.
 
 use std::mem;
-use std::sync::{Arc, Weak};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 
 use crate::hash::Route;
 use crate::raw::slab::{EntryId, Flips, Run, Shape, Slab};
@@ -23,9 +23,11 @@ pub(super) struct SlotChange {
     pub(super) added: Option<EntryId>,
 }
 
-/// An iterator's right to a copy of the bitmaps that has not been made yet. Dropping it touches no
-/// map.
-pub(super) struct DeferredCopy(Arc<()>);
+/// An iterator's copy of the bitmaps, which may not have been made yet. The iterator owns it, so no
+/// write has to free it, and dropping it touches no map.
+///
+/// The mutex is never contended: it is locked only under the shard's lock.
+pub(super) struct DeferredCopy(Arc<Mutex<CopyState>>);
 
 enum CopyState {
     /// The copy is the slab's bitmaps with these bits flipped. A write adds to them, and so never
@@ -34,18 +36,24 @@ enum CopyState {
     Made(Vec<Run>),
 }
 
-impl CopyState {
-    fn make(self, slab: &Slab, shape: Shape) -> Vec<Run> {
-        match self {
-            Self::Pending(flips) => slab.live_runs(shape, &flips),
-            Self::Made(runs) => runs,
+impl DeferredCopy {
+    /// The copy. `slab` must be the one that it was deferred for.
+    pub(super) fn take(&self, slab: &Slab, shape: Shape) -> Vec<Run> {
+        match &mut *self.state() {
+            CopyState::Pending(flips) => slab.live_runs(shape, flips),
+            CopyState::Made(runs) => mem::take(runs),
         }
+    }
+
+    fn state(&self) -> MutexGuard<'_, CopyState> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
 #[derive(Default)]
 pub(super) struct Journal {
-    copies: Vec<(Weak<()>, CopyState)>,
+    /// The copies that are pending, or whose iterators have gone since the last write.
+    copies: Vec<Weak<Mutex<CopyState>>>,
     /// The routes of what was inserted since the last `clear`, while it has room for them.
     routes: Vec<Route>,
 }
@@ -53,25 +61,17 @@ pub(super) struct Journal {
 impl Journal {
     /// Promises a copy of the bitmaps as they are now, without the live entry `first`.
     pub(super) fn defer_copy(&mut self, shape: Shape, first: EntryId) -> DeferredCopy {
-        self.forget_abandoned();
-        let token = Arc::new(());
+        self.forget_unused();
         let mut flips = Flips::default();
         flips.flip(shape, first);
-        self.copies.push((Arc::downgrade(&token), CopyState::Pending(flips)));
-        DeferredCopy(token)
-    }
-
-    /// The copy that `defer_copy` promised.
-    pub(super) fn take_copy(&mut self, copy: DeferredCopy, slab: &Slab, shape: Shape) -> Vec<Run> {
-        let at = self.copies.iter().position(|(token, _)| token.as_ptr() == Arc::as_ptr(&copy.0));
-        let (_, state) = self.copies.swap_remove(at.expect("this shard promised it"));
-        state.make(slab, shape)
+        let copy = Arc::new(Mutex::new(CopyState::Pending(flips)));
+        self.copies.push(Arc::downgrade(&copy));
+        DeferredCopy(copy)
     }
 
     pub(super) fn record(&mut self, shape: Shape, change: SlotChange) {
-        self.forget_abandoned();
-        for (_, state) in &mut self.copies {
-            if let CopyState::Pending(flips) = state {
+        for copy in self.copies.iter().filter_map(Weak::upgrade).map(DeferredCopy) {
+            if let CopyState::Pending(flips) = &mut *copy.state() {
                 for id in [change.removed, change.added].into_iter().flatten() {
                     flips.flip(shape, id);
                 }
@@ -87,9 +87,9 @@ impl Journal {
     /// Makes every promised copy, before changes that are not recorded. Returns the routes, and
     /// stops keeping them.
     pub(super) fn settle(&mut self, slab: &Slab, shape: Shape) -> Vec<Route> {
-        self.forget_abandoned();
-        for (token, state) in mem::take(&mut self.copies) {
-            self.copies.push((token, CopyState::Made(state.make(slab, shape))));
+        for copy in self.copies.drain(..).filter_map(|copy| copy.upgrade()).map(DeferredCopy) {
+            let runs = copy.take(slab, shape);
+            *copy.state() = CopyState::Made(runs);
         }
         mem::take(&mut self.routes)
     }
@@ -107,8 +107,8 @@ impl Journal {
         size_of::<Self>() + self.routes.capacity() * size_of::<Route>()
     }
 
-    /// Forgets the copies whose iterators have been dropped.
-    fn forget_abandoned(&mut self) {
-        self.copies.retain(|(token, _)| token.strong_count() > 0);
+    /// Forgets the copies that have been dropped.
+    pub(super) fn forget_unused(&mut self) {
+        self.copies.retain(|copy| copy.strong_count() > 0);
     }
 }

@@ -130,9 +130,8 @@ impl Shards<SlabStorage> {
     /// The copy that `start_of` deferred for this shard.
     pub(super) fn take_copy(&self, number: usize, copy: DeferredCopy) -> Vec<Run> {
         let mut shard = self.locks.lock(number).expect("it deferred the copy");
-        let SlabStorage { slab, journal } = &mut shard.storage;
-        let journal = journal.as_mut().expect("it has a copy to give");
-        let runs = journal.take_copy(copy, slab, *self.shape);
+        let runs = copy.take(&shard.storage.slab, *self.shape);
+        drop(copy);
         shard.storage.trim_journal();
         runs
     }

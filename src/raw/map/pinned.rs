@@ -70,7 +70,6 @@ impl<'m, T> PinnedMap<'m, T> {
 
     /// The chunk and the offset of the entry at this address, if it is still in the map. Within a
     /// shard, `iter_in_order` goes in the order of these.
-    #[allow(dead_code)]
     pub(in crate::raw) fn slot_rank(&self, route: Route, entry: &T) -> Option<(usize, usize)> {
         let id = self.locate(route, entry)?.id;
         Some((id.chunk(Shape::of::<T>()), id.offset(Shape::of::<T>())))

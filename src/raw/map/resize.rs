@@ -72,16 +72,20 @@ impl Resizer<'_, SlabStorage> {
     fn add_free_slots(&mut self) -> Result<(), TryReserveError> {
         let shape = self.shape();
         let len = Slab::chunk_len(shape, self.slab().slots());
-        let place = self.add_chunk(len)?;
+        self.add_chunk(len)?;
         assert!(self.slab().find_free_slot(shape));
-
-        // A large table's directory must not fill up, or one write would have to copy the index.
-        let buckets = self.state.buckets();
-        let is_nearly_full = place + places_for_steps(shape, buckets) >= self.directory_len();
-        if is_nearly_full && self.rebuilds_in_steps() && !self.state.has_successor() {
-            self.begin(buckets)?;
+        if self.is_directory_nearly_full() && !self.state.has_successor() {
+            self.begin(self.state.buckets())?;
         }
         Ok(())
+    }
+
+    /// Whether a large table is down to the places that it keeps in hand. Its directory must not fill
+    /// up, or one write would have to copy the index.
+    fn is_directory_nearly_full(&mut self) -> bool {
+        let slots = self.slab().slots();
+        let in_hand = places_for_steps(self.shape(), self.state.buckets(), slots);
+        self.rebuilds_in_steps() && self.slab().next_place() + in_hand > self.directory_len()
     }
 
     /// Makes room for `additional` more entries in both the index and the slab.
@@ -97,6 +101,11 @@ impl Resizer<'_, SlabStorage> {
         for _ in 0..missing.div_ceil(chunk_len) {
             self.add_chunk(chunk_len)?;
         }
+        if missing > 0 && self.is_directory_nearly_full() {
+            let directory_len =
+                self.state.storage.layout_params(self.shards.shape, self.state.buckets());
+            self.copy_index(directory_len)?;
+        }
         Ok(())
     }
 
@@ -111,7 +120,7 @@ impl Resizer<'_, SlabStorage> {
         }
         // It is more than now if the shard was growing.
         let buckets = index::buckets_for(self.len);
-        let directory_len = self.state.storage.detail(self.shards.shape, buckets);
+        let directory_len = self.state.storage.layout_params(self.shards.shape, buckets);
         if buckets != self.state.buckets() || 2 * directory_len < self.directory_len() {
             self.rebuild(buckets, &copier(shape, reroute))?;
         }
@@ -123,7 +132,7 @@ impl Resizer<'_, SlabStorage> {
         let shape = self.shape();
         let shard = self.number as u32;
         let buckets = self.next_buckets();
-        let directory_len = self.state.storage.detail(self.shards.shape, buckets);
+        let directory_len = self.state.storage.layout_params(self.shards.shape, buckets);
         let draft = self.draft_with_chunks(buckets, directory_len);
         let draft = draft.unwrap_or_else(|error| error.raise());
         let mut entries = Vec::with_capacity(self.len + unlinked.len());
@@ -136,14 +145,14 @@ impl Resizer<'_, SlabStorage> {
         *unlinked = entries;
     }
 
-    /// Adds a chunk to the slab and to each directory. Returns its place.
-    fn add_chunk(&mut self, len: usize) -> Result<usize, TryReserveError> {
+    /// Adds a chunk to the slab and to each directory.
+    fn add_chunk(&mut self, len: usize) -> Result<(), TryReserveError> {
         let shape = self.shape();
         let place = self.slab().next_place();
         if place >= self.directory_len() {
             self.copy_index(2 * place + 1)?;
         }
-        if self.state.successor_detail().is_some_and(|directory_len| place >= directory_len) {
+        if self.state.successor_params().is_some_and(|directory_len| place >= directory_len) {
             self.give_up();
         }
         let address = self.slab().add_chunk(shape, len)?;
@@ -151,7 +160,7 @@ impl Resizer<'_, SlabStorage> {
         if let Some(draft) = self.state.draft() {
             draft.table.set_chunk(place, address);
         }
-        Ok(place)
+        Ok(())
     }
 
     /// Publishes a copy of the index with a longer directory. Every entry keeps its place, and no key

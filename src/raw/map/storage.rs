@@ -39,7 +39,7 @@ impl Storage for SlabStorage {
     }
 
     /// The length of the directory: enough to fill the index.
-    fn detail(&self, shape: &Shape, buckets: usize) -> usize {
+    fn layout_params(&self, shape: &Shape, buckets: usize) -> usize {
         let capacity = IndexTable::capacity(buckets);
         if capacity <= capacity_rebuilt_at_once() {
             return self.slab.places_for(*shape, capacity) + DIRECTORY_SLACK;
@@ -47,7 +47,9 @@ impl Storage for SlabStorage {
         // Retired entries can make a slab outgrow its index. The directory then grows by half, so
         // that the rebuilds cost constant time for each slot.
         let slots = capacity.max(self.slab.slots() + self.slab.slots() / 2);
-        self.slab.places_for(*shape, slots) + DIRECTORY_SLACK + places_for_steps(*shape, buckets)
+        self.slab.places_for(*shape, slots)
+            + DIRECTORY_SLACK
+            + places_for_steps(*shape, buckets, slots)
     }
 
     fn heap_bytes(&self) -> usize {
@@ -66,16 +68,22 @@ impl SlabStorage {
 
     /// Drops the journal if nothing needs it any more.
     pub(super) fn trim_journal(&mut self) {
-        self.journal.take_if(|journal| !journal.is_needed());
+        let Some(journal) = &mut self.journal else { return };
+        journal.forget_unused();
+        if !journal.is_needed() {
+            self.journal = None;
+        }
     }
 }
 
 /// The places that a directory keeps in hand for the chunks that are added while its successor is
-/// built. Each write takes at most one slot, and this allows for twice as many as the steps need.
-pub(super) fn places_for_steps(shape: Shape, buckets: usize) -> usize {
+/// built, over a slab of so many `slots`. Each write takes at most one slot, and this allows for twice
+/// as many writes as the steps need.
+pub(super) fn places_for_steps(shape: Shape, buckets: usize, slots: usize) -> usize {
     let capacity = IndexTable::capacity(buckets);
-    let writes = 2 * capacity / STEP_KEYS;
-    writes / Slab::chunk_len(shape, capacity) + 2
+    // A step passes over several runs for each key that it could have copied.
+    let steps = capacity / STEP_KEYS + slots / (4 * STEP_KEYS);
+    2 * steps / Slab::chunk_len(shape, capacity) + 2
 }
 
 /// The record of an unlinked entry, whose slot is named by its shard and its number there.

@@ -48,7 +48,7 @@ fn layout(buckets: usize, directory_len: usize) -> Option<(usize, usize)> {
 
 impl Table for IndexTable {
     /// The number of places in the directory.
-    type Detail = usize;
+    type LayoutParams = usize;
 
     const LANES: usize = LANES;
     const BUCKETS_AT: Option<fn(NonNull<()>) -> usize> = Some(bucket_count);
@@ -90,7 +90,7 @@ impl Table for IndexTable {
         bucket_count(self.tagged)
     }
 
-    fn detail(&self) -> usize {
+    fn layout_params(&self) -> usize {
         self.directory_len()
     }
 

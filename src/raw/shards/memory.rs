@@ -5,7 +5,6 @@ use std::mem::ManuallyDrop;
 use std::ptr::NonNull;
 
 use crate::error::TryReserveError;
-use crate::raw::reclaim::Allocation;
 
 /// Whether zeroed memory can be used as atomics. Loom's atomics have to be constructed.
 pub(in crate::raw) const ZERO_BYTES_ARE_ATOMICS: bool = !cfg!(all(loom, feature = "loom"));
@@ -67,18 +66,6 @@ impl Drop for Memory {
     fn drop(&mut self) {
         // SAFETY: this owns the allocation, and is not used again.
         unsafe { deallocate(self.start, self.bytes) };
-    }
-}
-
-impl From<Memory> for Allocation {
-    fn from(memory: Memory) -> Self {
-        unsafe fn free(start: NonNull<()>, bytes: usize) {
-            // SAFETY: they are the parts of a `Memory` that was never dropped.
-            unsafe { deallocate(start.cast(), bytes) };
-        }
-        let memory = ManuallyDrop::new(memory);
-        // SAFETY: `free` does what the memory's drop would have done.
-        unsafe { Self::new(memory.start.cast(), memory.bytes, memory.heap_bytes(), free) }
     }
 }
 

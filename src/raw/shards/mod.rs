@@ -2,8 +2,8 @@
 //! tables grow. An engine supplies a [`Storage`] and a [`Table`], and a function that copies keys.
 //!
 //! A table is replaced, and never resized in place. Its *successor* is built aside, a step at each
-//! write, while the table stays published and goes on filling. Readers never see a successor until
-//! one store publishes it.
+//! insertion, while the table stays published and goes on filling. An engine may have other writes
+//! take steps too. Readers never see a successor until one store publishes it.
 //!
 //! # Invariants
 //!
@@ -11,7 +11,8 @@
 //!
 //! 1. **A successor names exactly the live entries before its cursor, each once.** A write that
 //!    changes one of those makes the same change in the successor, or else gives the successor up.
-//! 2. **User code runs before a step changes anything.** If it panics, 1 still holds.
+//! 2. **A run or a bucket is hashed whole before any of it is copied**, and a write takes its step
+//!    before it changes anything. So if a `Hash` panics, 1 still holds and the write has not happened.
 //! 3. **A published table always has a free slot for the next insertion.** If the steps have fallen
 //!    behind, as an erratic `Hash` can make them, that insertion finishes the successor.
 

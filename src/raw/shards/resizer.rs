@@ -28,6 +28,7 @@ pub(in crate::raw) struct Resizer<'l, S: Storage> {
     pub(in crate::raw) shards: &'l Shards<S>,
     pub(in crate::raw) state: &'l mut State<S>,
     pub(in crate::raw) number: usize,
+    /// The entries that the shard had when it was lent.
     pub(in crate::raw) len: usize,
 }
 
@@ -91,8 +92,8 @@ impl<'l, S: Storage> Resizer<'l, S> {
     /// Starts a successor, in place of any that there is.
     pub(in crate::raw) fn begin(&mut self, buckets: usize) -> Result<(), TryReserveError> {
         self.give_up();
-        let detail = self.state.storage.detail(self.shards.shape, buckets);
-        self.state.successor = Some(Box::new(Successor::new(buckets, detail)?));
+        let params = self.state.storage.layout_params(self.shards.shape, buckets);
+        self.state.successor = Some(Box::new(Successor::new(buckets, params)?));
         self.shards.locks.set_growing(self.number, buckets > self.state.buckets());
         Ok(())
     }
@@ -136,11 +137,8 @@ impl<'l, S: Storage> Resizer<'l, S> {
 
     /// Ends the successor, if there is one. A later insertion begins another if one is needed.
     pub(in crate::raw) fn give_up(&mut self) {
-        if let Some(successor) = self.take_successor() {
-            // No reader has seen it. It is retired only so that it is freed under no lock, and if
-            // that fails it is freed here.
-            let _ = self.shards.reclaimer.retire_allocation(|| successor.into_allocation());
-        }
+        // No reader has seen it, so it needs no grace period.
+        drop(self.take_successor());
     }
 
     fn take_successor(&mut self) -> Option<Successor<S::Table>> {
@@ -169,8 +167,8 @@ impl<'l, S: Storage> Resizer<'l, S> {
         buckets: usize,
         copy: CopyKeys<'_, S>,
     ) -> Result<(), TryReserveError> {
-        let detail = self.state.storage.detail(self.shards.shape, buckets);
-        let mut draft = Draft::new(S::Table::empty(buckets, detail)?);
+        let params = self.state.storage.layout_params(self.shards.shape, buckets);
+        let mut draft = Draft::new(S::Table::empty(buckets, params)?);
         if let Some(table) = &self.state.table {
             copy(&self.state.storage, table, &mut draft, usize::MAX);
             assert!(draft.is_complete());

@@ -43,8 +43,8 @@ impl<S: Storage> State<S> {
         self.successor.is_some()
     }
 
-    pub(in crate::raw) fn successor_detail(&self) -> Option<<S::Table as Table>::Detail> {
-        self.successor.as_deref().map(Successor::detail)
+    pub(in crate::raw) fn successor_params(&self) -> Option<<S::Table as Table>::LayoutParams> {
+        self.successor.as_deref().map(Successor::layout_params)
     }
 
     /// The successor, once keys are being copied into it.

@@ -13,7 +13,7 @@ pub(in crate::raw) const MAX_LEN: usize = 1 << 30;
 /// The owner of the one allocation that a reader reaches through a shard.
 pub(in crate::raw) trait Table: Into<Allocation> {
     /// What decides a table's layout, besides its number of buckets.
-    type Detail: Copy;
+    type LayoutParams: Copy;
 
     /// Slots in a bucket.
     const LANES: usize;
@@ -23,24 +23,24 @@ pub(in crate::raw) trait Table: Into<Allocation> {
     const BUCKETS_AT: Option<fn(NonNull<()>) -> usize>;
 
     /// The memory that such a table takes.
-    fn bytes(buckets: usize, detail: Self::Detail) -> Result<usize, TryReserveError>;
+    fn bytes(buckets: usize, params: Self::LayoutParams) -> Result<usize, TryReserveError>;
 
     /// An empty table. Panics unless the memory is zeroed, and of the size that `bytes` gives.
-    fn in_memory(memory: Memory, buckets: usize, detail: Self::Detail) -> Self;
+    fn in_memory(memory: Memory, buckets: usize, params: Self::LayoutParams) -> Self;
 
     /// What is published to readers.
     fn pointer(&self) -> NonNull<()>;
 
     fn buckets(&self) -> usize;
 
-    fn detail(&self) -> Self::Detail;
+    fn layout_params(&self) -> Self::LayoutParams;
 
     fn heap_bytes(&self) -> usize;
 
     /// An empty table. None of its pages is touched if the allocator has fresh ones.
-    fn empty(buckets: usize, detail: Self::Detail) -> Result<Self, TryReserveError> {
-        let memory = Memory::zeroed(Self::bytes(buckets, detail)?)?;
-        Ok(Self::in_memory(memory, buckets, detail))
+    fn empty(buckets: usize, params: Self::LayoutParams) -> Result<Self, TryReserveError> {
+        let memory = Memory::zeroed(Self::bytes(buckets, params)?)?;
+        Ok(Self::in_memory(memory, buckets, params))
     }
 
     /// Entries that so many buckets take before their table starts to grow.
@@ -69,8 +69,11 @@ pub(in crate::raw) trait Storage: Default {
     fn bytes_for(shape: &'static Self::Shape, len: usize) -> usize;
 
     /// The layout of this shard's next table.
-    fn detail(&self, shape: &'static Self::Shape, buckets: usize)
-    -> <Self::Table as Table>::Detail;
+    fn layout_params(
+        &self,
+        shape: &'static Self::Shape,
+        buckets: usize,
+    ) -> <Self::Table as Table>::LayoutParams;
 
     fn heap_bytes(&self) -> usize;
 }

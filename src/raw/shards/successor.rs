@@ -4,11 +4,10 @@ use super::memory::Memory;
 use super::storage::Table;
 use crate::error::TryReserveError;
 use crate::raw::index::Wear;
-use crate::raw::reclaim::Allocation;
 
 /// The table that will replace a shard's published one.
 pub(super) enum Successor<T: Table> {
-    Zeroing { memory: Memory, buckets: usize, detail: T::Detail },
+    Zeroing { memory: Memory, buckets: usize, params: T::LayoutParams },
     Copying(Draft<T>),
 }
 
@@ -42,18 +41,18 @@ impl<T> Draft<T> {
 
 impl<T: Table> Successor<T> {
     /// It only allocates. The allocator could take long to zero memory that has been used before.
-    pub(super) fn new(buckets: usize, detail: T::Detail) -> Result<Self, TryReserveError> {
-        let memory = Memory::uninit(T::bytes(buckets, detail)?)?;
-        Ok(Self::Zeroing { memory, buckets, detail })
+    pub(super) fn new(buckets: usize, params: T::LayoutParams) -> Result<Self, TryReserveError> {
+        let memory = Memory::uninit(T::bytes(buckets, params)?)?;
+        Ok(Self::Zeroing { memory, buckets, params })
     }
 
     /// Zeroes up to `limit` more bytes, and becomes a draft once all are zero.
     pub(super) fn zero_more(self, limit: usize) -> Self {
-        let Self::Zeroing { mut memory, buckets, detail } = self else { return self };
+        let Self::Zeroing { mut memory, buckets, params } = self else { return self };
         if memory.zero_more(limit) {
-            Self::Copying(Draft::new(T::in_memory(memory, buckets, detail)))
+            Self::Copying(Draft::new(T::in_memory(memory, buckets, params)))
         } else {
-            Self::Zeroing { memory, buckets, detail }
+            Self::Zeroing { memory, buckets, params }
         }
     }
 
@@ -64,10 +63,10 @@ impl<T: Table> Successor<T> {
         }
     }
 
-    pub(super) fn detail(&self) -> T::Detail {
+    pub(super) fn layout_params(&self) -> T::LayoutParams {
         match self {
-            Self::Zeroing { detail, .. } => *detail,
-            Self::Copying(draft) => draft.table.detail(),
+            Self::Zeroing { params, .. } => *params,
+            Self::Copying(draft) => draft.table.layout_params(),
         }
     }
 
@@ -77,12 +76,5 @@ impl<T: Table> Successor<T> {
             Self::Copying(draft) => draft.table.heap_bytes(),
         };
         size_of::<Self>() + table
-    }
-
-    pub(super) fn into_allocation(self) -> Allocation {
-        match self {
-            Self::Zeroing { memory, .. } => memory.into(),
-            Self::Copying(draft) => draft.table.into(),
-        }
     }
 }
