@@ -101,7 +101,7 @@ impl<'a, K, V> Entry<'a, K, V> {
     /// }
     /// assert_eq!(*by_length.get(&3).unwrap(), ["oak", "elm"]);
     /// ```
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn or_default(self) -> RefMut<'a, K, V>
     where
         V: Default,
@@ -117,7 +117,7 @@ impl<'a, K, V> Entry<'a, K, V> {
     /// let claim = |name| *owners.entry("flag").or_insert(name);
     /// assert_eq!(["ann", "bob"].map(claim), ["ann", "ann"]);
     /// ```
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn or_insert(self, value: V) -> RefMut<'a, K, V> {
         self.or_insert_with(|| value)
     }
@@ -131,7 +131,7 @@ impl<'a, K, V> Entry<'a, K, V> {
     /// let mail = || format!("{}/mail", paths.get("home").unwrap());
     /// assert_eq!(*paths.entry("mail").or_insert_with(mail), "/home/ann/mail");
     /// ```
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn or_insert_with(self, make: impl FnOnce() -> V) -> RefMut<'a, K, V> {
         let Ok(guard) = self.or_try_insert_with(|| Ok::<V, Infallible>(make()));
         guard
@@ -149,7 +149,7 @@ impl<'a, K, V> Entry<'a, K, V> {
     /// assert!(limits.entry("files").or_try_insert_with(|| "many".parse()).is_err());
     /// assert!(limits.is_empty());
     /// ```
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn or_try_insert_with<E>(
         self,
         make: impl FnOnce() -> Result<V, E>,

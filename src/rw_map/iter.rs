@@ -42,8 +42,8 @@ impl<K: Hash + Eq, V, S: BuildHasher> RwMap<K, V, S> {
     /// Removes the entries that `keep` refuses, and drops their keys and values as it goes.
     ///
     /// It passes over a key whose loader is running. See
-    /// [`wait_for_loaders`](Self::wait_for_loaders). It hashes each key that it removes, and removes
-    /// it even if that hash has changed, as a `Weak` pointer's may when its target goes.
+    /// [`wait_for_loaders`](Self::wait_for_loaders). It hashes each key that it removes, and
+    /// removes it even if that hash has changed, as a `Weak` pointer's may when its target goes.
     ///
     /// The predicate runs under a write guard on its own key. It may call `len`, `contains_key` and
     /// the `try_` calls, which wait for no guard. To wait for another key is to hold two: that

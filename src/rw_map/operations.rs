@@ -306,8 +306,8 @@ impl<K: Hash + Eq, V, S: BuildHasher> RwMap<K, V, S> {
     /// ```
     /// # use brentmap::RwMap;
     /// fn fibonacci(memo: &RwMap<u64, u64>, n: u64) -> u64 {
-    ///     let compute = || if n < 2 { n } else { fibonacci(memo, n - 1) + fibonacci(memo, n - 2) };
-    ///     *memo.entry(n).or_insert_with(compute)
+    ///     let sum = || if n < 2 { n } else { fibonacci(memo, n - 1) + fibonacci(memo, n - 2) };
+    ///     *memo.entry(n).or_insert_with(sum)
     /// }
     /// assert_eq!(fibonacci(&RwMap::new(), 80), 23_416_728_348_467_685);
     /// ```

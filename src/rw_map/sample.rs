@@ -13,8 +13,8 @@ impl<K: Hash + Eq, V, S: BuildHasher> RwMap<K, V, S> {
     /// need and drop each before the next. Otherwise it costs what
     /// [`BrentMap::sample`](crate::BrentMap::sample) does.
     ///
-    /// **In a task, use [`try_sample`](Self::try_sample)**, which has this recipe in its async form.
-    /// If guards are held across an `.await`, this one can freeze the runtime.
+    /// **In a task, use [`try_sample`](Self::try_sample)**, which has this recipe in its async
+    /// form. If guards are held across an `.await`, this one can freeze the runtime.
     ///
     /// ```
     /// # use brentmap::RwMap;

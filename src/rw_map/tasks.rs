@@ -3,8 +3,9 @@
 //! Each takes the steps of its blocking form, and awaits only where that would sleep. So a future
 //! on one key that is dropped has either changed nothing or is past its last `.await`.
 //!
-//! Where both arms of a `match` on an [`Attempt`] end alike, each still has its own copy of that
-//! ending. The arm that does not wait then keeps its guard in registers.
+//! A call that need not wait returns from its `match` on the [`Attempt`], and the `.await` comes
+//! after that statement. Otherwise the compiler would keep the attempt, and so the guard, in the
+//! future's memory and not in registers.
 
 use std::hash::{BuildHasher, Hash};
 use std::sync::Arc;
@@ -49,10 +50,11 @@ impl<K, V, S: BuildHasher> RwMap<K, V, S> {
         Q: Hash + Equivalent<K> + ?Sized,
     {
         in_line!({
-            match self.raw.begin_lock(self.route(key), key, Waiting::AsTask) {
-                Attempt::Done(guard) => guard.map(Ref),
-                Attempt::Contended(rest) => rest.wait_async().await.map(Ref),
-            }
+            let wait = match self.raw.begin_lock(self.route(key), key, Waiting::AsTask) {
+                Attempt::Done(guard) => return guard.map(Ref),
+                Attempt::Contended(rest) => rest.wait_async(),
+            };
+            wait.await.map(Ref)
         })
     }
 
@@ -79,10 +81,11 @@ impl<K, V, S: BuildHasher> RwMap<K, V, S> {
         Q: Hash + Equivalent<K> + ?Sized,
     {
         in_line!({
-            match self.raw.begin_lock(self.route(key), key, Waiting::AsTask) {
-                Attempt::Done(guard) => guard.map(RefMut),
-                Attempt::Contended(rest) => rest.wait_async().await.map(RefMut),
-            }
+            let wait = match self.raw.begin_lock(self.route(key), key, Waiting::AsTask) {
+                Attempt::Done(guard) => return guard.map(RefMut),
+                Attempt::Contended(rest) => rest.wait_async(),
+            };
+            wait.await.map(RefMut)
         })
     }
 
@@ -136,9 +139,12 @@ impl<K, V, S: BuildHasher> RwMap<K, V, S> {
     {
         in_line!({
             let route = self.route(key);
-            let guard = match self.raw.begin_lock(route, key, Waiting::AsTask) {
-                Attempt::Done(guard) => guard,
-                Attempt::Contended(rest) => rest.wait_async().await,
+            let guard = 'lock: {
+                let wait = match self.raw.begin_lock(route, key, Waiting::AsTask) {
+                    Attempt::Done(guard) => break 'lock guard,
+                    Attempt::Contended(rest) => rest.wait_async(),
+                };
+                wait.await
             };
             let entry = self.raw.occupied(guard?, route);
             Some(entry.filter(|key, value| condition(key, value))?.remove())
@@ -166,13 +172,12 @@ impl<K: Hash + Eq, V, S: BuildHasher> RwMap<K, V, S> {
     pub fn entry_async(&self, key: K) -> impl Future<Output = Entry<'_, K, V>> {
         in_line!({
             let route = self.route(&key);
-            match self.raw.begin_claim(route, key, Waiting::AsTask, &self.router) {
-                Attempt::Done(claimed) => Entry::new(&self.raw, route, claimed),
-                Attempt::Contended(rest) => {
-                    let claimed = rest.wait_async(Purpose::Write).await;
-                    Entry::new(&self.raw, route, claimed)
-                }
-            }
+            let wait = match self.raw.begin_claim(route, key, Waiting::AsTask, &self.router) {
+                Attempt::Done(claimed) => return Entry::new(&self.raw, route, claimed),
+                Attempt::Contended(rest) => rest.wait_async(Purpose::Write),
+            };
+            let claimed = wait.await;
+            Entry::new(&self.raw, route, claimed)
         })
     }
 
@@ -194,12 +199,12 @@ impl<K: Hash + Eq, V, S: BuildHasher> RwMap<K, V, S> {
     #[inline]
     pub fn insert_async(&self, key: K, value: V) -> impl Future<Output = Option<V>> {
         in_line!({
-            match self.raw.begin_insert(self.route(&key), key, value, &self.router) {
-                Attempt::Done(old) => old,
-                Attempt::Contended((rest, value)) => {
-                    rest.wait_async(Purpose::Write).await.set(value)
-                }
-            }
+            let route = self.route(&key);
+            let (wait, value) = match self.raw.begin_insert(route, key, value, &self.router) {
+                Attempt::Done(old) => return old,
+                Attempt::Contended((rest, value)) => (rest.wait_async(Purpose::Write), value),
+            };
+            wait.await.set(value)
         })
     }
 
@@ -230,15 +235,18 @@ impl<K: Hash + Eq, V, S: BuildHasher> RwMap<K, V, S> {
     ) -> impl Future<Output = Ref<'_, K, V>> {
         in_line!({
             let route = self.route(&key);
-            let vacancy = match self.raw.begin_claim(route, key, Waiting::AsTask, &self.router) {
-                Attempt::Done(Claimed::Present(guard, key)) => {
-                    return skip_load(guard, (key, load));
-                }
-                Attempt::Done(Claimed::Vacant(vacancy)) => vacancy,
-                Attempt::Contended(rest) => match rest.wait_async(Purpose::Load).await {
+            let vacancy = 'claim: {
+                let wait = match self.raw.begin_claim(route, key, Waiting::AsTask, &self.router) {
+                    Attempt::Done(Claimed::Present(guard, key)) => {
+                        return skip_load(guard, (key, load));
+                    }
+                    Attempt::Done(Claimed::Vacant(vacancy)) => break 'claim vacancy,
+                    Attempt::Contended(rest) => rest.wait_async(Purpose::Load),
+                };
+                match wait.await {
                     Claimed::Present(guard, key) => return skip_load(guard, (key, load)),
                     Claimed::Vacant(vacancy) => vacancy,
-                },
+                }
             };
             let loading = vacancy.begin_loading();
             let value = load.await;
@@ -272,15 +280,18 @@ impl<K: Hash + Eq, V, S: BuildHasher> RwMap<K, V, S> {
     ) -> impl Future<Output = Result<Ref<'_, K, V>, E>> {
         in_line!({
             let route = self.route(&key);
-            let vacancy = match self.raw.begin_claim(route, key, Waiting::AsTask, &self.router) {
-                Attempt::Done(Claimed::Present(guard, key)) => {
-                    return Ok(skip_load(guard, (key, load)));
-                }
-                Attempt::Done(Claimed::Vacant(vacancy)) => vacancy,
-                Attempt::Contended(rest) => match rest.wait_async(Purpose::Load).await {
+            let vacancy = 'claim: {
+                let wait = match self.raw.begin_claim(route, key, Waiting::AsTask, &self.router) {
+                    Attempt::Done(Claimed::Present(guard, key)) => {
+                        return Ok(skip_load(guard, (key, load)));
+                    }
+                    Attempt::Done(Claimed::Vacant(vacancy)) => break 'claim vacancy,
+                    Attempt::Contended(rest) => rest.wait_async(Purpose::Load),
+                };
+                match wait.await {
                     Claimed::Present(guard, key) => return Ok(skip_load(guard, (key, load))),
                     Claimed::Vacant(vacancy) => vacancy,
-                },
+                }
             };
             let loading = vacancy.begin_loading();
             let loaded = load.await;

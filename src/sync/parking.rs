@@ -1,6 +1,7 @@
 //! How a thread waits for an entry's lock: it spins for a moment, and then sleeps on a parker of
 //! its own. Nothing here is shared by the process.
 
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Condvar, Mutex, PoisonError};
 use std::task::Wake;
 use std::time::Duration;
@@ -77,6 +78,13 @@ impl SpinWait {
             thread::sleep(Duration::from_micros(100));
         }
     }
+}
+
+/// Sets one bit of a word that others may be spinning on. Returns whether it was clear.
+#[inline(always)]
+pub(crate) fn try_set_bit(word: &AtomicU64, bit: u64, order: Ordering) -> bool {
+    // With no load first, so that the cache line is asked for only once.
+    word.fetch_or(bit, order) & bit == 0
 }
 
 /// Whether a user's loom model has failed, after which nobody may be woken.

@@ -14,7 +14,7 @@ use std::sync::Arc;
 use equivalent::Equivalent;
 
 use super::found::{Claimed, FoundEntry, Unclaimed};
-use super::futures::{out_of_line, run_blocking};
+use super::futures::{cold, out_of_line, run_blocking};
 use super::guards::EntryGuard;
 use super::map::RawRwMap;
 use super::search::{Existing, FastPath};
@@ -204,10 +204,9 @@ where
         run_blocking(self.finish(waiting))
     }
 
-    #[cold]
-    #[inline(never)]
+    #[inline(always)]
     pub(crate) fn wait_async(self) -> impl Future<Output = Option<EntryGuard<'m, K, V, WRITES>>> {
-        out_of_line(async move { self.finish(Waiting::AsTask).await.ok() })
+        out_of_line(move || async move { self.finish(Waiting::AsTask).await.ok() })
     }
 }
 
@@ -251,25 +250,22 @@ impl<'m, K: Hash + Eq, V, S: BuildHasher, const WRITES: bool> ContendedClaim<'m,
     }
 
     /// Gives up if a guard is in the way.
-    #[cold]
-    #[inline(never)]
+    #[inline(always)]
     pub(crate) fn try_now(self) -> Option<Claimed<'m, K, V, WRITES>> {
-        self.finish_blocking(Purpose::Write, Waiting::Never).ok()
+        cold(move || self.finish_blocking(Purpose::Write, Waiting::Never).ok())
     }
 
-    #[cold]
-    #[inline(never)]
+    #[inline(always)]
     fn block(self, purpose: Purpose) -> Claimed<'m, K, V, WRITES> {
-        infallible(self.finish_blocking(purpose, Waiting::AsThread))
+        cold(move || infallible(self.finish_blocking(purpose, Waiting::AsThread)))
     }
 
-    #[cold]
-    #[inline(never)]
+    #[inline(always)]
     pub(crate) fn wait_async(
         self,
         purpose: Purpose,
     ) -> impl Future<Output = Claimed<'m, K, V, WRITES>> {
-        out_of_line(async move { infallible(self.finish(purpose, Waiting::AsTask).await) })
+        out_of_line(move || async move { infallible(self.finish(purpose, Waiting::AsTask).await) })
     }
 
     /// Blocks, for a caller with a loader. Another loader's error of type `E` ends the wait.
@@ -283,13 +279,13 @@ impl<'m, K: Hash + Eq, V, S: BuildHasher, const WRITES: bool> ContendedClaim<'m,
     }
 
     /// As `block_to_load`, for a task.
-    #[cold]
-    #[inline(never)]
     pub(crate) fn wait_to_load_async<E: Send + Sync + 'static>(
         self,
     ) -> impl Future<Output = Result<Claimed<'m, K, V, WRITES>, Arc<E>>> {
         let purpose = Purpose::SharedLoad(TypeId::of::<E>());
-        out_of_line(async move { self.finish(purpose, Waiting::AsTask).await.map_err(into_error) })
+        out_of_line(move || async move {
+            self.finish(purpose, Waiting::AsTask).await.map_err(into_error)
+        })
     }
 }
 

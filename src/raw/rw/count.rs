@@ -6,18 +6,19 @@
 //! A reader that finds the mark waits for that one change.
 //!
 //! ```text
-//! 64 bits:  48 the count, signed │ 15 a version │ changing
+//! 64 bits:  16 a version │ 47 the count, signed │ changing
 //! ```
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use crate::sync::AtomicU64;
-use crate::sync::parking::SpinWait;
+use crate::sync::parking::{SpinWait, try_set_bit};
 
 const CHANGING: u64 = 1;
-/// The mark and the version. Adding one to these bits clears the mark and raises the version.
-const STAMP: u64 = 0xFFFF;
-const COUNT_SHIFT: u32 = STAMP.count_ones();
+const COUNT_SHIFT: u32 = 1;
+const VERSION_BITS: u32 = 16;
+/// Each change adds this, so that a reader can tell it from the next even if the count returns.
+const VERSION: u64 = 1 << (u64::BITS - VERSION_BITS);
 
 /// It can be negative: a key whose hash has changed is added to one shard's count and taken from
 /// another's.
@@ -37,11 +38,10 @@ impl ValueCount<'_> {
     pub(super) fn end_change(self, difference: i64) {
         // Relaxed: nobody else changes a word that is marked.
         let marked = self.0.load(Relaxed);
-        let count = (marked & !STAMP).wrapping_add_signed(difference << COUNT_SHIFT);
-        let stamp = marked.wrapping_add(1) & STAMP;
+        let changed = (marked - CHANGING).wrapping_add_signed(difference << COUNT_SHIFT);
         // Release: pairs with `load`, so that a key which is counted is found and one which is not
         // is gone, and with `try_mark`.
-        self.0.store(count | stamp, Release);
+        self.0.store(changed.wrapping_add(VERSION), Release);
     }
 
     /// The count, with every change whose effect the caller may have seen.
@@ -57,7 +57,7 @@ impl ValueCount<'_> {
                 word = self.load();
             }
         }
-        word as i64 >> COUNT_SHIFT
+        (word << VERSION_BITS) as i64 >> (VERSION_BITS + COUNT_SHIFT)
     }
 
     fn load(self) -> u64 {
@@ -68,7 +68,7 @@ impl ValueCount<'_> {
     #[inline(always)]
     fn try_mark(self) -> bool {
         // Acquire: pairs with `end_change`, so that this change's count shows the earlier ones too.
-        self.0.fetch_or(CHANGING, Acquire) & CHANGING == 0
+        try_set_bit(self.0, CHANGING, Acquire)
     }
 
     /// A change takes a few instructions and waits for nothing, and its writer then has the rest of
@@ -118,7 +118,7 @@ mod tests {
             let reader = scope.spawn(|| count.get());
             while !reader.is_finished() {
                 // The next version, with the same count and no moment at which it is unmarked.
-                word.store((word.load(Relaxed) + 2) & STAMP, Relaxed);
+                word.store(word.load(Relaxed).wrapping_add(VERSION), Relaxed);
                 thread::yield_now();
             }
             assert_eq!(reader.join().unwrap(), 0);

@@ -153,7 +153,7 @@ impl<K, V> Claimed<'_, K, V, true> {
         match self {
             Self::Present(mut guard, key) => {
                 let old = mem::replace(guard.pair_mut().1, value);
-                // Rust would leak the result if a waker or a destructor panicked after it was built.
+                // Rust would leak the result if either drop panicked after it was built.
                 drop(guard);
                 drop(key);
                 Some(old)

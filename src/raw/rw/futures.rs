@@ -4,7 +4,7 @@
 //! through [`run_blocking`], and a task awaits it through [`out_of_line`].
 
 use std::future::poll_fn;
-use std::mem;
+use std::mem::{self, ManuallyDrop};
 use std::pin::{Pin, pin};
 use std::task::{Context, Poll, Waker};
 
@@ -22,11 +22,19 @@ pub(super) fn run_blocking<F: Future>(future: F) -> F::Output {
 
 /// A wait whose state is on the heap and whose code is out of line, so that the future of a call
 /// that does not wait stays small and quick.
-pub(super) struct OutOfLine<F>(Pin<Box<F>>);
+pub(super) struct OutOfLine<F>(ManuallyDrop<Pin<Box<F>>>);
 
 #[inline(always)]
-pub(super) fn out_of_line<F>(wait: F) -> OutOfLine<F> {
-    OutOfLine(Box::pin(wait))
+pub(super) fn out_of_line<F>(make_wait: impl FnOnce() -> F) -> OutOfLine<F> {
+    cold(move || OutOfLine(ManuallyDrop::new(Box::pin(make_wait()))))
+}
+
+/// Runs `work` out of line. Its closure is a copy of what it uses, so the caller's own values need
+/// no address, and stay in registers on the path that does not come here.
+#[cold]
+#[inline(never)]
+pub(super) fn cold<R>(work: impl FnOnce() -> R) -> R {
+    work()
 }
 
 impl<F: Future> Future for OutOfLine<F> {
@@ -36,6 +44,17 @@ impl<F: Future> Future for OutOfLine<F> {
     #[inline(never)]
     fn poll(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<F::Output> {
         self.0.as_mut().poll(context)
+    }
+}
+
+/// Out of line too, so that the drop of the call's own future is small enough to be compiled into
+/// its caller, where it comes to nothing.
+impl<F> Drop for OutOfLine<F> {
+    #[inline(always)]
+    fn drop(&mut self) {
+        // SAFETY: the box is not used again.
+        let wait = unsafe { ManuallyDrop::take(&mut self.0) };
+        cold(move || drop(wait));
     }
 }
 

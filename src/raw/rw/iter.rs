@@ -9,7 +9,7 @@ use std::mem::{ManuallyDrop, needs_drop};
 use std::ptr;
 
 use super::found::FoundEntry;
-use super::futures::{Yielder, yield_now};
+use super::futures::{Yielder, cold, yield_now};
 use super::guards::{EntryGuard, WriteGuard};
 use super::lockable::Lockable;
 use super::map::RawRwMap;
@@ -55,7 +55,7 @@ impl<K, V> RawRwMap<K, V> {
     ) {
         let mut iteration = self.iterate();
         let mut yielder = Yielder::new(true);
-        while let Some(attempt) = iteration.try_next() {
+        while let Some(attempt) = iteration.try_next(Err) {
             let guard = match attempt {
                 Ok(guard) => Ok(guard),
                 Err(found) => found.visit(Waiting::AsTask).await,
@@ -104,21 +104,11 @@ impl<'m, K, V> Iteration<'m, K, V> {
     /// Locks the next entry that has a value. It waits as a thread, but never for a loader.
     #[inline]
     pub(crate) fn lock_next<const WRITES: bool>(&mut self) -> Option<EntryGuard<'m, K, V, WRITES>> {
-        #[cold]
-        #[inline(never)]
-        fn wait<K, V, const WRITES: bool>(
-            found: FoundEntry<'_, K, V>,
-        ) -> Option<EntryGuard<'_, K, V, WRITES>> {
-            found.visit_blocking(Waiting::AsThread).ok()
-        }
-
         loop {
-            let guard = match self.try_next()? {
-                Ok(guard) => return Some(guard),
-                Err(found) => wait(found),
-            };
-            if guard.is_some() {
-                return guard;
+            let wait =
+                |found: FoundEntry<'m, K, V>| found.visit_blocking(Waiting::AsThread).map_err(drop);
+            if let Ok(guard) = self.try_next(wait)? {
+                return Some(guard);
             }
         }
     }
@@ -132,31 +122,23 @@ impl<'m, K, V> Iteration<'m, K, V> {
         Some(FoundEntry { entry, map: self.map })
     }
 
-    /// Locks the next entry if it is free. Otherwise the entry is returned, and only then does it
-    /// need a hazard of its own.
+    /// Locks the next entry if it is free. Otherwise the entry goes to `if_busy`, and only then
+    /// does it need a hazard of its own.
     #[inline(always)]
-    fn try_next<const WRITES: bool>(
+    fn try_next<const WRITES: bool, E>(
         &mut self,
-    ) -> Option<Result<EntryGuard<'m, K, V, WRITES>, FoundEntry<'m, K, V>>> {
-        #[cold]
-        #[inline(never)]
-        fn protect<'m, K, V>(
-            map: &'m RawRwMap<K, V>,
-            entry: Visited<'_, 'm, Lockable<K, V>>,
-        ) -> FoundEntry<'m, K, V> {
-            FoundEntry { entry: entry.protect(), map }
-        }
-
+        if_busy: impl FnOnce(FoundEntry<'m, K, V>) -> Result<EntryGuard<'m, K, V, WRITES>, E>,
+    ) -> Option<Result<EntryGuard<'m, K, V, WRITES>, E>> {
         let map = self.map;
         let attempt = self.entries.next_with(
             #[inline(always)]
-            |entry| {
+            |entry: Visited<'_, 'm, _>| {
                 let word = &entry.get().word;
                 match word.try_lock(word.peek(), LockMode::of(WRITES), Admission::Fair) {
                     // SAFETY: the lock has just been granted, so the entry is present
                     // (invariant 1). It is this map's.
                     Ok(()) => Ok(unsafe { EntryGuard::new(entry.get().into(), &map.waiters) }),
-                    Err(_) => Err(protect(map, entry)),
+                    Err(_) => cold(move || if_busy(FoundEntry { entry: entry.protect(), map })),
                 }
             },
         );

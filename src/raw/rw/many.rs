@@ -6,6 +6,9 @@
 //! A caller that locks keys one by one may go in another order, and a deadlock with it looks like
 //! any long wait. So while this holds a key it waits for a limited time, its *patience*. When that
 //! runs out it lets go of everything, waits for the busy key alone, and begins again with more.
+//!
+//! The call has one [`Arrival`] for all its waits, so beginning again does not send it to the back
+//! of a queue. Once those who came before it have gone, it waits for one holder of each key.
 
 use std::array;
 use std::time::Duration;
@@ -15,11 +18,11 @@ use equivalent::Equivalent;
 use super::guards::WriteGuard;
 use super::map::RawRwMap;
 use super::wait::{Refusal, Waiting};
+use super::waiter::Arrival;
 use crate::hash::Route;
-use crate::sync::now;
 
 /// Short, because a caller that this has deadlocked with is held up for as long.
-const FIRST_PATIENCE: Duration = Duration::from_micros(250);
+const FIRST_PATIENCE: Duration = Duration::from_micros(50);
 
 /// After this many rounds have failed, the other caller's order is tried with patience too.
 const ROUNDS_IN_ONE_ORDER: u32 = 2;
@@ -39,11 +42,22 @@ impl<K, V> RawRwMap<K, V> {
     ) -> Result<[Option<WriteGuard<'_, K, V>>; N], RepeatedKey> {
         let mut guards = array::from_fn(|_| None);
         // Most calls find every key free, and then the order does not matter.
-        let try_lock = |index: usize| self.try_lock(routes[index], keys[index], Waiting::Never);
+        let try_lock = |index: usize| self.lock_one(routes[index], keys[index], Waiting::Never);
         if lock_rest(&mut guards, 0..N, try_lock).is_err() {
             self.wait_for_keys(&routes, &keys, &mut guards)?;
         }
         Ok(guards)
+    }
+
+    /// Out of line, so that the fast path is compiled once for all the keys and rounds.
+    #[inline(never)]
+    fn lock_one<Q: Equivalent<K> + ?Sized>(
+        &self,
+        route: Route,
+        key: &Q,
+        waiting: Waiting,
+    ) -> Result<WriteGuard<'_, K, V>, Refusal> {
+        self.try_lock(route, key, waiting)
     }
 
     #[cold]
@@ -56,8 +70,13 @@ impl<K, V> RawRwMap<K, V> {
     ) -> Result<(), RepeatedKey> {
         unlock_all(guards);
         let (_order, start) = self.fix_order();
-        let lock = |index: usize, waiting| self.try_lock(routes[index], keys[index], waiting);
-        lock_all(guards, &|| self.sort_keys(start, routes, keys), &lock)
+        let lock = |index: usize, waiting| self.lock_one(routes[index], keys[index], waiting);
+        lock_all(
+            guards,
+            self.waiters.next_arrival(),
+            &|| self.sort_keys(start, routes, keys),
+            &lock,
+        )
     }
 
     /// The indexes of the keys, in the order of an iteration that begins at the shard `start`. Keys
@@ -93,7 +112,7 @@ impl<K, V> RawRwMap<K, V> {
     }
 
     /// A read guard on every key that has a value.
-    #[cfg(any(feature = "serde", all(loom, test)))]
+    #[cfg(feature = "serde")]
     pub(crate) fn read_all(&self) -> Vec<super::guards::ReadGuard<'_, K, V>> {
         // It keeps the entries where they are after the iteration has ended.
         let (_order, _) = self.fix_order();
@@ -102,7 +121,7 @@ impl<K, V> RawRwMap<K, V> {
         let mut guards = Vec::from_iter(entries.iter().map(|_| None));
         let in_order = || Ok(Vec::from_iter(0..entries.len()));
         let lock = |index: usize, waiting| entries[index].visit_blocking(waiting);
-        let Ok(()) = lock_all(&mut guards, &in_order, &lock) else {
+        let Ok(()) = lock_all(&mut guards, self.waiters.next_arrival(), &in_order, &lock) else {
             unreachable!("an iteration meets each entry once")
         };
         guards.into_iter().flatten().collect()
@@ -112,40 +131,40 @@ impl<K, V> RawRwMap<K, V> {
 /// Fills `guards`, which are empty, for each key that has a value. `sort` gives their indexes in
 /// the iterators' order, which the caller has fixed.
 ///
-/// The patience at least doubles in each round, with no cap, so it comes to outlast any wait that
-/// is no deadlock. It starts from what the last round took, so a long queue costs one round.
+/// The patience doubles in each round, with no cap, so it comes to outlast any holder that is not
+/// waiting for this call. It does not depend on how long a wait took, which may have been another
+/// caller's patience: two callers would then raise each other's without end.
 fn lock_all<G>(
     guards: &mut [Option<G>],
+    arrival: Arrival,
     sort: &dyn Fn() -> Result<Vec<usize>, RepeatedKey>,
     lock: LockOne<'_, G>,
 ) -> Result<(), RepeatedKey> {
     let mut patience = FIRST_PATIENCE;
     let mut failed_rounds = 0;
     loop {
-        let began = now();
         let order = sort()?;
         // Until it holds a key, nobody can be waiting for it.
-        let mut waiting = Waiting::AsThread;
+        let mut waiting = Waiting::Since(arrival, None);
         let lock_in_order = |index| {
             let guard = lock(index, waiting)?;
-            waiting = Waiting::AtMost(patience);
+            waiting = Waiting::Since(arrival, Some(patience));
             Ok(guard)
         };
         let Err(busy) = lock_rest(guards, order.iter().copied(), lock_in_order) else {
             return Ok(());
         };
         unlock_all(guards);
-        guards[busy] = lock(busy, Waiting::AsThread).ok();
+        guards[busy] = lock(busy, Waiting::Since(arrival, None)).ok();
 
-        let took = now().zip(began).map_or(Duration::ZERO, |(now, began)| now - began);
-        patience = patience.max(took).saturating_mul(2);
+        patience = patience.saturating_mul(2);
         failed_rounds += 1;
 
         // The other caller took the busy key first, and may do so again and again. Then only its
         // order can succeed. But to wait in that order holds up the callers that keep to the
         // iterators', so at first the other keys are only tried.
         let waiting = if failed_rounds > ROUNDS_IN_ONE_ORDER {
-            Waiting::AtMost(patience)
+            Waiting::Since(arrival, Some(patience))
         } else {
             Waiting::Briefly
         };

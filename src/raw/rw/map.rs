@@ -53,6 +53,7 @@ impl<K, V> RawRwMap<K, V> {
 
     /// For a key whose hash has changed, and names a shard that has never been written.
     #[cold]
+    #[inline(never)]
     fn any_value_count(&self) -> ValueCount<'_> {
         self.value_counts().next().expect("the key's entry is in some shard")
     }

@@ -1,7 +1,7 @@
 //! The engine of `RwMap`: a [`RawMap`](super::RawMap) whose entries each have a reader-writer lock,
 //! which covers the key as well as the value.
 //!
-//! Each file imports only from those above it:
+//! Each file imports only from those that come before it here:
 //!
 //! | file | job |
 //! | --- | --- |

@@ -6,7 +6,8 @@ use super::map::RawRwMap;
 use super::wait::Waiting;
 
 /// The draws of `try_sample`. If a tenth of the entries are free, it misses once in a thousand.
-const TRIES: usize = 64;
+/// A user's loom model has a limit on its steps, and learns nothing from so many.
+const TRIES: usize = if cfg!(all(loom, feature = "loom")) { 4 } else { 64 };
 
 /// The draws of `sample`, for each entry. They all miss one present key once in 3,000 times.
 const DRAWS_PER_ENTRY: usize = 8;

@@ -62,15 +62,7 @@ impl<'m, K, V> Vacancy<'m, K, V> {
         let this = ManuallyDrop::new(self);
         // SAFETY: the write lock is held, and the cell is empty.
         unsafe { this.entry().value_mut().write(value) };
-
-        let count = this.map.value_count(this.route);
-        count.begin_change();
-        let state = this.entry().word.fill(LockMode::of(WRITES));
-        // Of two threads that each add a key and then look for the other's, one must find it. This
-        // pairs with the same call in the other, which a shard's unlock makes too.
-        fence_after_unlock();
-        count.end_change(1);
-
+        let state = this.map.make_present(this.entry(), this.route, LockMode::of(WRITES));
         // SAFETY: the entry is now present, and the guard takes the lock that was kept.
         let guard = unsafe { EntryGuard::new(this.entry, &this.map.waiters) };
         guard.serve_after_write(state);
@@ -196,6 +188,19 @@ impl<K, V> RawRwMap<K, V> {
         // This runs wakers, now that the shard is unlocked.
         drop(wakeups);
         key
+    }
+
+    /// Makes a vacant entry present, and keeps its lock in this mode. Returns the state before.
+    #[inline(always)]
+    fn make_present(&self, entry: &Lockable<K, V>, route: Route, keep: LockMode) -> LockState {
+        let count = self.value_count(route);
+        count.begin_change();
+        let state = entry.word.fill(keep);
+        // Of two threads that each add a key and then look for the other's, one must find it. This
+        // pairs with the same call in the other, which a shard's unlock makes too.
+        fence_after_unlock();
+        count.end_change(1);
+        state
     }
 
     /// Makes a write-locked entry's key absent, and closes it. Returns the state before.

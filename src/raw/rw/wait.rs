@@ -12,7 +12,9 @@ use std::task::{Context, Poll, Waker};
 use std::time::{Duration, Instant};
 
 use super::wait_table::WaitTable;
-use super::waiter::{Answer, IfVacant, QueuePlace, SharedError, Waiter, WaiterClass};
+use super::waiter::{
+    Answer, AnswerCell, Arrival, IfVacant, QueuePlace, SharedError, Waiter, WaiterClass,
+};
 use super::word::{Admission, LockMode, LockState, LockWord};
 use crate::sync::now;
 use crate::sync::parking::{Parker, SpinWait};
@@ -27,10 +29,11 @@ pub(crate) enum Waiting {
     Never,
     /// For no longer than the fast path spins. It overtakes nobody whom it could starve.
     Briefly,
-    /// It blocks the thread, asks for a hand-over at once, and gives up after this long.
-    AtMost(Duration),
     /// It blocks the thread.
     AsThread,
+    /// The same, for a call that has been waiting for other keys since this arrival. With a limit,
+    /// it asks for a hand-over at once, and gives up after sleeping for so long.
+    Since(Arrival, Option<Duration>),
     /// It yields the task. This is the only way that ever returns `Poll::Pending`.
     AsTask,
 }
@@ -58,6 +61,8 @@ pub(super) enum Outcome {
 /// the key's entry can be removed and another added while the thread is out of the queue.
 pub(super) struct Seniority {
     spinner: SpinWait,
+    /// Set at its first sleep. It keeps its turn from one sleep to the next.
+    arrival: Option<Arrival>,
     has_slept: bool,
     first_sleep: Option<Instant>,
     /// Whether it has slept for an entry, and then found that entry removed.
@@ -71,7 +76,7 @@ pub(super) struct Wait<'f> {
     mode: LockMode,
     if_vacant: IfVacant,
     /// Set while it is in the queue or has an answer to collect.
-    place: Option<QueuePlace>,
+    place: Option<(QueuePlace, AnswerCell)>,
 }
 
 impl Waiting {
@@ -85,6 +90,7 @@ impl Seniority {
     pub(super) fn new() -> Self {
         Self {
             spinner: SpinWait::new(),
+            arrival: None,
             has_slept: false,
             first_sleep: None,
             has_lost_entry: false,
@@ -150,8 +156,11 @@ impl<'f> Wait<'f> {
                 self.attempt(Admission::Overtaking).unwrap_or(busy)
             }
             Waiting::Never | Waiting::Briefly => self.attempt(Admission::Fair).unwrap_or(busy),
-            Waiting::AtMost(limit) => self.block(Some(limit), seniority),
             Waiting::AsThread => self.block(None, seniority),
+            Waiting::Since(arrival, limit) => {
+                seniority.arrival = Some(arrival);
+                self.block(limit, seniority)
+            }
             Waiting::AsTask => return self.poll_as_task(context),
         })
     }
@@ -181,7 +190,6 @@ impl<'f> Wait<'f> {
     /// reader also goes round after deferring to a writer, and then overtakes any that is queued.
     fn block(&mut self, limit: Option<Duration>, seniority: &mut Seniority) -> Outcome {
         let mut admission = Admission::Fair;
-        let mut earlier_place = None;
         loop {
             let state = match self.attempt(admission) {
                 Ok(outcome) => return outcome,
@@ -206,8 +214,8 @@ impl<'f> Wait<'f> {
             let is_overdue = seniority.note_sleep();
             let parker = Arc::new(Parker::default());
             let waker = Waker::from(Arc::clone(&parker));
-            self.join(class, is_overdue || limit.is_some(), earlier_place, waker);
-            earlier_place = self.place;
+            let arrival = *seniority.arrival.get_or_insert_with(|| self.table.next_arrival());
+            self.join(QueuePlace { class, arrival }, is_overdue || limit.is_some(), waker);
             parker.park(sleep_limit);
 
             match self.leave().map(Outcome::of) {
@@ -237,9 +245,9 @@ impl<'f> Wait<'f> {
 
     /// Waits as a task. It is told to try again only if the entry has been removed.
     fn poll_as_task(&mut self, context: &Context<'_>) -> Poll<Outcome> {
-        if let Some(place) = self.place {
+        if let Some((place, cell)) = &self.place {
             let mut waker = context.waker().clone();
-            let Some(answer) = self.table.poll(self.word, place, &mut waker) else {
+            let Some(answer) = self.table.poll(self.word, *place, cell, &mut waker) else {
                 return Poll::Pending;
             };
             self.place = None;
@@ -254,28 +262,30 @@ impl<'f> Wait<'f> {
             IfVacant::Watch => WaiterClass::Watcher,
             _ => WaiterClass::InOrder,
         };
-        self.join(class, true, None, context.waker().clone());
+        let arrival = self.table.next_arrival();
+        self.join(QueuePlace { class, arrival }, true, context.waker().clone());
         Poll::Pending
     }
 
-    fn join(
-        &mut self,
-        class: WaiterClass,
-        wants_hand_over: bool,
-        earlier: Option<QueuePlace>,
-        waker: Waker,
-    ) {
-        let waiter = Waiter { mode: self.mode, wants_hand_over, if_vacant: self.if_vacant, waker };
+    fn join(&mut self, place: QueuePlace, wants_hand_over: bool, waker: Waker) {
+        let cell = AnswerCell::default();
+        let waiter = Waiter {
+            mode: self.mode,
+            wants_hand_over,
+            if_vacant: self.if_vacant,
+            waker,
+            answer: cell.clone(),
+        };
         // SAFETY: the caller of `new` has promised this for as long as the wait has a place.
-        let (place, wakeups) = unsafe { self.table.join(self.word, class, earlier, waiter) };
+        let wakeups = unsafe { self.table.join(self.word, place, waiter) };
         // The place is recorded first, in case a waker panics.
-        self.place = Some(place);
+        self.place = Some((place, cell));
         drop(wakeups);
     }
 
     fn leave(&mut self) -> Option<Answer> {
-        let place = self.place.take()?;
-        self.table.leave(self.word, place)
+        let (place, cell) = self.place.take()?;
+        self.table.leave(self.word, place, &cell)
     }
 
     /// Leaves the queue, and gives back any lock that it was granted. Returns whether it had taken

@@ -12,12 +12,12 @@
 //! first waiter that would store a key takes the entry over. Those ahead of it find the key absent,
 //! and those behind it keep their places. [`WaitQueue::after_dropped_loader`] has the exception.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::task::Waker;
 use std::time::{Duration, Instant};
 
 use super::waiter::{
-    Answer, Cause, IfVacant, Offer, QueuePlace, Served, SharedError, Waiter, WaiterClass,
+    Answer, Arrival, Cause, IfVacant, Offer, QueuePlace, SharedError, Waiter, WaiterClass, Wakeups,
 };
 use super::word::{Admission, LockMode, LockState, LockWord, QueueFlags};
 
@@ -39,7 +39,7 @@ const LOCKING: [WaiterClass; 3] =
 pub(super) struct WaitQueue {
     waiters: BTreeMap<QueuePlace, Waiter>,
     /// The waiters that pass over a key with no value.
-    skippers: BTreeSet<QueuePlace>,
+    skippers: usize,
     writers: usize,
     hand_overs: usize,
     /// What the word was last told.
@@ -58,7 +58,7 @@ struct Deferral {
 /// An unbroken series of dropped loaders.
 struct DroppedLoaders {
     /// The arrival of the loader that has the entry now.
-    holder: u64,
+    holder: Arrival,
     /// Loaders that came after the one before them, and went ahead of the first in the queue.
     newcomers: u32,
 }
@@ -72,9 +72,7 @@ impl WaitQueue {
     pub(super) fn add(&mut self, place: QueuePlace, waiter: Waiter) {
         self.writers += usize::from(waiter.mode == LockMode::Write);
         self.hand_overs += usize::from(waiter.wants_hand_over);
-        if waiter.if_vacant == IfVacant::Skip {
-            self.skippers.insert(place);
-        }
+        self.skippers += usize::from(waiter.if_vacant == IfVacant::Skip);
         self.waiters.insert(place, waiter);
     }
 
@@ -82,7 +80,7 @@ impl WaitQueue {
         let waiter = self.waiters.remove(&place).expect("a waiter with no answer is in its queue");
         self.writers -= usize::from(waiter.mode == LockMode::Write);
         self.hand_overs -= usize::from(waiter.wants_hand_over);
-        self.skippers.remove(&place);
+        self.skippers -= usize::from(waiter.if_vacant == IfVacant::Skip);
         waiter
     }
 
@@ -91,9 +89,10 @@ impl WaitQueue {
     }
 
     /// Takes a waiter out of the queue, with this answer.
-    pub(super) fn answer(&mut self, place: QueuePlace, answer: Answer, served: &mut Vec<Served>) {
-        let waker = self.remove(place).waker;
-        served.push(Served { arrival: place.arrival, answer, waker });
+    pub(super) fn answer(&mut self, place: QueuePlace, answer: Answer, wakeups: &mut Wakeups) {
+        let waiter = self.remove(place);
+        waiter.answer.put(answer);
+        wakeups.0.push(waiter.waker);
     }
 
     /// Brings the word's flags up to date, and returns its state. Any later unlock sees them.
@@ -114,24 +113,24 @@ impl WaitQueue {
 
     /// Lets in those whose turn it is. Afterwards nobody is waiting, or the lock is held, or a
     /// thread is on its way to take it. So someone will always serve the queue again.
-    pub(super) fn serve(&mut self, word: &LockWord, follows_write: bool, served: &mut Vec<Served>) {
+    pub(super) fn serve(&mut self, word: &LockWord, follows_write: bool, wakeups: &mut Wakeups) {
         let state = self.announce(word);
         if state.is_vacant() {
-            self.dismiss_skippers(served);
+            self.dismiss_skippers(wakeups);
             return;
         }
         self.dropped_loaders = None;
-        self.dismiss_watchers(served);
+        self.dismiss_watchers(wakeups);
         if state.is_removed() {
             while let Some(place) = self.oldest() {
-                self.answer(place, Answer::Retry, served);
+                self.answer(place, Answer::Retry, wakeups);
             }
             return;
         }
 
-        let mut has_readers = self.admit_all(WaiterClass::BlockedReader, word, served);
+        let mut has_readers = self.admit_all(WaiterClass::BlockedReader, word, wakeups);
         if follows_write || self.writers == 0 {
-            has_readers |= self.admit_all(WaiterClass::DeferringReader, word, served);
+            has_readers |= self.admit_all(WaiterClass::DeferringReader, word, wakeups);
         }
         // The reading tasks at the front go in together.
         while let Some(place) = self.first(WaiterClass::InOrder) {
@@ -140,12 +139,12 @@ impl WaitQueue {
                 if has_readers {
                     return;
                 }
-                if self.admit(place, word, served) {
+                if self.admit(place, word, wakeups) {
                     self.deferral = None;
                 }
                 return;
             }
-            if !self.admit(place, word, served) {
+            if !self.admit(place, word, wakeups) {
                 return;
             }
         }
@@ -156,17 +155,17 @@ impl WaitQueue {
     pub(super) fn next_holder(
         &mut self,
         cause: Cause<'_>,
-        served: &mut Vec<Served>,
+        wakeups: &mut Wakeups,
     ) -> Option<(QueuePlace, Offer)> {
         let earlier_drops = self.dropped_loaders.take();
-        self.dismiss_watchers(served);
-        self.dismiss_skippers(served);
+        self.dismiss_watchers(wakeups);
+        self.dismiss_skippers(wakeups);
         if let Cause::LoaderFailed(error) = cause {
-            self.share_error(error, served);
+            self.share_error(error, wakeups);
         }
         let mut next = self.oldest()?;
         while self.waiters[&next].offer().is_none() {
-            self.answer(next, Answer::Dismissed, served);
+            self.answer(next, Answer::Dismissed, wakeups);
             next = self.oldest()?;
         }
         // A waiter with no loader uses the key as a lock, and is not passed once it is first.
@@ -214,8 +213,8 @@ impl WaitQueue {
     }
 
     fn class(&self, class: WaiterClass) -> impl DoubleEndedIterator<Item = (&QueuePlace, &Waiter)> {
-        let start = QueuePlace { class, arrival: 0 };
-        let end = QueuePlace { class, arrival: u64::MAX };
+        let start = QueuePlace { class, arrival: Arrival(0) };
+        let end = QueuePlace { class, arrival: Arrival(u64::MAX) };
         self.waiters.range(start..=end)
     }
 
@@ -234,39 +233,50 @@ impl WaitQueue {
         places.max_by_key(|place| place.arrival)
     }
 
-    fn dismiss_watchers(&mut self, served: &mut Vec<Served>) {
+    fn dismiss_watchers(&mut self, wakeups: &mut Wakeups) {
         while let Some(place) = self.first(WaiterClass::Watcher) {
-            self.answer(place, Answer::Dismissed, served);
+            self.answer(place, Answer::Dismissed, wakeups);
         }
     }
 
-    fn dismiss_skippers(&mut self, served: &mut Vec<Served>) {
-        while let Some(&place) = self.skippers.first() {
-            self.answer(place, Answer::Dismissed, served);
+    fn dismiss_skippers(&mut self, wakeups: &mut Wakeups) {
+        if self.skippers > 0 {
+            for place in self.places_where(&|waiter| waiter.if_vacant == IfVacant::Skip) {
+                self.answer(place, Answer::Dismissed, wakeups);
+            }
         }
     }
 
-    fn share_error(&mut self, error: &SharedError, served: &mut Vec<Served>) {
-        let accepting = self.waiters.iter().filter(|(_, waiter)| waiter.accepts(error));
-        let places: Vec<QueuePlace> = accepting.map(|(&place, _)| place).collect();
-        for place in places {
-            self.answer(place, Answer::Failed(SharedError::clone(error)), served);
+    fn share_error(&mut self, error: &SharedError, wakeups: &mut Wakeups) {
+        for place in self.places_where(&|waiter| waiter.accepts(error)) {
+            self.answer(place, Answer::Failed(SharedError::clone(error)), wakeups);
         }
+    }
+
+    #[inline(never)]
+    fn places_where(&self, is_wanted: &dyn Fn(&Waiter) -> bool) -> Vec<QueuePlace> {
+        let mut places = Vec::new();
+        for (&place, waiter) in &self.waiters {
+            if is_wanted(waiter) {
+                places.push(place);
+            }
+        }
+        places
     }
 
     /// Lets a class of readers in, unless a writer holds the lock. Returns whether any went.
-    fn admit_all(&mut self, class: WaiterClass, word: &LockWord, served: &mut Vec<Served>) -> bool {
-        let before = served.len();
+    fn admit_all(&mut self, class: WaiterClass, word: &LockWord, wakeups: &mut Wakeups) -> bool {
+        let before = wakeups.0.len();
         while let Some(place) = self.first(class) {
-            if !self.admit(place, word, served) {
+            if !self.admit(place, word, wakeups) {
                 break;
             }
         }
-        served.len() > before
+        wakeups.0.len() > before
     }
 
     /// Hands a waiter the lock or sends it to try, unless a holder is in its way.
-    fn admit(&mut self, place: QueuePlace, word: &LockWord, served: &mut Vec<Served>) -> bool {
+    fn admit(&mut self, place: QueuePlace, word: &LockWord, wakeups: &mut Wakeups) -> bool {
         let waiter = &self.waiters[&place];
         let state = word.peek();
         if !state.admits(waiter.mode, Admission::Overtaking) {
@@ -280,7 +290,82 @@ impl WaitQueue {
         } else {
             Answer::Retry
         };
-        self.answer(place, answer, served);
+        self.answer(place, answer, wakeups);
         true
+    }
+}
+
+#[cfg(all(test, not(loom)))]
+mod tests {
+    use std::ptr::NonNull;
+
+    use super::*;
+    use crate::raw::rw::waiter::{AnswerCell, Purpose};
+
+    fn add(queue: &mut WaitQueue, arrival: u64, purpose: Purpose) {
+        let waiter = Waiter {
+            mode: LockMode::Read,
+            wants_hand_over: true,
+            if_vacant: IfVacant::TakeOver(Offer { key: NonNull::dangling(), purpose }),
+            waker: Waker::noop().clone(),
+            answer: AnswerCell::default(),
+        };
+        queue.add(QueuePlace { class: WaiterClass::InOrder, arrival: Arrival(arrival) }, waiter);
+    }
+
+    fn loaders(arrivals: impl IntoIterator<Item = u64>) -> WaitQueue {
+        let mut queue = WaitQueue::default();
+        for arrival in arrivals {
+            add(&mut queue, arrival, Purpose::Load);
+        }
+        queue
+    }
+
+    /// The arrival of the waiter that takes the entry over.
+    fn next(queue: &mut WaitQueue, cause: Cause<'_>) -> u64 {
+        let (place, _) = queue.next_holder(cause, &mut Wakeups::default()).unwrap();
+        queue.remove(place);
+        place.arrival.0
+    }
+
+    #[test]
+    fn from_the_second_drop_in_a_row_the_newest_loads_however_many_are_waiting() {
+        let mut queue = loaders(1..=100);
+        assert_eq!(next(&mut queue, Cause::LoaderDropped), 1);
+        for newest in (50..=100).rev() {
+            assert_eq!(next(&mut queue, Cause::LoaderDropped), newest);
+        }
+        assert_eq!(next(&mut queue, Cause::Ordinary), 2);
+        assert_eq!(next(&mut queue, Cause::LoaderDropped), 3);
+    }
+
+    #[test]
+    fn a_drop_is_remembered_while_nobody_waits() {
+        let mut queue = loaders([1]);
+        assert_eq!(next(&mut queue, Cause::LoaderDropped), 1);
+        assert!(queue.is_needed());
+        add(&mut queue, 2, Purpose::Load);
+        add(&mut queue, 3, Purpose::Load);
+        assert_eq!(next(&mut queue, Cause::LoaderDropped), 3);
+    }
+
+    #[test]
+    fn the_first_in_the_queue_has_a_turn_while_newcomers_keep_being_dropped() {
+        let mut queue = loaders([1, 2]);
+        assert_eq!(next(&mut queue, Cause::LoaderDropped), 1);
+        for newcomer in (3..).take(MAX_NEWCOMERS as usize) {
+            add(&mut queue, newcomer, Purpose::Load);
+            assert_eq!(next(&mut queue, Cause::LoaderDropped), newcomer);
+        }
+        add(&mut queue, 100, Purpose::Load);
+        assert_eq!(next(&mut queue, Cause::LoaderDropped), 2);
+        assert_eq!(next(&mut queue, Cause::LoaderDropped), 100);
+    }
+
+    #[test]
+    fn a_waiter_with_no_loader_is_not_passed_once_it_is_first() {
+        let mut queue = loaders([1, 3]);
+        add(&mut queue, 2, Purpose::Write);
+        assert_eq!([1, 2, 3], [(); 3].map(|()| next(&mut queue, Cause::LoaderDropped)));
     }
 }

@@ -1,33 +1,41 @@
 //! One map's wait queues: one for each entry that has waiters, behind a few locks.
 //!
-//! A waiter joins a queue and gets a [`QueuePlace`]. Whoever takes it out of the queue leaves an
+//! A waiter joins a queue at a [`QueuePlace`]. Whoever takes it out of the queue leaves an
 //! [`Answer`] for it and wakes it. Collecting the answer and giving up both take the same lock, so
 //! a waiter that gives up always learns of a lock that it was handed.
 //!
 //! The numbered invariants are in `raw/rw/mod.rs`.
 
 use std::collections::BTreeMap;
+use std::mem;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::ptr::{self, NonNull};
 use std::sync::OnceLock;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
 use std::task::Waker;
 use std::time::Duration;
-use std::{mem, vec};
 
 use crossbeam_utils::CachePadded;
 
 use super::wait_queue::WaitQueue;
-use super::waiter::{Answer, Cause, Offer, QueuePlace, Served, Waiter, WaiterClass};
+use super::waiter::{Answer, AnswerCell, Arrival, Cause, Offer, QueuePlace, Waiter, Wakeups};
 use super::word::{LockMode, LockState, LockWord};
 use crate::sync::parking::has_failed;
-use crate::sync::{Mutex, MutexGuard, now};
+use crate::sync::{InnerMutex, InnerMutexGuard, now};
 
 /// Keys are spread over this many locks, so that waiters for two keys seldom meet.
 const STRIPES: usize = 16;
 
 /// It is allocated when the map first has a waiter.
 #[derive(Default)]
-pub(super) struct WaitTable(OnceLock<Box<[CachePadded<Mutex<Stripe>>]>>);
+pub(super) struct WaitTable(OnceLock<Box<Stripes>>);
+
+struct Stripes {
+    stripes: Box<[CachePadded<InnerMutex<Stripe>>]>,
+    /// Always Relaxed, and hidden from loom: it only has to give each call a number of its own.
+    arrivals: CachePadded<AtomicU64>,
+}
 
 // No user code runs under its locks, so a panic leaves it whole.
 impl UnwindSafe for WaitTable {}
@@ -36,39 +44,11 @@ impl RefUnwindSafe for WaitTable {}
 #[derive(Default)]
 struct Stripe {
     /// By the address of the entry's word, with the pointer to it that the first waiter brought.
-    queues: BTreeMap<usize, (NonNull<LockWord>, WaitQueue)>,
-    /// By the waiter's arrival.
-    answers: BTreeMap<u64, Answer>,
-    arrivals: u64,
+    queues: BTreeMap<usize, Box<(NonNull<LockWord>, WaitQueue)>>,
 }
 
 // SAFETY: all is `Send` but the pointers to words, which any thread may use.
 unsafe impl Send for Stripe {}
-
-/// Wakes waiters when it is dropped, which must be under no lock and no pin.
-#[must_use]
-#[derive(Default)]
-pub(super) struct Wakeups(Vec<Waker>);
-
-impl Drop for Wakeups {
-    fn drop(&mut self) {
-        /// Goes on after a waker that panics.
-        struct Rest<'w>(vec::Drain<'w, Waker>);
-
-        impl Drop for Rest<'_> {
-            fn drop(&mut self) {
-                for waker in &mut self.0 {
-                    waker.wake();
-                }
-            }
-        }
-
-        let mut rest = Rest(self.0.drain(..));
-        for waker in &mut rest.0 {
-            waker.wake();
-        }
-    }
-}
 
 impl WaitTable {
     /// Gives an entry's lock back, and serves its queue if that frees it.
@@ -97,16 +77,21 @@ impl WaitTable {
             return;
         }
         let mut stripe = self.stripe(state);
-        let Some((word, _)) = stripe.queues.get(&address) else { return };
+        let Some((word, _)) = stripe.queues.get(&address).map(Box::as_ref) else { return };
         // SAFETY: an entry that has a queue stays in its slot (invariant 6). Its waiters and its
         // loader all need the stripe's lock to let go of it.
         let word = unsafe { word.as_ref() };
-        let wakeups = stripe.change(word, |queue, served| queue.serve(word, follows_write, served));
+        let wakeups =
+            stripe.change(word, |queue, wakeups| queue.serve(word, follows_write, wakeups));
         drop(stripe);
         drop(wakeups);
     }
 
-    /// Puts a waiter in an entry's queue. One that had an `earlier` place in it keeps its turn.
+    pub(super) fn next_arrival(&self) -> Arrival {
+        Arrival(self.stripes().arrivals.fetch_add(1, Relaxed))
+    }
+
+    /// Puts a waiter in an entry's queue, at a place that no other has.
     ///
     /// # Safety
     ///
@@ -116,20 +101,14 @@ impl WaitTable {
     pub(super) unsafe fn join(
         &self,
         word: &LockWord,
-        class: WaiterClass,
-        earlier: Option<QueuePlace>,
+        place: QueuePlace,
         waiter: Waiter,
-    ) -> (QueuePlace, Wakeups) {
-        let mut stripe = self.stripe(word.peek());
-        stripe.arrivals += 1;
-        let arrival = earlier.map_or(stripe.arrivals, |place| place.arrival);
-        let place = QueuePlace { class, arrival };
-        let wakeups = stripe.change(word, |queue, served| {
+    ) -> Wakeups {
+        self.stripe(word.peek()).change(word, |queue, wakeups| {
             queue.add(place, waiter);
             // The holder may have gone before the word said that there is a queue.
-            queue.serve(word, false, served);
-        });
-        (place, wakeups)
+            queue.serve(word, false, wakeups);
+        })
     }
 
     /// Collects a waiter's answer. If there is none yet, it exchanges its waker for this one.
@@ -137,30 +116,35 @@ impl WaitTable {
         &self,
         word: &LockWord,
         place: QueuePlace,
+        cell: &AnswerCell,
         waker: &mut Waker,
     ) -> Option<Answer> {
         let mut stripe = self.stripe(word.peek());
-        let answer = stripe.answers.remove(&place.arrival);
+        let answer = cell.take();
         if answer.is_none() {
-            let (_, queue) = stripe.queues.get_mut(&address(word)).expect("the waiter is in it");
-            mem::swap(queue.waker_mut(place), waker);
+            mem::swap(stripe.queue_of(word).waker_mut(place), waker);
         }
         answer
     }
 
     /// Collects a waiter's answer. If there is none yet, it takes the waiter out of its queue.
-    pub(super) fn leave(&self, word: &LockWord, place: QueuePlace) -> Option<Answer> {
+    pub(super) fn leave(
+        &self,
+        word: &LockWord,
+        place: QueuePlace,
+        cell: &AnswerCell,
+    ) -> Option<Answer> {
         if has_failed() {
             return None;
         }
         let mut stripe = self.stripe(word.peek());
-        if let Some(answer) = stripe.answers.remove(&place.arrival) {
+        if let Some(answer) = cell.take() {
             return Some(answer);
         }
         let mut waiter = None;
-        let wakeups = stripe.change(word, |queue, served| {
+        let wakeups = stripe.change(word, |queue, wakeups| {
             waiter = Some(queue.remove(place));
-            queue.serve(word, false, served);
+            queue.serve(word, false, wakeups);
         });
         // No waker may be run or dropped under the lock.
         drop(stripe);
@@ -179,17 +163,17 @@ impl WaitTable {
         install: &dyn Fn(Offer) -> bool,
     ) -> (bool, Wakeups) {
         let mut is_handed_over = false;
-        let wakeups = self.stripe(word.peek()).change(word, |queue, served| {
-            if let Some((place, offer)) = queue.next_holder(cause, served) {
+        let wakeups = self.stripe(word.peek()).change(word, |queue, wakeups| {
+            if let Some((place, offer)) = queue.next_holder(cause, wakeups) {
                 is_handed_over = install(offer);
                 if is_handed_over {
                     word.open_key();
-                    queue.answer(place, Answer::TookOver, served);
+                    queue.answer(place, Answer::TookOver, wakeups);
                     return;
                 }
             }
             word.mark_removed();
-            queue.serve(word, false, served);
+            queue.serve(word, false, wakeups);
         });
         (is_handed_over, wakeups)
     }
@@ -198,52 +182,55 @@ impl WaitTable {
     pub(super) fn deferral_time(&self, word: &LockWord) -> Duration {
         let now = now();
         match self.stripe(word.peek()).queues.get_mut(&address(word)) {
-            Some((_, queue)) => queue.deferral_time(now),
+            Some(queue) => queue.1.deferral_time(now),
             None => Duration::ZERO,
         }
     }
 
     /// Without the queues, which last only while someone waits.
     pub(super) fn heap_bytes(&self) -> usize {
-        self.0.get().map_or(0, |stripes| size_of_val(&**stripes))
+        self.0.get().map_or(0, |all| size_of::<Stripes>() + size_of_val(&*all.stripes))
     }
 
-    fn stripe(&self, state: LockState) -> MutexGuard<'_, Stripe> {
-        let new_stripe = |_| CachePadded::new(Mutex::new(Stripe::default()));
-        let stripes = self.0.get_or_init(|| (0..STRIPES).map(new_stripe).collect());
-        stripes[state.key_bits() % STRIPES].lock()
+    fn stripe(&self, state: LockState) -> InnerMutexGuard<'_, Stripe> {
+        self.stripes().stripes[state.key_bits() % STRIPES].lock()
+    }
+
+    fn stripes(&self) -> &Stripes {
+        self.0.get_or_init(|| {
+            let new_stripe = |_| CachePadded::new(InnerMutex::new(Stripe::default()));
+            let stripes = (0..STRIPES).map(new_stripe).collect();
+            Box::new(Stripes { stripes, arrivals: CachePadded::default() })
+        })
     }
 }
 
 impl Stripe {
-    /// Has `work` change an entry's queue, and then tells the word and posts the answers.
+    /// Has `work` change an entry's queue, and then tells the word.
     fn change(
         &mut self,
         word: &LockWord,
-        work: impl FnOnce(&mut WaitQueue, &mut Vec<Served>),
+        work: impl FnOnce(&mut WaitQueue, &mut Wakeups),
     ) -> Wakeups {
-        let mut served = Vec::new();
-        work(self.queue_of(word), &mut served);
-        self.publish(word, served)
+        let mut wakeups = Wakeups::default();
+        work(self.queue_of(word), &mut wakeups);
+        self.announce(word);
+        wakeups
     }
 
+    #[inline(never)]
     fn queue_of(&mut self, word: &LockWord) -> &mut WaitQueue {
-        let new_queue = || (NonNull::from(word), WaitQueue::default());
+        let new_queue = || Box::new((NonNull::from(word), WaitQueue::default()));
         &mut self.queues.entry(address(word)).or_insert_with(new_queue).1
     }
 
-    fn publish(&mut self, word: &LockWord, served: Vec<Served>) -> Wakeups {
+    #[inline(never)]
+    fn announce(&mut self, word: &LockWord) {
         let queue = self.queue_of(word);
         queue.announce(word);
         if !queue.is_needed() {
             self.queues.remove(&address(word));
         }
-        let mut wakers = Vec::with_capacity(served.len());
-        for Served { arrival, answer, waker } in served {
-            self.answers.insert(arrival, answer);
-            wakers.push(waker);
-        }
-        Wakeups(wakers)
     }
 }
 
@@ -251,4 +238,43 @@ impl Stripe {
 #[inline(always)]
 pub(super) fn address(word: &LockWord) -> usize {
     ptr::from_ref(word).addr()
+}
+
+#[cfg(all(test, not(loom)))]
+mod tests {
+    use super::*;
+    use crate::hash::Route;
+    use crate::raw::rw::waiter::{IfVacant, WaiterClass};
+
+    /// An unlock is overtaken by the freeing of its entry, and by a new entry at the same address.
+    #[test]
+    fn a_late_serve_finds_no_queue_or_serves_the_new_entrys_by_its_own_word() {
+        let table = WaitTable::default();
+        let vacant = LockState::vacant(Route(0), false);
+        let mut word = LockWord::new(vacant.filled());
+        let stale_address = address(&word);
+        let stale_state = word.peek();
+        table.serve(stale_address, stale_state, true);
+
+        word = LockWord::new(vacant);
+        assert_eq!(address(&word), stale_address);
+        word.fill(LockMode::Write);
+        let cell = AnswerCell::default();
+        let place = QueuePlace { class: WaiterClass::InOrder, arrival: table.next_arrival() };
+        let waiter = Waiter {
+            mode: LockMode::Write,
+            wants_hand_over: true,
+            if_vacant: IfVacant::Wait,
+            waker: Waker::noop().clone(),
+            answer: cell.clone(),
+        };
+        // SAFETY: the word stays until the waiter has left, and no key is offered.
+        drop(unsafe { table.join(&word, place, waiter) });
+        table.serve(stale_address, stale_state, true);
+        assert!(cell.take().is_none(), "the new entry is still locked");
+
+        // SAFETY: `fill` kept the write lock.
+        unsafe { table.unlock(NonNull::from(&word), LockMode::Write) };
+        assert!(matches!(table.leave(&word, place, &cell), Some(Answer::Granted)));
+    }
 }

@@ -1,10 +1,10 @@
-//! What a waiter tells its wait queue, and what it is told.
+//! What a waiter tells its wait queue, what it is told, and how it is woken.
 
 use std::any::{Any, TypeId};
 use std::ptr::NonNull;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::task::Waker;
-use std::thread;
+use std::{thread, vec};
 
 use super::word::LockMode;
 
@@ -14,6 +14,7 @@ pub(super) struct Waiter {
     pub(super) wants_hand_over: bool,
     pub(super) if_vacant: IfVacant,
     pub(super) waker: Waker,
+    pub(super) answer: AnswerCell,
 }
 
 /// The parts of a wait queue, each in the order of arrival.
@@ -33,9 +34,12 @@ pub(super) enum WaiterClass {
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct QueuePlace {
     pub(super) class: WaiterClass,
-    /// Higher for those who came later, whatever their class.
-    pub(super) arrival: u64,
+    pub(super) arrival: Arrival,
 }
+
+/// When a call began to wait. It is higher for those who came later, to any key of the map.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Arrival(pub(super) u64);
 
 /// What a waiter does about an entry that has no value.
 #[derive(Clone, Copy, PartialEq)]
@@ -100,12 +104,15 @@ pub(super) enum Answer {
     Retry,
 }
 
-/// A waiter that has left its queue, and has yet to be told and woken.
-pub(super) struct Served {
-    pub(super) arrival: u64,
-    pub(super) answer: Answer,
-    pub(super) waker: Waker,
-}
+/// Where a waiter's answer is left. It is used only under the queue's lock, so its own is never
+/// contended.
+#[derive(Clone, Default)]
+pub(super) struct AnswerCell(Arc<Mutex<Option<Answer>>>);
+
+/// Wakes waiters when it is dropped, which must be under no lock and no pin.
+#[must_use]
+#[derive(Default)]
+pub(super) struct Wakeups(pub(super) Vec<Waker>);
 
 impl Waiter {
     pub(super) fn offer(&self) -> Option<Offer> {
@@ -139,6 +146,41 @@ impl Cause<'_> {
             Self::Ordinary
         } else {
             Self::LoaderDropped
+        }
+    }
+}
+
+impl AnswerCell {
+    pub(super) fn put(&self, answer: Answer) {
+        *self.lock() = Some(answer);
+    }
+
+    pub(super) fn take(&self) -> Option<Answer> {
+        self.lock().take()
+    }
+
+    #[inline(never)]
+    fn lock(&self) -> MutexGuard<'_, Option<Answer>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Drop for Wakeups {
+    fn drop(&mut self) {
+        /// Goes on after a waker that panics.
+        struct Rest<'w>(vec::Drain<'w, Waker>);
+
+        impl Drop for Rest<'_> {
+            fn drop(&mut self) {
+                for waker in &mut self.0 {
+                    waker.wake();
+                }
+            }
+        }
+
+        let mut rest = Rest(self.0.drain(..));
+        for waker in &mut rest.0 {
+            waker.wake();
         }
     }
 }

@@ -1,6 +1,7 @@
 //! How a model's thread waits for an entry's lock.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 use std::task::Wake;
 use std::time::Duration;
 
@@ -9,6 +10,7 @@ use loom::thread::yield_now;
 
 use super::failure::Witness;
 pub(crate) use super::failure::has_failed;
+use crate::sync::AtomicU64;
 
 #[cfg(test)]
 std::thread_local! {
@@ -76,4 +78,11 @@ impl SpinWait {
         TIMED_SLEEPS.set(TIMED_SLEEPS.get() + 1);
         yield_now();
     }
+}
+
+/// Writes nothing if the bit is set already. Loom would not order such a write before the plain
+/// store that clears the bit, and a thread that spins could read its own write for ever.
+pub(crate) fn try_set_bit(word: &AtomicU64, bit: u64, order: Ordering) -> bool {
+    let set = |old| (old & bit == 0).then_some(old | bit);
+    word.fetch_update(order, Ordering::Relaxed, set).is_ok()
 }
