@@ -1,47 +1,100 @@
 """Faults in RwMap's engine."""
 
-from . import edit
+from . import edit, swap
 
-MODELS = {"src/raw/rw": ["rw::"]}
+MODELS = {
+    "src/raw/rw/count": ["rw::count"],
+    "src/raw/rw/many": ["rw::many"],
+    "src/raw/rw": ["rw::count", "rw::keys", "rw::queue", "rw::guards", "rw::loading"],
+}
 
 SURVIVORS = {
     **dict.fromkeys(
-        ["Acquire in word::shut", "Release in word::reopen", "Acquire in word::compare", "Acquire in word::wait", "Acquire in word::move_away"],
-        "it orders the copying of a key's own bytes, which loom does not see; the fence after the shard's "
-        "unlock happens to order the making and the dropping of that key",
+        ["Acquire in order::is_fixed", "Release in order::drop"],
+        "compaction would have to see an iteration's end before that iteration's last lock, and "
+        "loom's exchanges take effect in the order in which they are run",
     ),
-    **dict.fromkeys(
-        ["Acquire in walk::are_under_way", "Release in walk::drop"],
-        "packing would have to see a walk's end before that walk's last lock, and loom's exchanges take "
-        "effect in the order in which they are run",
-    ),
-    "AcqRel in word::empty": (
-        "it orders the copying of a key's own bytes, and one exchange on the count before another; loom sees "
-        "no bytes, and its exchanges take effect in the order in which they are run"
-    ),
-    "Acquire in tally::get": "a lookup confirms a key with an exchange, which in loom always reads the latest state",
 }
+
+source = "src/raw/rw/{}.rs".format
+
+
+def keys():
+    yield edit("a remover does not wait for key readers", source("vacancy"),
+               "entry.word.wait_for_key_readers(state);", "")
+    yield edit("a key is replaced under its readers", source("occupied"),
+               "entry.word.close_key();", "")
+    yield edit("a closed key is taken for absent", source("search"),
+               "met_closed_key.set(true);", "")
+    yield edit("a moved key is taken for absent", source("wait"),
+               "state.is_present() => Refusal::Moved", "state.is_present() => Refusal::Absent")
+    yield edit("a pair in use is compacted", source("word"),
+               "compare_exchange(idle.0, moved, Acquire, Relaxed).ok().map(LockState)",
+               "compare_exchange(self.peek().0, moved, Acquire, Relaxed).ok().map(|_| idle)")
+    yield edit("pairs are compacted under an iterator", source("whole"),
+               "let moved = if self.order.is_fixed() {", "let moved = if false {")
+    yield edit("a rebuild loses a key that is being removed", source("map"),
+               "if entry.word.peek().has_key() {", "if !entry.word.peek().is_removed() {")
+    yield edit("a keyless entry's slot is reused before its key is out", source("vacancy"),
+               "let pinned = self.entries().pin();", "let pinned = ();")
+
+
+def queues():
+    yield edit("an entry is removed with waiters in its queue", source("word"),
+               "flag_if(old & QUEUED == 0, REMOVED)", "REMOVED")
+    yield edit("a new waiter does not look at the lock again", source("wait_table"),
+               "queue.serve(word, false, wakeups); }) }", "}) }")
+    yield edit("a cancelled waiter keeps its grant", source("wait"),
+               "unsafe { self.table.unlock(self.word.into(), self.mode) };", "")
+    yield edit("a cancelled waiter keeps the entry that it took over", source("found"),
+               "unsafe { self.vacancy() }.give_up(Cause::of_drop(self.purpose));", "")
+    yield edit("a downgrade wakes nobody", source("guards"), "guard.serve_after_write(state);", "")
+    yield edit("a loader's watchers sleep on", source("wait_queue"),
+               "self.dropped_loaders = None; self.dismiss_watchers(wakeups);",
+               "self.dropped_loaders = None;")
+    yield edit("a reader defers for good", source("wait"),
+               "Some(self.table.deferral_time(self.word))", "None")
+    yield edit("a removal dismisses the waiters behind the next holder", source("wait_queue"),
+               "let mut next = self.oldest()?;",
+               "for place in self.places_where(&|waiter| waiter.offer().is_none()) "
+               "{ self.answer(place, Answer::Dismissed, wakeups); } let mut next = self.oldest()?;")
+
+
+def loaders():
+    yield edit("a failure is not shared", source("wait_queue"),
+               "self.share_error(error, wakeups);", "")
+    yield edit("a failure goes to waiters of any type", source("waiter"),
+               "offer.purpose == shares_it", "offer.purpose != Purpose::Write")
+    yield edit("a dropped loader keeps its entry", source("vacancy"),
+               "unsafe { self.0.release(Cause::of_drop(Purpose::Load)) };", "")
+
+
+def counts():
+    vacancy = source("vacancy")
+    yield swap("a key is uncounted before it has gone", vacancy,
+               "let state = entry.word.empty();", "count.end_change(-1);")
+    yield swap("a key can return before it is uncounted", vacancy,
+               "count.begin_change();", "let state = entry.word.empty();")
+    fill = "let state = entry.word.fill(keep);"
+    yield swap("a filled entry is found before it is counted", vacancy,
+               "count.begin_change();", fill)
+    yield edit("no fence after a fill", vacancy, "fence_after_unlock();", "")
+    yield edit("an inserted key is counted before it can be found", source("search"),
+               "count.begin_change();",
+               "count.begin_change(); count.end_change(1); "
+               "count.begin_change(); count.end_change(-1); count.begin_change();")
+    yield edit("len does not wait for a change", source("count"),
+               "if first & CHANGING != 0 {", "if false {")
+    yield edit("two writers change a count at once", source("count"), "self.spin_to_mark();", "")
+
+
+def many_keys():
+    yield edit("a key is waited for without limit while another is held", source("many"),
+               "waiting = Waiting::Since(arrival, Some(patience)); Ok(guard)", "Ok(guard)")
+    yield edit("keys are kept while the busy one is waited for", source("many"),
+               "unlock_all(guards); guards[busy]", "guards[busy]")
 
 
 def faults():
-    lock = "src/raw/rw/{}.rs".format
-    word, line, life, waiting, search = map(lock, ["word", "line", "life", "waiting", "search"])
-    yield edit("a remover does not wait for comparers", life, "entry.word.outwait_comparers(state);", "")
-    yield edit("a key is replaced under its comparers", life, "entry.word.shut();", "")
-    yield edit("a shut key is taken for absent", search, "is_unsure.set(is_unsure.get() || entry.word.state().is_candidate(route));", "")
-    yield edit("an entry dies with waiters in its line", word, "if old & QUEUED == 0 { DEAD } else { 0 }", "DEAD")
-    yield edit("a moved key is taken for absent", waiting, "state.is_present() => Refusal::Moved", "state.is_present() => Refusal::Absent")
-    yield edit("a pair in use is packed", word, "compare_exchange(idle.0, idle.0 | DEAD | SHUT,", "compare_exchange(self.peek().0, idle.0 | DEAD | SHUT,")
-    yield edit("pairs are packed under a walk", lock("whole"), "(!self.walks.are_under_way()).then(", "true.then(")
-    yield edit("a rebuild loses a key that is being removed", lock("map"), "entry.word.peek().has_key()", "!entry.word.peek().is_dead()")
-    yield edit("a new waiter does not look at the lock again", lock("queue"), "} line.serve(word, false, served); }); (Ticket", "} }); (Ticket")
-    yield edit("a cancelled waiter keeps its grant", waiting, "unsafe { self.queue.unlock(self.word.into(), self.share) };", "")
-    yield edit("a cancelled heir keeps its entry", lock("found"), "drop(unsafe { self.vacancy() });", "")
-    yield edit("a downgrade wakes nobody", lock("guards"), "if state.is_queued() {", "if false {")
-    yield edit("a loader's watchers sleep on", line, ".filter(|_| state.is_present())", ".filter(|_| false)")
-    yield edit("a reader stands back for good", waiting, "(Lane::StandingBack, Some(time))", "(Lane::StandingBack, None)")
-    withdraw, uncount = "if entry.word.withdraw().is_present() {", "self.tally(route).decrement(); }"
-    yield edit("a key is uncounted before it has gone", life, f"{withdraw} {uncount}",
-               f"if entry.word.peek().is_present() {{ {uncount} entry.word.withdraw();")
-    yield edit("a key can return before it is uncounted", life, f"{withdraw} {uncount} entry.word.empty()",
-               f"let old = entry.word.withdraw(); let state = entry.word.empty(); if old.is_present() {{ {uncount} state")
+    for group in [keys, queues, loaders, counts, many_keys]:
+        yield from group()

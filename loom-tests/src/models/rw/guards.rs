@@ -180,33 +180,6 @@ fn an_iterator_locks_a_pair_or_passes_over_its_removal() {
 }
 
 #[test]
-fn a_key_that_opens_its_shard_is_counted_before_it_appears() {
-    check(BOUND, [(false, 0), (false, 1), (true, 1)], |lead| {
-        let map = Rc::new(Map::with_hasher_and_shard_amount(Default::default(), 1));
-        assert!(!map.contains_key(&1));
-        lead.race(&map, |map| map.put(0), |map| (map.contains_key(&1), map.len())).1
-    });
-}
-
-#[test]
-fn a_key_that_is_no_longer_counted_is_gone() {
-    check(BOUND, [(0, false), (1, false), (1, true)], |lead| {
-        lead.race(&map_with(Some(0)), Map::pull, |map| (map.len(), map.contains_key(&1))).1
-    });
-}
-
-#[test]
-fn a_key_that_leaves_and_returns_is_never_counted_twice() {
-    check(BOUND, [0, 1], |lead| {
-        let add_and_count = |map: &Map| {
-            map.put(1);
-            map.len()
-        };
-        lead.race(&map_with(Some(0)), Map::pull, add_and_count).1
-    });
-}
-
-#[test]
 fn who_sees_a_key_come_or_go_sees_what_was_done_before() {
     struct Shared(Rc<Map>, loom::cell::Cell<bool>);
 
@@ -224,8 +197,8 @@ fn who_sees_a_key_come_or_go_sees_what_was_done_before() {
                     entry.remove();
                 }
             };
-            lead.race(&shared, write, move |shared| has_changed(&shared.0).then(|| shared.1.get()))
-                .1
+            let read = move |shared: &Shared| has_changed(&shared.0).then(|| shared.1.get());
+            lead.race(&shared, write, read).1
         });
     }
     model(None, |map| map.contains_key(&1));

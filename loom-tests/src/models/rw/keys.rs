@@ -2,12 +2,15 @@
 //!
 //! Loom reports a key that is compared while it is dropped, or after that, as a race.
 
+use std::hash::BuildHasherDefault;
 use std::ptr;
 use std::rc::Rc;
 
 use super::guards::{BOUND, Map, increment, map_with, replace};
 use super::queue::poll_once;
-use crate::models::{Watched, check, without_sweeps};
+use crate::hash::{Route, Router};
+use crate::models::{Identity, Watched, check, without_sweeps};
+use crate::raw::rw::RawRwMap;
 use crate::rw_map::Entry;
 use crate::sync::parking::TIMED_SLEEPS;
 
@@ -32,15 +35,15 @@ fn a_replacement_waits_for_a_comparison_and_the_key_stays_present() {
 }
 
 #[test]
-fn a_comparison_sees_the_key_that_an_heir_brought() {
+fn a_comparison_sees_the_key_of_a_waiter_that_took_the_entry_over() {
     check(BOUND, [false, true], |lead| {
         let map = map_with(Some(0));
         let hand_over = |map: &Map| {
             let Entry::Occupied(entry) = map.open() else { unreachable!("the key is present") };
-            let mut heir = Box::pin(map.entry_async(Watched::new(1)));
-            assert!(poll_once(&mut heir).is_none());
+            let mut waiter = Box::pin(map.entry_async(Watched::new(1)));
+            assert!(poll_once(&mut waiter).is_none());
             entry.remove();
-            assert!(matches!(poll_once(&mut heir), Some(Entry::Vacant(_))));
+            assert!(matches!(poll_once(&mut waiter), Some(Entry::Vacant(_))));
         };
         let look = |map: &Map| map.try_get(&1).is_locked();
         without_sweeps(|| lead.race(&map, hand_over, look).1)
@@ -58,9 +61,9 @@ fn a_rebuild_hashes_a_key_that_is_being_removed() {
     });
 }
 
-/// Races `other` against the packing of the key 1, whose value is 0. An outcome is what `other`
+/// Races `other` against the compaction of the key 1, whose value is 0. An outcome is what `other`
 /// returned, the value that was left, and whether it had moved.
-fn against_packing<R: Ord + std::fmt::Debug + Send + 'static>(
+fn against_compaction<R: Ord + std::fmt::Debug + Send + 'static>(
     other: fn(&Map) -> R,
     outcomes: impl IntoIterator<Item = (R, Option<u64>, bool)>,
 ) {
@@ -68,7 +71,9 @@ fn against_packing<R: Ord + std::fmt::Debug + Send + 'static>(
     check(BOUND, outcomes, move |lead| {
         // Two keys fill the first chunk, and leave it empty.
         let map = Rc::new(Map::with_hasher_and_shard_amount(Default::default(), 1));
-        [2, 3, 1].into_iter().for_each(|key| drop(map.insert(Watched::new(key), Watched::new(0))));
+        for key in [2, 3, 1] {
+            map.insert(Watched::new(key), Watched::new(0));
+        }
         assert!(map.take(&2).is_some() && map.take(&3).is_some() && map.reclaim());
         let before = place(&map);
         let seen = without_sweeps(|| lead.race(&map, other, Map::shrink_to_fit).0);
@@ -77,40 +82,85 @@ fn against_packing<R: Ord + std::fmt::Debug + Send + 'static>(
 }
 
 #[test]
-fn packing_loses_no_change_through_a_guard() {
+fn compaction_loses_no_change_through_a_guard() {
     let change = |map: &Map| increment(&mut map.get_mut(&1).unwrap());
-    against_packing(change, [(1, Some(1), false), (1, Some(1), true)]);
+    against_compaction(change, [(1, Some(1), false), (1, Some(1), true)]);
 }
 
 #[test]
-fn packing_hides_no_key_from_a_comparison() {
-    against_packing(|map| map.contains_key(&1), [(true, Some(0), false), (true, Some(0), true)]);
+fn compaction_hides_no_key_from_a_comparison() {
+    against_compaction(|map| map.contains_key(&1), [(true, Some(0), false), (true, Some(0), true)]);
 }
 
-/// Once an entry has a twin, a lookup finds it and locks it in two steps.
+/// Once an entry has a fingerprint collision, a lookup finds it and locks it in two steps.
 #[test]
 fn a_lookup_follows_a_pair_that_moves_after_it_was_found() {
     #[derive(Hash)]
-    struct Twin(u64);
+    struct Colliding(u64);
 
-    impl equivalent::Equivalent<Watched> for Twin {
+    impl equivalent::Equivalent<Watched> for Colliding {
         fn equivalent(&self, _: &Watched) -> bool {
             false
         }
     }
 
     let outcomes = |left| [false, true].map(|has_moved| (Some(0), Some(left), has_moved));
-    against_packing(|map| map.get(&Twin(1)).map_or_else(|| map.read(), |_| None), outcomes(0));
-    against_packing(|map| map.get(&Twin(1)).map_or_else(|| map.put(1), |_| None), outcomes(1));
+    against_compaction(
+        |map| map.get(&Colliding(1)).map_or_else(|| map.read(), |_| None),
+        outcomes(0),
+    );
+    against_compaction(
+        |map| map.get(&Colliding(1)).map_or_else(|| map.put(1), |_| None),
+        outcomes(1),
+    );
 }
 
 #[test]
-fn packing_hides_no_key_from_an_iterator() {
+fn compaction_hides_no_key_from_an_iterator() {
     let keys = |map: &Map| Vec::from_iter(map.iter().map(|item| item.key().get()));
-    against_packing(keys, [(vec![1], Some(0), false), (vec![1], Some(0), true)]);
+    against_compaction(keys, [(vec![1], Some(0), false), (vec![1], Some(0), true)]);
 }
 
 #[test]
-fn packing_brings_no_removed_key_back() {
-    against_packing(Map::pull, [(Some(0), None, false)]);
+fn compaction_brings_no_removed_key_back() {
+    against_compaction(Map::pull, [(Some(0), None, false)]);
+}
+
+/// A key whose hash has changed is taken out of an entry that is still linked. Meanwhile another
+/// thread may unlink that entry, but must not use its slot again.
+#[test]
+fn an_entry_that_no_search_finds_stays_until_its_key_is_out() {
+    struct Hidden {
+        map: RawRwMap<Watched, Watched>,
+        router: Router<BuildHasherDefault<Identity>>,
+    }
+
+    impl Hidden {
+        fn add(&self, key: u64) {
+            let route = self.router.route(&key);
+            self.map.insert(route, Watched::new(key), Watched::new(0), &self.router);
+        }
+
+        fn remove(&self, key: u64) -> u64 {
+            let route = self.router.route(&key);
+            let guard = self.map.lock(route, &key).unwrap();
+            let changed_route = Route(!route.0);
+            self.map.occupied(guard, changed_route).remove().0.get()
+        }
+    }
+
+    check(Some(1), [(1, 1)], |lead| {
+        let hidden = Hidden { map: RawRwMap::new(1), router: Router::new(Default::default()) };
+        hidden.add(1);
+        hidden.add(2);
+        assert_eq!(hidden.remove(2), 2);
+        let unlink_and_reuse = |hidden: &Hidden| {
+            hidden.map.after_removals();
+            hidden.map.reclaim();
+            hidden.add(3);
+        };
+        let hidden = Rc::new(hidden);
+        let (removed, ()) = lead.race(&hidden, |hidden| hidden.remove(1), unlink_and_reuse);
+        (removed, hidden.map.len())
+    });
 }

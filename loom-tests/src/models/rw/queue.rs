@@ -5,14 +5,13 @@
 
 use std::pin::{Pin, pin};
 use std::rc::Rc;
-use std::sync::atomic::Ordering::Relaxed;
 use std::task::{Context, Poll, Waker};
 
 use loom::future::block_on;
 
 use super::guards::{BOUND, Map, check_with_sleep, increment, map_with};
 use crate::models::{Lead, Signal, Watched, check, without_sweeps};
-use crate::sync::AtomicU32;
+use crate::rw_map::Entry;
 use crate::sync::parking::{SLEEPS, TIMED_SLEEPS};
 
 pub(super) fn poll_once<F: Future + Unpin>(future: &mut F) -> Option<F::Output> {
@@ -23,8 +22,9 @@ pub(super) fn poll_once<F: Future + Unpin>(future: &mut F) -> Option<F::Output> 
 }
 
 /// Runs a task. Returns its output, and whether it had to wait.
-fn run<F: Future>(task: F) -> (F::Output, bool) {
-    let (mut task, mut has_waited) = (pin!(task), false);
+pub(super) fn run<F: Future>(task: F) -> (F::Output, bool) {
+    let mut task = pin!(task);
+    let mut has_waited = false;
     let output = block_on(std::future::poll_fn(|context| {
         let poll = task.as_mut().poll(context);
         has_waited |= poll.is_pending();
@@ -42,7 +42,7 @@ fn add_one_as_task(map: &Map) -> (u64, bool) {
 }
 
 /// Races two sides that can signal to each other, on a map in which the key 1 has this value.
-fn race<A: 'static, B: 'static>(
+pub(super) fn race<A: 'static, B: 'static>(
     lead: Lead,
     value: Option<u64>,
     first: fn(&Map, &Signal) -> A,
@@ -82,8 +82,8 @@ fn a_cancelled_waiter_passes_its_turn_on() {
         };
         let cancel = |map: &Map, held: &Signal| {
             held.wait();
-            let (mut writer, mut reader) =
-                (Box::pin(map.get_mut_async(&1)), pin!(map.get_async(&1)));
+            let mut writer = Box::pin(map.get_mut_async(&1));
+            let mut reader = pin!(map.get_async(&1));
             let has_queued = poll_once(&mut writer).is_none();
             let early = poll_once(&mut reader);
             drop(writer);
@@ -95,7 +95,7 @@ fn a_cancelled_waiter_passes_its_turn_on() {
 }
 
 #[test]
-fn a_cancelled_heir_leaves_nothing_behind() {
+fn a_waiter_that_is_cancelled_as_it_takes_over_leaves_nothing_behind() {
     check(BOUND, [((), false, None), ((), true, None)], |lead| {
         let abandon = |map: &Map, held: &Signal| {
             let _vacant = map.open();
@@ -109,23 +109,9 @@ fn a_cancelled_heir_leaves_nothing_behind() {
     });
 }
 
+/// The second read guard may defer to the writer, but must not wait for it.
 #[test]
-fn a_task_loads_after_a_thread_has_failed_to() {
-    let outcomes =
-        [(None, (2, false), Some(2)), (None, (2, true), Some(2)), (Some(2), (2, false), Some(2))];
-    let fail =
-        |map: &Map| Some(map.get_or_try_insert_with(Watched::new(1), || Err(())).ok()?.get());
-    let load = |map: &Map| {
-        run(async {
-            map.get_or_insert_with_async(Watched::new(1), async { Watched::new(2) }).await.get()
-        })
-    };
-    check_with_sleep(BOUND, None, fail, load, outcomes);
-}
-
-/// The second read guard may stand back for the writer, but must not wait for it.
-#[test]
-fn a_writer_gets_in_after_a_reader_that_stands_back() {
+fn a_writer_gets_in_after_a_reader_that_defers_to_it() {
     let timed_sleeps = TIMED_SLEEPS.get();
     let read_twice = |map: &Map| [map.get(&1), map.get(&1)].map(|value| value.unwrap().get());
     check_with_sleep(
@@ -135,7 +121,7 @@ fn a_writer_gets_in_after_a_reader_that_stands_back() {
         add_one,
         [([0, 0], 1, Some(1)), ([1, 1], 1, Some(1))],
     );
-    assert!(TIMED_SLEEPS.get() > timed_sleeps, "no reader stood back");
+    assert!(TIMED_SLEEPS.get() > timed_sleeps, "no reader deferred");
 }
 
 /// The guard is kept until the reader has finished, and a writer is queued all the while.
@@ -151,7 +137,11 @@ fn a_reader_does_not_sleep_while_only_read_guards_are_held() {
             let _value = value.downgrade();
             has_read.wait();
         };
-        let read = |map: &Map, has_read: &Signal| (map.read().unwrap(), has_read.give()).0;
+        let read = |map: &Map, has_read: &Signal| {
+            let value = map.read().unwrap();
+            has_read.give();
+            value
+        };
         race(lead, Some(0), downgrade, read)
     });
     assert!(SLEEPS.get() > sleeps, "no thread slept");
@@ -164,34 +154,29 @@ fn a_thread_that_is_overtaken_is_handed_the_lock() {
     check_with_sleep(Some(3), Some(0), twice, add_one, outcomes);
 }
 
+/// The insertion and the read join the queue before, during or after the removal.
 #[test]
-fn no_stale_value_outlasts_a_wait_for_loaders() {
-    let sleeps = SLEEPS.get();
-    check(BOUND, [None, Some(1)], |lead| {
-        let shared = Rc::new((map_with(None), AtomicU32::new(0)));
-        let load = |(map, setting): &(Rc<Map>, AtomicU32)| {
-            map.get_or_insert_with(Watched::new(1), || Watched::new(setting.load(Relaxed).into()));
+fn a_read_that_is_queued_behind_an_insertion_outlasts_a_removal() {
+    check(BOUND, [(0, (Some(1), false), Some(1)), (0, (Some(1), true), Some(1))], |lead| {
+        let remove = |map: &Map, held: &Signal| {
+            let Entry::Occupied(entry) = map.open() else { unreachable!("the key is present") };
+            held.give();
+            entry.remove().get()
         };
-        let invalidate = |(map, setting): &(Rc<Map>, AtomicU32)| {
-            setting.store(1, Relaxed);
-            map.wait_for_loaders();
-            map.clear();
+        let insert_and_read = |map: &Map, held: &Signal| {
+            held.wait();
+            let mut insert = pin!(map.insert_async(Watched::new(1), Watched::new(1)));
+            if poll_once(&mut insert).is_some() {
+                return (map.read(), false);
+            }
+            let mut read = pin!(map.get_async(&1));
+            let early = poll_once(&mut read);
+            assert!(block_on(insert).is_none());
+            // Only if the entry was removed just as the insertion joined its queue.
+            let is_overtaken = early.is_some();
+            let value = if is_overtaken { map.get(&1) } else { block_on(read) };
+            (value.map(|value| value.get()), true)
         };
-        without_sweeps(|| lead.race(&shared, load, invalidate));
-        shared.0.read()
-    });
-    assert!(SLEEPS.get() > sleeps, "no thread slept");
-}
-
-#[test]
-fn two_keys_are_locked_in_opposite_orders() {
-    fn add(map: &Map, keys: [&u64; 2]) -> [u64; 2] {
-        map.get_disjoint_mut(keys).map(|value| increment(&mut value.unwrap()))
-    }
-
-    check(BOUND, [([1, 1], [2, 2]), ([2, 2], [1, 1])], |lead| {
-        let map = map_with(Some(0));
-        map.insert(Watched::new(2), Watched::new(0));
-        lead.race(&map, |map| add(map, [&1, &2]), |map| add(map, [&2, &1]))
+        race(lead, Some(0), remove, insert_and_read)
     });
 }
