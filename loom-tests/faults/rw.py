@@ -14,6 +14,10 @@ SURVIVORS = {
         "compaction would have to see an iteration's end before that iteration's last lock, and "
         "loom's exchanges take effect in the order in which they are run",
     ),
+    "Acquire in count::try_mark": (
+        "it passes one writer's work on through a second writer's count, which only a third thread "
+        "could tell: the second's own fence, after its shard's unlock, does the same for itself"
+    ),
 }
 
 source = "src/raw/rw/{}.rs".format

@@ -3,9 +3,12 @@
 use std::hash::BuildHasherDefault;
 use std::rc::Rc;
 
+use loom::cell::Cell;
+
 use super::guards::{BOUND, Map, map_with};
 use crate::hash::Router;
 use crate::models::{Identity, Watched, check, without_sweeps};
+use crate::rw_map::Entry;
 
 fn insert(map: &Map) {
     map.put(0);
@@ -72,6 +75,26 @@ fn a_key_that_leaves_and_returns_is_never_counted_twice() {
             map.len()
         };
         lead.race(&map_with(Some(0)), Map::pull, add_and_count).1
+    });
+}
+
+/// The count that shows both removals may have been stored by either thread.
+#[test]
+fn who_counts_a_removal_sees_what_was_done_before() {
+    check(BOUND, [None, Some(true)], |lead| {
+        let map = map_with(Some(0));
+        map.insert(Watched::new(2), Watched::new(0));
+        let note_and_remove = |(map, note): &(Rc<Map>, Cell<bool>)| {
+            let Entry::Occupied(entry) = map.open() else { unreachable!("the key is present") };
+            note.set(true);
+            entry.remove();
+        };
+        let remove_and_count = |(map, note): &(Rc<Map>, Cell<bool>)| {
+            map.take(&2);
+            map.is_empty().then(|| note.get())
+        };
+        let shared = Rc::new((map, Cell::new(false)));
+        without_sweeps(|| lead.race(&shared, note_and_remove, remove_and_count).1)
     });
 }
 
