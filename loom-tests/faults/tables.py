@@ -75,4 +75,4 @@ def faults():
     yield edit("an inline successor misses an insertion", growth, "draft.insert(route, key, value, NO_BOUNDARY);", "")
     yield edit("an inline successor misses an overwrite", growth, "=> _ = place.set(value),", "=> {}")
     yield edit("an inline successor keeps a removed pair", growth, "=> _ = place.remove(),", "=> {}")
-    yield edit("a move crosses the cursor", placement, "!crosses_boundary &&", "")
+    yield edit("a move crosses the cursor", placement, "&& (from.position < self.boundary) == (to.position < self.boundary)", "")

@@ -96,6 +96,15 @@ impl<'t> Index<'t> {
         wear.remove(found.depth);
     }
 
+    /// Writes to each page of an empty index that is about to be filled. An insertion reads before it
+    /// writes, and would have the system map each fresh page twice.
+    pub(in crate::raw) fn touch_pages(self) {
+        const PAGE_BYTES: usize = 4096;
+        for bucket in self.0.iter().step_by(PAGE_BYTES.div_ceil(size_of::<Bucket>())) {
+            bucket.set_id(Lane::new(0), None);
+        }
+    }
+
     /// Makes an index that no reader can reach a copy of one of the same size, for the lock's holder.
     pub(in crate::raw) fn copy_from(self, other: Index<'_>) {
         assert_eq!(self.0.len(), other.0.len());

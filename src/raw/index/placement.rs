@@ -178,8 +178,9 @@ impl<B: Buckets<N>, const N: usize> Layout for Planned<B, N> {
     /// those carry the key's filter bit, so a bucket without it lies ahead (invariant 4).
     #[inline]
     fn admits(&self, from: Probe, to: Probe) -> bool {
-        let crosses_boundary = (from.position < self.boundary) != (to.position < self.boundary);
-        !crosses_boundary && self.has_room(to) && !self.table.header(to).passed_by(to.tag)
+        self.has_room(to)
+            && !self.table.header(to).passed_by(to.tag)
+            && (from.position < self.boundary) == (to.position < self.boundary)
     }
 
     #[inline]

@@ -44,16 +44,20 @@ pub(super) unsafe fn copier<K: NoUninit, V: NoUninit>(
         // SAFETY: as above.
         let mut to = unsafe { Writer::new(&mut draft.table, &mut draft.wear) };
         let end = draft.cursor.saturating_add(keys.div_ceil(LANES)).min(from.buckets());
+        let mut routes = [Route(0); LANES];
         for position in draft.cursor..end {
-            // SAFETY: a resizer calls this under the shard's lock, which keeps writers out.
-            let pairs = || unsafe { from.pairs_at(position) };
+            let bucket = from.bucket(position);
+            let lanes = bucket.header.taken();
+            // SAFETY: it is given only lanes that are in use, and a resizer calls this under the
+            // shard's lock, which keeps writers out.
+            let pair_in = |lane| unsafe { bucket.slot(lane).load().pair() };
             // This may panic, so the draft has none of this bucket's pairs yet (invariant 2).
-            let mut routes = [Route(0); LANES];
-            for (route, (key, _)) in routes.iter_mut().zip(pairs()) {
-                *route = reroute(&key);
+            for lane in lanes {
+                routes[lane.get()] = reroute(&pair_in(lane).0);
             }
-            for (route, (key, value)) in routes.into_iter().zip(pairs()) {
-                to.insert(route, key, value, NO_BOUNDARY);
+            for lane in lanes {
+                let (key, value) = pair_in(lane);
+                to.insert(routes[lane.get()], key, value, NO_BOUNDARY);
             }
             draft.cursor = position + 1;
         }

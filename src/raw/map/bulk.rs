@@ -180,21 +180,20 @@ impl<T> RawMap<T> {
             if len == 0 {
                 continue;
             }
-            // User code cannot reach the copy, so its shard can stay locked.
-            let mut shard = copy.open(number);
-            shard.reserve(len, &route).unwrap_or_else(|error| error.raise());
             let mut slots = LiveSlots::<T>::new(runs);
-            // SAFETY: the map's hazard began before the slots were copied, and keeps their entries.
-            while let Some(original) = unsafe { slots.next().map(|entry| entry.as_ref()) } {
+            let next = || loop {
+                // SAFETY: the map's hazard began before the slots were copied, and keeps their
+                // entries.
+                let original = unsafe { slots.next()?.as_ref() };
                 let entry = duplicate(original);
                 let at = route(&entry);
                 if copy.shard_of(at) == number && is_same_key(original, &entry) {
-                    shard.find_free_slot();
-                    shard.insert(at, entry);
-                } else {
-                    strays.push((at, entry));
+                    return Some((at, entry));
                 }
-            }
+                strays.push((at, entry));
+            };
+            // User code cannot reach the copy, so its shard can stay locked.
+            copy.open(number).load(len, &route, next);
         }
         for (at, entry) in strays {
             let mut shard = copy.open(copy.shard_of(at));

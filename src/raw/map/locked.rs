@@ -7,7 +7,6 @@ use super::growth::by_runs;
 use super::journal::SlotChange;
 use super::storage::{SlabStorage, retired};
 use super::table::TableView;
-use crate::error::TryReserveError;
 use crate::hash::Route;
 use crate::raw::index::{Found, Index, Wear};
 use crate::raw::reclaim::Retired;
@@ -92,14 +91,32 @@ impl<'m, T> Locked<'m, T> {
         self.find_free_slot();
     }
 
-    /// Makes room for `additional` more entries.
-    pub(super) fn reserve(
+    /// Fills a shard that has never had an entry with the `len` or fewer that `next` gives, whose keys
+    /// must differ. If `next` panics, the map is good only for dropping.
+    #[inline]
+    pub(super) fn load(
         &mut self,
-        additional: usize,
+        len: usize,
         reroute: impl Fn(&T) -> Route,
-    ) -> Result<(), TryReserveError> {
+        mut next: impl FnMut() -> Option<(Route, T)>,
+    ) {
         // SAFETY: it goes only to this shard, whose entries are of type `T`.
-        self.resizer().reserve_entries(additional, &unsafe { by_runs(reroute) })
+        let reserved = self.resizer().reserve_entries(len, &unsafe { by_runs(reroute) });
+        reserved.unwrap_or_else(|error| error.raise());
+
+        let State { table, wear, storage, .. } = &mut *self.state;
+        let index = table.as_ref().expect("room was made").index();
+        index.touch_pages();
+        let mut added = 0;
+        while let Some((route, entry)) = next() {
+            assert!(added < len && storage.slab.find_free_slot(Self::SHAPE));
+            let (id, address) = storage.slab.occupy(Self::SHAPE);
+            // SAFETY: the slot was free, so nothing else refers to it.
+            unsafe { address.cast().write(entry) };
+            index.insert(wear, route, id);
+            added += 1;
+        }
+        self.state.set_len(added);
     }
 
     /// Adds an entry, after `prepare_insert`.
@@ -219,9 +236,8 @@ impl<'m, T> Locked<'m, T> {
         Resizer::new(self.shards, self.number as usize, &mut self.state)
     }
 
-    /// The part of `prepare_insert` that is still needed after `reserve`.
     #[inline(always)]
-    pub(super) fn find_free_slot(&mut self) {
+    fn find_free_slot(&mut self) {
         if !self.state.storage.slab.find_free_slot(Self::SHAPE) {
             self.resizer().grow_slab();
         }
