@@ -51,7 +51,7 @@ def queues():
     yield edit("a cancelled waiter keeps its grant", source("wait"),
                "unsafe { self.table.unlock(self.word.into(), self.mode) };", "")
     yield edit("a cancelled waiter keeps the entry that it took over", source("found"),
-               "unsafe { self.vacancy() }.give_up(Cause::of_drop(self.purpose));", "")
+               "unsafe { self.vacancy() }.give_up(VacancyCause::of_drop(self.purpose));", "")
     yield edit("a downgrade wakes nobody", source("guards"), "guard.serve_after_write(state);", "")
     yield edit("a loader's watchers sleep on", source("wait_queue"),
                "self.dropped_loaders = None; self.dismiss_watchers(wakeups);",
@@ -70,7 +70,7 @@ def loaders():
     yield edit("a failure goes to waiters of any type", source("waiter"),
                "offer.purpose == shares_it", "offer.purpose != Purpose::Write")
     yield edit("a dropped loader keeps its entry", source("vacancy"),
-               "unsafe { self.0.release(Cause::of_drop(Purpose::Load)) };", "")
+               "unsafe { self.0.release(VacancyCause::of_drop(Purpose::Load)) };", "")
 
 
 def counts():

@@ -21,7 +21,9 @@ use crate::raw::rw::{Claimed, Occupied, RawRwMap, Vacancy};
 ///     Entry::Occupied(entry) => entry.remove(),
 ///     Entry::Vacant(entry) => *entry.insert(()),
 /// };
-/// ["front", "back", "front"].into_iter().for_each(toggle);
+/// for door in ["front", "back", "front"] {
+///     toggle(door);
+/// }
 /// assert!(open.contains_key("back") && !open.contains_key("front"));
 /// ```
 #[derive(Debug)]
@@ -299,7 +301,8 @@ impl<'a, K, V> OccupiedEntry<'a, K, V> {
     /// use brentmap::rw_map::Entry;
     /// use std::sync::Arc;
     ///
-    /// let (old, new) = (Arc::new("id"), Arc::new("id"));
+    /// let old = Arc::new("id");
+    /// let new = Arc::new("id");
     /// let map = RwMap::from([(Arc::clone(&old), 1)]);
     /// if let Entry::Occupied(entry) = map.entry(Arc::clone(&new)) {
     ///     assert!(Arc::ptr_eq(&entry.replace_entry(2).0, &old));

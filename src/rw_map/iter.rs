@@ -7,7 +7,7 @@ use std::marker::PhantomData;
 use super::{RefMulti, RefMutMulti, RwMap};
 use crate::common::opaque_debug;
 use crate::hash::DefaultHashBuilder;
-use crate::raw::rw::{IntoPairs, Iteration, WriteGuard};
+use crate::raw::rw::{IntoPairs, LockingIteration, WriteGuard};
 
 impl<K: Hash + Eq, V, S: BuildHasher> RwMap<K, V, S> {
     /// Iterates over the entries in no particular order, and locks each for reading in its turn.
@@ -32,7 +32,9 @@ impl<K: Hash + Eq, V, S: BuildHasher> RwMap<K, V, S> {
     /// ```
     /// # use brentmap::RwMap;
     /// let prices = RwMap::from([("tea", 3), ("cake", 5)]);
-    /// prices.iter_mut().for_each(|mut price| *price *= 2);
+    /// for mut price in prices.iter_mut() {
+    ///     *price *= 2;
+    /// }
     /// assert_eq!(prices.iter().map(|price| *price).sum::<i32>(), 16);
     /// ```
     pub fn iter_mut(&self) -> IterMut<'_, K, V, S> {
@@ -109,14 +111,14 @@ impl<K: Hash + Eq, V, S: BuildHasher> RwMap<K, V, S> {
 /// The iterator of [`RwMap::iter`].
 #[must_use = "iterators are lazy"]
 pub struct Iter<'a, K, V, S = DefaultHashBuilder> {
-    iteration: Iteration<'a, K, V>,
+    iteration: LockingIteration<'a, K, V>,
     map: &'a RwMap<K, V, S>,
 }
 
 /// The iterator of [`RwMap::iter_mut`].
 #[must_use = "iterators are lazy"]
 pub struct IterMut<'a, K, V, S = DefaultHashBuilder> {
-    iteration: Iteration<'a, K, V>,
+    iteration: LockingIteration<'a, K, V>,
     map: PhantomData<&'a RwMap<K, V, S>>,
 }
 

@@ -138,7 +138,8 @@ impl<K, V, S> RwMap<K, V, S> {
     /// # use brentmap::RwMap;
     /// use std::sync::atomic::{AtomicU32, Ordering::SeqCst};
     ///
-    /// let (tax, prices) = (AtomicU32::new(10), RwMap::new());
+    /// let tax = AtomicU32::new(10);
+    /// let prices = RwMap::new();
     /// std::thread::scope(|scope| {
     ///     scope.spawn(|| drop(prices.get_or_insert_with("tea", || 100 + tax.load(SeqCst))));
     ///

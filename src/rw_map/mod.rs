@@ -152,7 +152,9 @@ impl<K: Hash + Eq, V, S: BuildHasher> RwMap<K, V, S> {
     /// let squares = RwMap::new();
     /// squares.reserve(1000);
     /// let capacity = squares.capacity();
-    /// (0..1000).for_each(|n| _ = squares.insert(n, n * n));
+    /// for n in 0..1000 {
+    ///     squares.insert(n, n * n);
+    /// }
     /// assert_eq!(squares.capacity(), capacity);
     /// ```
     pub fn reserve(&self, additional: usize) {

@@ -155,7 +155,7 @@ impl<K, V, S: BuildHasher> RwMap<K, V, S> {
 impl<K: Hash + Eq, V, S: BuildHasher> RwMap<K, V, S> {
     /// As [`entry`](Self::entry), but a wait yields the task.
     ///
-    /// A [`VacantEntry`] that is held and never filled is a lock on a name:
+    /// A [`VacantEntry`](super::VacantEntry) that is held and never filled is a lock on a name:
     ///
     /// ```
     /// # use brentmap::RwMap;
@@ -216,7 +216,8 @@ impl<K: Hash + Eq, V, S: BuildHasher> RwMap<K, V, S> {
     /// ```
     /// # use brentmap::RwMap;
     /// # #[tokio::main(flavor = "current_thread")] async fn main() {
-    /// let (names, queries) = (RwMap::new(), std::cell::Cell::new(0));
+    /// let names = RwMap::new();
+    /// let queries = std::cell::Cell::new(0);
     /// let query = async || {
     ///     queries.set(queries.get() + 1);
     ///     tokio::task::yield_now().await;

@@ -10,8 +10,8 @@ use super::guards::EntryGuard;
 use super::lockable::Lockable;
 use super::map::RawRwMap;
 use super::vacancy::Vacancy;
-use super::wait::{Outcome, Refusal, Seniority, Wait, Waiting};
-use super::waiter::{Cause, IfVacant, Offer, Purpose, SharedError};
+use super::wait::{Refusal, Seniority, Wait, WaitOutcome, Waiting};
+use super::waiter::{IfVacant, Offer, Purpose, SharedError, VacancyCause};
 use super::word::{LockMode, LockWord};
 use crate::hash::Route;
 use crate::raw::Protected;
@@ -107,10 +107,10 @@ impl<'m, K, V> FoundEntry<'m, K, V> {
         };
         match outcome {
             // SAFETY: the lock has just been granted, in this mode.
-            Outcome::Granted => Ok(Claimed::Present(unsafe { self.guard() }, key)),
-            Outcome::Refused(refusal) => Err((Unclaimed::Refused(refusal), key)),
-            Outcome::Failed(error) => Err((Unclaimed::Failed(error), key)),
-            Outcome::TookOver => unreachable!("the key would be in the entry"),
+            WaitOutcome::Granted => Ok(Claimed::Present(unsafe { self.guard() }, key)),
+            WaitOutcome::Refused(refusal) => Err((Unclaimed::Refused(refusal), key)),
+            WaitOutcome::Failed(error) => Err((Unclaimed::Failed(error), key)),
+            WaitOutcome::TookOver => unreachable!("the key would be in the entry"),
         }
     }
 
@@ -125,9 +125,9 @@ impl<'m, K, V> FoundEntry<'m, K, V> {
         let mut wait = unsafe { Wait::new(self.word(), &self.map.waiters, mode, if_vacant) };
         match wait.finish(waiting, &mut Seniority::new()).await {
             // SAFETY: the lock has just been granted, in this mode.
-            Outcome::Granted => Ok(unsafe { self.guard() }),
-            Outcome::Refused(refusal) => Err(refusal),
-            Outcome::TookOver | Outcome::Failed(_) => unreachable!("it offered no key"),
+            WaitOutcome::Granted => Ok(unsafe { self.guard() }),
+            WaitOutcome::Refused(refusal) => Err(refusal),
+            WaitOutcome::TookOver | WaitOutcome::Failed(_) => unreachable!("it offered no key"),
         }
     }
 
@@ -195,7 +195,7 @@ impl<K, V> Drop for OfferingWait<'_, '_, K, V> {
     fn drop(&mut self) {
         if self.wait.cancel() {
             // SAFETY: an entry that `cancel` reports has not been collected.
-            unsafe { self.vacancy() }.give_up(Cause::of_drop(self.purpose));
+            unsafe { self.vacancy() }.give_up(VacancyCause::of_drop(self.purpose));
         }
     }
 }

@@ -20,7 +20,7 @@ use crate::raw::reclaim::Destroyer;
 use crate::raw::{IntoIter, ProtectedIter, Visited};
 
 /// Every entry that was linked when its shard was reached.
-pub(crate) struct Iteration<'m, K, V> {
+pub(crate) struct LockingIteration<'m, K, V> {
     map: &'m RawRwMap<K, V>,
     entries: ProtectedIter<'m, Lockable<K, V>>,
     /// `None` at the end.
@@ -40,11 +40,11 @@ pub(crate) struct ParallelIteration<'m, K, V, const WRITES: bool> {
 pub(crate) struct IntoPairs<K, V>(IntoIter<Lockable<K, V>>);
 
 impl<K, V> RawRwMap<K, V> {
-    pub(crate) fn iterate(&self) -> Iteration<'_, K, V> {
+    pub(crate) fn iterate(&self) -> LockingIteration<'_, K, V> {
         self.forbid_reentry();
         let (order, start) = self.fix_order();
         let entries = self.entries().iter_in_order(start..start + self.shard_count());
-        Iteration { map: self, entries, order: Some(order) }
+        LockingIteration { map: self, entries, order: Some(order) }
     }
 
     /// Gives `visit` a guard on each entry that has a value. It waits as a task, and also yields
@@ -100,7 +100,7 @@ impl<K, V> RawRwMap<K, V> {
     }
 }
 
-impl<'m, K, V> Iteration<'m, K, V> {
+impl<'m, K, V> LockingIteration<'m, K, V> {
     /// Locks the next entry that has a value. It waits as a thread, but never for a loader.
     #[inline]
     pub(crate) fn lock_next<const WRITES: bool>(&mut self) -> Option<EntryGuard<'m, K, V, WRITES>> {

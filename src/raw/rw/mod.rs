@@ -70,7 +70,7 @@ pub(crate) use self::guards::EntryGuard;
 pub(crate) use self::guards::{ReadGuard, WriteGuard};
 #[cfg(feature = "rayon")]
 pub(crate) use self::iter::ParallelIteration;
-pub(crate) use self::iter::{IntoPairs, Iteration};
+pub(crate) use self::iter::{IntoPairs, LockingIteration};
 pub(crate) use self::map::RawRwMap;
 pub(crate) use self::mapped::{MappedReadGuard, MappedWriteGuard};
 pub(crate) use self::occupied::Occupied;

@@ -8,7 +8,7 @@ use std::mem;
 use super::guards::WriteGuard;
 use super::map::RawRwMap;
 use super::vacancy::Vacancy;
-use super::waiter::Cause;
+use super::waiter::VacancyCause;
 use crate::hash::Route;
 
 /// The write lock of a present entry, and what it takes to remove that entry.
@@ -55,7 +55,7 @@ impl<K, V> Occupied<'_, K, V> {
         // SAFETY: the entry is present and write-locked. `vacate` marks the value gone.
         let value = unsafe { guard.entry().value_mut().read() };
         // SAFETY: the guard is this map's, its value is out, and no shard is locked, as checked.
-        let key = unsafe { map.vacate(guard.into_entry(), route, Cause::Ordinary) };
+        let key = unsafe { map.vacate(guard.into_entry(), route, VacancyCause::Ordinary) };
         (key, value)
     }
 

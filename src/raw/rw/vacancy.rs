@@ -10,7 +10,7 @@ use std::sync::Arc;
 use super::guards::EntryGuard;
 use super::lockable::Lockable;
 use super::map::RawRwMap;
-use super::waiter::{Cause, Offer, Purpose, SharedError};
+use super::waiter::{Offer, Purpose, SharedError, VacancyCause};
 use super::word::{LockMode, LockState};
 use crate::hash::Route;
 use crate::sync::fence_after_unlock;
@@ -75,7 +75,7 @@ impl<'m, K, V> Vacancy<'m, K, V> {
         self.map.forbid_reentry();
         let this = ManuallyDrop::new(self);
         // SAFETY: it holds the entry's lock and no shard's, has no value, and is not used again.
-        unsafe { this.map.vacate(this.entry, this.route, Cause::Ordinary) }
+        unsafe { this.map.vacate(this.entry, this.route, VacancyCause::Ordinary) }
     }
 
     /// Gives the entry up, and sends a loader's error to the waiters that accept its type.
@@ -83,7 +83,7 @@ impl<'m, K, V> Vacancy<'m, K, V> {
     pub(crate) fn fail<E: Send + Sync + 'static>(self, error: E) -> Arc<E> {
         let error = Arc::new(error);
         let shared: SharedError = Arc::<E>::clone(&error);
-        self.give_up(Cause::LoaderFailed(&shared));
+        self.give_up(VacancyCause::LoaderFailed(&shared));
         error
     }
 
@@ -93,7 +93,7 @@ impl<'m, K, V> Vacancy<'m, K, V> {
         Loading(ManuallyDrop::new(self))
     }
 
-    pub(super) fn give_up(self, cause: Cause<'_>) {
+    pub(super) fn give_up(self, cause: VacancyCause<'_>) {
         // SAFETY: it is not used again, or dropped.
         unsafe { ManuallyDrop::new(self).release(cause) };
     }
@@ -101,7 +101,7 @@ impl<'m, K, V> Vacancy<'m, K, V> {
     /// # Safety
     ///
     /// The vacancy must not be used afterwards.
-    unsafe fn release(&mut self, cause: Cause<'_>) {
+    unsafe fn release(&mut self, cause: VacancyCause<'_>) {
         if self.map.entries().is_locked_by_this_thread() {
             self.abandon(cause);
         } else {
@@ -113,7 +113,7 @@ impl<'m, K, V> Vacancy<'m, K, V> {
     /// Gives the entry up from within a key's `Hash` or `Eq`, where no shard can be locked. Its
     /// waiters find the key absent. It stays linked, and its key is dropped with the map.
     #[cold]
-    fn abandon(&self, cause: Cause<'_>) {
+    fn abandon(&self, cause: VacancyCause<'_>) {
         if self.map.make_absent(self.entry(), self.route).is_queued() {
             drop(self.map.waiters.hand_over(&self.entry().word, cause, &|_| false));
         }
@@ -123,7 +123,7 @@ impl<'m, K, V> Vacancy<'m, K, V> {
 impl<K, V> Drop for Vacancy<'_, K, V> {
     fn drop(&mut self) {
         // SAFETY: this is its last use.
-        unsafe { self.release(Cause::Ordinary) };
+        unsafe { self.release(VacancyCause::Ordinary) };
     }
 }
 
@@ -139,7 +139,7 @@ impl<'m, K, V> Loading<'m, K, V> {
 impl<K, V> Drop for Loading<'_, K, V> {
     fn drop(&mut self) {
         // SAFETY: this is the vacancy's last use, and it is never dropped.
-        unsafe { self.0.release(Cause::of_drop(Purpose::Load)) };
+        unsafe { self.0.release(VacancyCause::of_drop(Purpose::Load)) };
     }
 }
 
@@ -156,7 +156,7 @@ impl<K, V> RawRwMap<K, V> {
         &self,
         entry: NonNull<Lockable<K, V>>,
         route: Route,
-        cause: Cause<'_>,
+        cause: VacancyCause<'_>,
     ) -> K {
         // SAFETY: the lock keeps the entry until it is unlinked or handed over, after its last use.
         let entry = unsafe { entry.as_ref() };
@@ -229,7 +229,7 @@ impl<K, V> RawRwMap<K, V> {
         &self,
         entry: &Lockable<K, V>,
         state: LockState,
-        cause: Cause<'_>,
+        cause: VacancyCause<'_>,
     ) -> K {
         let mut wakeups = None;
         if state.is_queued() {

@@ -50,7 +50,7 @@ pub(crate) enum Refusal {
 }
 
 /// How a wait ended. Its caller now holds whatever lock this names.
-pub(super) enum Outcome {
+pub(super) enum WaitOutcome {
     Granted,
     TookOver,
     Refused(Refusal),
@@ -140,7 +140,7 @@ impl<'f> Wait<'f> {
         &mut self,
         waiting: Waiting,
         seniority: &mut Seniority,
-    ) -> impl Future<Output = Outcome> {
+    ) -> impl Future<Output = WaitOutcome> {
         poll_fn(move |context| self.poll(waiting, seniority, context))
     }
 
@@ -149,8 +149,8 @@ impl<'f> Wait<'f> {
         waiting: Waiting,
         seniority: &mut Seniority,
         context: &Context<'_>,
-    ) -> Poll<Outcome> {
-        let busy = Outcome::Refused(Refusal::Busy);
+    ) -> Poll<WaitOutcome> {
+        let busy = WaitOutcome::Refused(Refusal::Busy);
         Poll::Ready(match waiting {
             Waiting::Never if self.mode == LockMode::Read => {
                 self.attempt(Admission::Overtaking).unwrap_or(busy)
@@ -166,13 +166,13 @@ impl<'f> Wait<'f> {
     }
 
     /// Tries the lock once. The error is the state of an entry that is worth waiting for.
-    fn attempt(&self, admission: Admission) -> Result<Outcome, LockState> {
+    fn attempt(&self, admission: Admission) -> Result<WaitOutcome, LockState> {
         let state = self.word.state();
         if self.if_vacant == IfVacant::Watch {
-            return if state.is_vacant() { Err(state) } else { Ok(Outcome::DISMISSED) };
+            return if state.is_vacant() { Err(state) } else { Ok(WaitOutcome::DISMISSED) };
         }
         let refusal = match self.word.try_lock(state, self.mode, admission) {
-            Ok(()) => return Ok(Outcome::Granted),
+            Ok(()) => return Ok(WaitOutcome::Granted),
             Err(state) if state.is_removed() && state.is_present() => Refusal::Moved,
             Err(state) if state.is_removed() => Refusal::Absent,
             Err(state) if state.is_vacant() && self.if_vacant == IfVacant::Skip => Refusal::Absent,
@@ -182,13 +182,13 @@ impl<'f> Wait<'f> {
             }
             Err(state) => return Err(state),
         };
-        Ok(Outcome::Refused(refusal))
+        Ok(WaitOutcome::Refused(refusal))
     }
 
     /// Waits as a thread. It goes round after a spin, of which it has a few for each sleep, and
     /// after a wake-up to try again, of which there are none once it has asked for a hand-over. A
     /// reader also goes round after deferring to a writer, and then overtakes any that is queued.
-    fn block(&mut self, limit: Option<Duration>, seniority: &mut Seniority) -> Outcome {
+    fn block(&mut self, limit: Option<Duration>, seniority: &mut Seniority) -> WaitOutcome {
         let mut admission = Admission::Fair;
         loop {
             let state = match self.attempt(admission) {
@@ -218,11 +218,11 @@ impl<'f> Wait<'f> {
             self.join(QueuePlace { class, arrival }, is_overdue || limit.is_some(), waker);
             parker.park(sleep_limit);
 
-            match self.leave().map(Outcome::of) {
+            match self.leave().map(WaitOutcome::of) {
                 Some(Some(outcome)) => return outcome,
                 Some(None) => {}
                 None if class == WaiterClass::DeferringReader => {}
-                None => return Outcome::Refused(Refusal::Busy),
+                None => return WaitOutcome::Refused(Refusal::Busy),
             }
         }
     }
@@ -244,14 +244,14 @@ impl<'f> Wait<'f> {
     }
 
     /// Waits as a task. It is told to try again only if the entry has been removed.
-    fn poll_as_task(&mut self, context: &Context<'_>) -> Poll<Outcome> {
+    fn poll_as_task(&mut self, context: &Context<'_>) -> Poll<WaitOutcome> {
         if let Some((place, cell)) = &self.place {
             let mut waker = context.waker().clone();
             let Some(answer) = self.table.poll(self.word, *place, cell, &mut waker) else {
                 return Poll::Pending;
             };
             self.place = None;
-            if let Some(outcome) = Outcome::of(answer) {
+            if let Some(outcome) = WaitOutcome::of(answer) {
                 return Poll::Ready(outcome);
             }
         }
@@ -306,7 +306,7 @@ impl Drop for Wait<'_> {
     }
 }
 
-impl Outcome {
+impl WaitOutcome {
     const DISMISSED: Self = Self::Refused(Refusal::Absent);
 
     /// The outcome that an answer settles, if it settles one.

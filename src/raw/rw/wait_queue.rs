@@ -17,7 +17,8 @@ use std::task::Waker;
 use std::time::{Duration, Instant};
 
 use super::waiter::{
-    Answer, Arrival, Cause, IfVacant, Offer, QueuePlace, SharedError, Waiter, WaiterClass, Wakeups,
+    Answer, Arrival, IfVacant, Offer, QueuePlace, SharedError, VacancyCause, Waiter, WaiterClass,
+    Wakeups,
 };
 use super::word::{Admission, LockMode, LockState, LockWord, QueueFlags};
 
@@ -154,13 +155,13 @@ impl WaitQueue {
     /// whose wait ends with that.
     pub(super) fn next_holder(
         &mut self,
-        cause: Cause<'_>,
+        cause: VacancyCause<'_>,
         wakeups: &mut Wakeups,
     ) -> Option<(QueuePlace, Offer)> {
         let earlier_drops = self.dropped_loaders.take();
         self.dismiss_watchers(wakeups);
         self.dismiss_skippers(wakeups);
-        if let Cause::LoaderFailed(error) = cause {
+        if let VacancyCause::LoaderFailed(error) = cause {
             self.share_error(error, wakeups);
         }
         let mut next = self.oldest()?;
@@ -169,7 +170,7 @@ impl WaitQueue {
             next = self.oldest()?;
         }
         // A waiter with no loader uses the key as a lock, and is not passed once it is first.
-        if matches!(cause, Cause::LoaderDropped) && self.waiters[&next].has_loader() {
+        if matches!(cause, VacancyCause::LoaderDropped) && self.waiters[&next].has_loader() {
             next = self.after_dropped_loader(next, earlier_drops);
         }
         Some((next, self.waiters[&next].offer()?))
@@ -322,7 +323,7 @@ mod tests {
     }
 
     /// The arrival of the waiter that takes the entry over.
-    fn next(queue: &mut WaitQueue, cause: Cause<'_>) -> u64 {
+    fn next(queue: &mut WaitQueue, cause: VacancyCause<'_>) -> u64 {
         let (place, _) = queue.next_holder(cause, &mut Wakeups::default()).unwrap();
         queue.remove(place);
         place.arrival.0
@@ -331,41 +332,41 @@ mod tests {
     #[test]
     fn from_the_second_drop_in_a_row_the_newest_loads_however_many_are_waiting() {
         let mut queue = loaders(1..=100);
-        assert_eq!(next(&mut queue, Cause::LoaderDropped), 1);
+        assert_eq!(next(&mut queue, VacancyCause::LoaderDropped), 1);
         for newest in (50..=100).rev() {
-            assert_eq!(next(&mut queue, Cause::LoaderDropped), newest);
+            assert_eq!(next(&mut queue, VacancyCause::LoaderDropped), newest);
         }
-        assert_eq!(next(&mut queue, Cause::Ordinary), 2);
-        assert_eq!(next(&mut queue, Cause::LoaderDropped), 3);
+        assert_eq!(next(&mut queue, VacancyCause::Ordinary), 2);
+        assert_eq!(next(&mut queue, VacancyCause::LoaderDropped), 3);
     }
 
     #[test]
     fn a_drop_is_remembered_while_nobody_waits() {
         let mut queue = loaders([1]);
-        assert_eq!(next(&mut queue, Cause::LoaderDropped), 1);
+        assert_eq!(next(&mut queue, VacancyCause::LoaderDropped), 1);
         assert!(queue.is_needed());
         add(&mut queue, 2, Purpose::Load);
         add(&mut queue, 3, Purpose::Load);
-        assert_eq!(next(&mut queue, Cause::LoaderDropped), 3);
+        assert_eq!(next(&mut queue, VacancyCause::LoaderDropped), 3);
     }
 
     #[test]
     fn the_first_in_the_queue_has_a_turn_while_newcomers_keep_being_dropped() {
         let mut queue = loaders([1, 2]);
-        assert_eq!(next(&mut queue, Cause::LoaderDropped), 1);
+        assert_eq!(next(&mut queue, VacancyCause::LoaderDropped), 1);
         for newcomer in (3..).take(MAX_NEWCOMERS as usize) {
             add(&mut queue, newcomer, Purpose::Load);
-            assert_eq!(next(&mut queue, Cause::LoaderDropped), newcomer);
+            assert_eq!(next(&mut queue, VacancyCause::LoaderDropped), newcomer);
         }
         add(&mut queue, 100, Purpose::Load);
-        assert_eq!(next(&mut queue, Cause::LoaderDropped), 2);
-        assert_eq!(next(&mut queue, Cause::LoaderDropped), 100);
+        assert_eq!(next(&mut queue, VacancyCause::LoaderDropped), 2);
+        assert_eq!(next(&mut queue, VacancyCause::LoaderDropped), 100);
     }
 
     #[test]
     fn a_waiter_with_no_loader_is_not_passed_once_it_is_first() {
         let mut queue = loaders([1, 3]);
         add(&mut queue, 2, Purpose::Write);
-        assert_eq!([1, 2, 3], [(); 3].map(|()| next(&mut queue, Cause::LoaderDropped)));
+        assert_eq!([1, 2, 3], [(); 3].map(|()| next(&mut queue, VacancyCause::LoaderDropped)));
     }
 }

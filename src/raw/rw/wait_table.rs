@@ -19,7 +19,9 @@ use std::time::Duration;
 use crossbeam_utils::CachePadded;
 
 use super::wait_queue::WaitQueue;
-use super::waiter::{Answer, AnswerCell, Arrival, Cause, Offer, QueuePlace, Waiter, Wakeups};
+use super::waiter::{
+    Answer, AnswerCell, Arrival, Offer, QueuePlace, VacancyCause, Waiter, Wakeups,
+};
 use super::word::{LockMode, LockState, LockWord};
 use crate::sync::parking::has_failed;
 use crate::sync::{InnerMutex, InnerMutexGuard, now};
@@ -159,7 +161,7 @@ impl WaitTable {
     pub(super) fn hand_over(
         &self,
         word: &LockWord,
-        cause: Cause<'_>,
+        cause: VacancyCause<'_>,
         install: &dyn Fn(Offer) -> bool,
     ) -> (bool, Wakeups) {
         let mut is_handed_over = false;

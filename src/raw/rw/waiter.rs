@@ -82,7 +82,7 @@ pub(super) type SharedError = Arc<dyn Any + Send + Sync>;
 
 /// Why the holder of an entry leaves it without a value.
 #[derive(Clone, Copy)]
-pub(super) enum Cause<'e> {
+pub(super) enum VacancyCause<'e> {
     /// A removal, an unused `Entry`, a panic, or an error that is not shared.
     Ordinary,
     /// A loading future was dropped, most likely by a timeout.
@@ -139,7 +139,7 @@ impl IfVacant {
     }
 }
 
-impl Cause<'_> {
+impl VacancyCause<'_> {
     /// The cause when a caller with this purpose is dropped while the entry is its own.
     pub(super) fn of_drop(purpose: Purpose) -> Self {
         if purpose == Purpose::Write || thread::panicking() {

@@ -8,7 +8,9 @@ use crate::{Data, check, fails_with, outcomes, race, spawn};
 
 fn holding<M: Map>(keys: impl IntoIterator<Item = u32>) -> Arc<M> {
     let map = M::default();
-    keys.into_iter().for_each(|key| assert!(map.add(key)));
+    for key in keys {
+        assert!(map.add(key));
+    }
     Arc::new(map)
 }
 
@@ -24,7 +26,8 @@ fn sees<M: Map, R: Ord + std::fmt::Debug + Send + 'static>(
     read: fn(&M) -> R,
     expected: &[R],
 ) {
-    let (start, end) = (keys.start, keys.end);
+    let start = keys.start;
+    let end = keys.end;
     assert_eq!(outcomes(move || race(&holding(start..end), write, read).1), expected);
     assert_eq!(outcomes(move || race(&holding(start..end), read, write).0), expected);
 }
@@ -115,7 +118,8 @@ for_every_map! {
             let writers = [(); 2].map(|()| spawn(&map, |map| map.add(1)));
             (map.has(1), writers.map(|writer| writer.join().unwrap()))
         });
-        let (first, second) = ([true, false], [false, true]);
+        let first = [true, false];
+        let second = [false, true];
         assert_eq!(seen, [(false, second), (false, first), (true, second), (true, first)]);
     }
 
