@@ -102,8 +102,14 @@ impl Seniority {
     }
 
     /// Spins for one round. Returns false, without spinning, once it is time to sleep.
-    fn spin(&mut self) -> bool {
-        if self.has_lost_entry { false } else { self.spinner.spin() }
+    fn spin(&mut self, may_yield: bool) -> bool {
+        if self.has_lost_entry {
+            false
+        } else if may_yield {
+            self.spinner.spin()
+        } else {
+            self.spinner.spin_without_yielding()
+        }
     }
 
     /// Notes that the thread is about to sleep. Returns whether it should ask for a hand-over.
@@ -196,7 +202,8 @@ impl<'f> Wait<'f> {
                 Err(state) => state,
             };
             if self.is_worth_spinning(state) {
-                let has_spun = seniority.spin();
+                // A caller with a limit holds other keys, and a yield can last a time slice.
+                let has_spun = seniority.spin(limit.is_none());
                 if has_spun {
                     continue;
                 }
