@@ -36,6 +36,7 @@ def faults():
     backlog, hazard_list, pool, try_lock = map(reclaim, ["backlog", "hazard_list", "pool", "try_lock"])
     yield edit("a sweep waits for no grace period", reclaim("sweep"),
                "let passed = domain.epochs.passed();", "let passed = domain.epochs.latest();")
+    yield edit("no fence before a pin", reclaim("epoch"), "fence(Release);", "")
     yield edit("no fence after the sentinel's repin", reclaim("epoch"), "fence(SeqCst);", "")
     yield edit("a sweep ignores entry hazards", backlog,
                "let is_protected = scan.protects(retired);", "let is_protected = false;")

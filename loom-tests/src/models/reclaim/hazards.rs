@@ -161,3 +161,25 @@ fn blocks_come_and_go_under_a_sweep() {
         items.iter().filter(|item| item.get() == 0).count()
     });
 }
+
+/// Pruning takes every block off the list for a moment. A scan must neither read the list then, nor
+/// afterwards see it as it was. The maps differ, so only the list's lock orders the two sweeps.
+#[test]
+fn a_scan_misses_no_hazard_while_another_maps_sweep_prunes() {
+    check(BOUND, [(false, false)], |lead| {
+        let map = map_of(2, &[1]);
+        let other = map_of(2, &[1, 2]);
+        let held = [&map, &other].map(|map| unbounded(map).remove(&1).unwrap());
+        assert!(!map.reclaim() && !other.reclaim());
+        // These fill a block of their own and one slot of the next.
+        let spent = [(); 3].map(|()| unbounded(&other).get(&2));
+        let pruned = unbounded(&other);
+        let prune = move |_: &Map| {
+            drop(spent);
+            pruned.reclaim()
+        };
+        let emptied = lead.race(&map, prune, Map::reclaim);
+        assert!(held.iter().all(|value| value.get() == 0));
+        emptied
+    });
+}
