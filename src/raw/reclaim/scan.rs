@@ -31,9 +31,11 @@ impl Scan {
     }
 }
 
-/// A hash set, by linear probing. Nearly every search is a miss in a set of one or two addresses,
-/// and takes a few instructions.
+/// A hash set, by linear probing.
 pub(super) struct AddressSet {
+    /// Each address sets one bit. Nearly every search is a miss in a set of one or two addresses,
+    /// and ends here.
+    filter: u64,
     /// None, or a power of two of them, at least half of which are `FREE`. So every search ends.
     cells: Vec<u64>,
 }
@@ -43,14 +45,13 @@ const FREE: u64 = 0;
 
 impl AddressSet {
     pub(super) fn new(addresses: &[u64]) -> Self {
-        // In a smaller table, the branch on a free cell would often be mispredicted.
-        const FEWEST_CELLS: usize = 64;
         if addresses.is_empty() {
-            return Self { cells: Vec::new() };
+            return Self { filter: 0, cells: Vec::new() };
         }
-        let len = (2 * addresses.len()).next_power_of_two().max(FEWEST_CELLS);
-        let mut set = Self { cells: vec![FREE; len] };
+        let len = (2 * addresses.len()).next_power_of_two();
+        let mut set = Self { filter: 0, cells: vec![FREE; len] };
         for &address in addresses {
+            set.filter |= filter_bit(address);
             let position = set.position_of(address);
             set.cells[position] = address;
         }
@@ -63,18 +64,28 @@ impl AddressSet {
 
     #[inline]
     fn contains(&self, address: u64) -> bool {
-        !self.is_empty() && self.cells[self.position_of(address)] != FREE
+        self.filter & filter_bit(address) != 0 && self.cells[self.position_of(address)] != FREE
     }
 
     /// The cell that has this address, or else the free one in which it belongs.
-    #[inline]
     fn position_of(&self, address: u64) -> usize {
-        const GOLDEN_RATIO: u64 = 0x9E37_79B9_7F4A_7C15;
         let mask = self.cells.len() - 1;
-        let mut position = (address.wrapping_mul(GOLDEN_RATIO) >> 32) as usize & mask;
+        let mut position = (hash(address) >> 32) as usize & mask;
         while self.cells[position] != FREE && self.cells[position] != address {
             position = (position + 1) & mask;
         }
         position
     }
+}
+
+#[inline]
+fn filter_bit(address: u64) -> u64 {
+    1 << (hash(address) >> 58)
+}
+
+/// Only the high half is well mixed.
+#[inline]
+fn hash(address: u64) -> u64 {
+    const GOLDEN_RATIO: u64 = 0x9E37_79B9_7F4A_7C15;
+    address.wrapping_mul(GOLDEN_RATIO)
 }
