@@ -159,13 +159,18 @@ impl Epochs {
     fn step_to(&self, ticket: Ticket, sentinel: &mut Sentinel) {
         // If nothing has passed since a writer last gave up, the same lookup is probably still
         // stopped, and is not worth another full wait.
-        let is_stalled = sentinel.stalled_at == Some(self.passed());
+        let mut is_stalled = sentinel.stalled_at == Some(self.passed());
         let mut steps_left = if is_stalled { UNOPPOSED_STEPS } else { GRACE_STEPS };
         let mut passed = self.passed();
         while passed < ticket && steps_left > 0 {
             self.step(sentinel);
             steps_left -= 1;
             passed = self.passed();
+            if is_stalled && sentinel.stalled_at != Some(passed) {
+                // A ticket has passed, so that lookup has ended. This one may have no signal yet.
+                is_stalled = false;
+                steps_left = GRACE_STEPS;
+            }
         }
         sentinel.stalled_at = (passed < ticket).then_some(passed);
     }
