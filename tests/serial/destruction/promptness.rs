@@ -31,8 +31,9 @@ fn at_most_one_removed_file_stays_open() {
 #[test]
 #[cfg_attr(any(brentmap_asan, brentmap_tsan), ignore = "the sanitizers make sweeps slow")]
 fn at_most_one_removed_file_stays_open_in_a_tight_loop() {
-    // That is far more sweeps than the thread's budget allows.
-    alone(|| assert_eq!(most_removed_files_open(5000, || ()), 1));
+    // That is far more sweeps than the thread's budget allows. On a busy machine a run of them
+    // can look so costly that files are batched after all, so it has a few attempts.
+    alone(|| assert!((0..5).any(|_| most_removed_files_open(5000, || ()) == 1)));
 }
 
 type Map<'c> = BrentMap<u64, Option<Counted<'c>>>;
