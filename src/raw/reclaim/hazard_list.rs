@@ -11,8 +11,11 @@ use super::hazard::{HazardBlock, Scope};
 use super::scan::{AddressSet, Scan};
 use super::ticket::Ticket;
 use super::try_lock::TryLock;
-use crate::sync::domain::{AtomicPtr, AtomicUsize};
+use crate::sync::domain::{AtomicBool, AtomicPtr, AtomicUsize};
 use crate::sync::{before_scan, briefly};
+
+/// With this many blocks to free, pruning goes ahead of new scans. Fewer slow a scan only a little.
+const URGENT_BLOCKS: usize = 64;
 
 pub(super) struct HazardList {
     /// Blocks are pushed with no lock.
@@ -21,6 +24,9 @@ pub(super) struct HazardList {
     lock: TryLock<()>,
     /// Always Relaxed, and an update may be lost: it decides only when the list is pruned.
     additions_until_pruning: AtomicUsize,
+    /// While this is set no scan begins, so that scans which overlap cannot keep the list from
+    /// being pruned. Always Relaxed, for the same reason.
+    is_pruning_urgent: AtomicBool,
 }
 
 impl HazardList {
@@ -29,6 +35,7 @@ impl HazardList {
             head: AtomicPtr::new(ptr::null_mut()),
             lock: TryLock::new(()),
             additions_until_pruning: AtomicUsize::new(0),
+            is_pruning_urgent: AtomicBool::new(false),
         }
     }
 
@@ -37,7 +44,7 @@ impl HazardList {
         // Sweeps prune too, but a process that only reads never sweeps.
         match self.additions_until_pruning.load(Relaxed).checked_sub(1) {
             Some(left) => self.additions_until_pruning.store(left, Relaxed),
-            None => self.try_prune(),
+            None => _ = self.try_prune(),
         }
         let block = NonNull::from(Box::leak(Box::new(HazardBlock::new(cache_lines))));
         // SAFETY: the block is new, and is a chain of one.
@@ -45,16 +52,25 @@ impl HazardList {
         block
     }
 
-    /// Reads every slot, for the map whose entry hazards have this scope. It gives up if another
-    /// thread is pruning the list and is slow about it.
+    /// Reads every slot, for the map whose entry hazards have this scope. It gives up after a few
+    /// microseconds if the list is being pruned, or urgently needs to be and cannot be yet.
     pub(super) fn scan(&self, entry_scope: Scope) -> Option<Scan> {
         before_scan();
         let read = || {
             // SAFETY: the shared lock is held for as long as this lives.
             unsafe { LockedBlocks::new(&self.head) }.read(entry_scope)
         };
-        let (uncovered_until, entries) = briefly(|| self.lock.try_shared(read))?;
-        if entries.has_spent_blocks {
+        let try_read = || {
+            if self.is_pruning_urgent.load(Relaxed) {
+                self.try_prune()?;
+            }
+            self.lock.try_shared(read)
+        };
+        let (uncovered_until, entries) = briefly(try_read)?;
+        if entries.blocks_to_free >= URGENT_BLOCKS {
+            self.is_pruning_urgent.store(true, Relaxed);
+        }
+        if entries.blocks_to_free > 0 {
             self.try_prune();
         }
         let addresses = AddressSet::new(&entries.addresses);
@@ -81,14 +97,14 @@ impl HazardList {
         let _ = self.head.fetch_update(Release, Relaxed, link_to);
     }
 
-    /// Frees the spent blocks, unless another thread is using the list. Each later scan that meets
-    /// one tries again.
-    fn try_prune(&self) {
+    /// Prunes the list, unless another thread is using it. Each later scan that meets a block to
+    /// free tries again.
+    fn try_prune(&self) -> Option<()> {
         // SAFETY: it runs under the exclusive lock.
-        self.lock.try_exclusive(|()| unsafe { self.prune() });
+        self.lock.try_exclusive(|()| unsafe { self.prune() })
     }
 
-    /// Takes the whole list, frees its spent blocks, and pushes the others back.
+    /// Takes the whole list, frees its abandoned and empty blocks, and pushes the others back.
     ///
     /// # Safety
     ///
@@ -105,7 +121,7 @@ impl HazardList {
             rest = block.next.load(Relaxed);
             if block.is_spent() {
                 // SAFETY: `add_block` made it from a box. It has left the list, nobody is scanning,
-                // and a spent block has no participant and no hazard.
+                // and it has no participant and no hazard.
                 drop(unsafe { Box::from_raw(address.as_ptr()) });
             } else {
                 block.next.store(first_kept, Relaxed);
@@ -120,6 +136,7 @@ impl HazardList {
         }
         // Waiting for as many new blocks as were kept makes pruning cost constant time for each.
         self.additions_until_pruning.store(kept, Relaxed);
+        self.is_pruning_urgent.store(false, Relaxed);
     }
 }
 
@@ -139,7 +156,7 @@ struct LockedBlocks<'l> {
 struct EntryHazards {
     addresses: Vec<u64>,
     hazards_of_any_map: usize,
-    has_spent_blocks: bool,
+    blocks_to_free: usize,
 }
 
 impl<'l> LockedBlocks<'l> {
@@ -191,8 +208,32 @@ impl<'l> LockedBlocks<'l> {
                     found.addresses.push(slot.target());
                 }
             });
-            found.has_spent_blocks |= block.is_spent();
+            found.blocks_to_free += usize::from(block.is_spent());
         }
         found
+    }
+}
+
+#[cfg(all(test, not(all(loom, feature = "loom"))))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn scans_that_overlap_cannot_keep_many_blocks_from_being_freed() {
+        let list = HazardList::new();
+        let scope = Scope::entry_of_map(0);
+        for block in Vec::from_iter((0..URGENT_BLOCKS).map(|_| list.add_block(1))) {
+            // SAFETY: it is this test's, and is not used again.
+            unsafe { HazardBlock::abandon(block) };
+        }
+        let beside_another_scan = || {
+            assert!(list.scan(scope).is_some());
+            assert!(list.scan(scope).is_none(), "a new scan would keep the lock shared");
+        };
+        list.lock.try_shared(beside_another_scan).unwrap();
+
+        assert!(list.scan(scope).is_some());
+        assert!(list.head.load(Relaxed).is_null());
+        assert!(list.lock.try_shared(|| list.scan(scope).is_some()).unwrap());
     }
 }

@@ -238,7 +238,8 @@ impl<'s> Sweep<'s> {
     fn seal(&self, retired: Option<Retired>, scanning: Scanning) -> Option<SealedBacklog> {
         let state = self.state;
         let mut backlog = state.backlog.lock();
-        if backlog.is_due {
+        let was_due = backlog.is_due;
+        if was_due {
             // Say at once that no sweep is due, or every other writer would start one too.
             backlog.is_due = false;
             state.publish_status(&backlog);
@@ -254,6 +255,11 @@ impl<'s> Sweep<'s> {
         if scanning == Scanning::WhenPaidFor {
             let is_skipped = backlog.skip_scan();
             if is_skipped {
+                if was_due {
+                    // What made it due still waits. As a blocked backlog it is tried again, even if
+                    // later writes retire nothing.
+                    backlog.awaited_until = backlog.awaited_until.max(backlog.newest_ticket());
+                }
                 return None;
             }
         }

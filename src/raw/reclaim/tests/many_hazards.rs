@@ -72,3 +72,25 @@ fn the_writes_that_drop_a_large_backlog_share_a_scan() {
         assert!(Arc::strong_count(&value) < 512);
     });
 }
+
+#[test]
+fn a_replaced_table_is_freed_by_later_writes_though_its_own_sweep_skips_the_scan() {
+    with_scans_of(Duration::ZERO, || {
+        let map = BrentMap::builder().shards(1).capacity(10_000).build();
+        map.insert(0, 0);
+        hazards_read_per_write(|| {
+            // This scan finds out how many hazards there are.
+            map.insert(0, 0);
+            assert!(map.reclaim());
+
+            map.try_reserve(20_000).unwrap();
+            let with_both_tables = map.stats().heap_bytes;
+            map.discard(&1);
+            assert!(map.stats().heap_bytes >= with_both_tables, "the scan was not skipped");
+            for _ in 0..WRITES / 10 {
+                map.discard(&1);
+            }
+            assert!(map.stats().heap_bytes < with_both_tables - 40_000);
+        });
+    });
+}
