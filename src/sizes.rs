@@ -34,10 +34,10 @@ pub(crate) const WRITES_PER_CLOCK_READ: u32 = 16;
 /// their own would cost more than filling them did.
 pub(crate) const SMALL_ALLOCATION_BYTES: usize = 16 * 1024;
 
-/// Steps of the epoch, a few microseconds in all, after which a write takes a lookup to have
-/// stopped.
+/// Attempts to advance the epoch, a few microseconds in all, after which a write takes a lookup to
+/// have stopped.
 #[cfg_attr(all(loom, feature = "loom"), allow(dead_code))]
-pub(crate) const GRACE_STEPS: u32 = 16;
+pub(crate) const GRACE_ADVANCES: u32 = 16;
 
 /// Pairs of hazard slots that share a cache line, and such lines in any block but a participant's
 /// first.

@@ -205,8 +205,9 @@ impl<K, V, S: BuildHasher> BrentMap<K, V, S> {
     ///
     /// Unlike [`remove`](Self::remove) it lends you nothing, so this call's own sweep drops the key
     /// and the value. They wait for a later write or for [`reclaim`](Self::reclaim) only if a
-    /// reference or a stopped lookup holds them, or if this thread is writing so fast that it
-    /// [batches its drops](crate::guide::drops).
+    /// reference or a stopped lookup holds them, or if this thread is over its
+    /// [budget for sweeps](crate::guide::drops), as it is just after a burst of hundreds of
+    /// removals or replacements in any map. After such a burst, call `reclaim`.
     ///
     /// ```
     /// # use brentmap::BrentMap;

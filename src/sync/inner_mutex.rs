@@ -4,9 +4,10 @@
 //! takes the dynamic loader's lock, whose holder may be running a library's constructor that wants
 //! the outer lock. The standard library's mutex keeps nothing for each thread, so it is used here.
 //!
-//! It does not queue its waiters strictly. So it is only for sections that are short, run no user
-//! code, and are a small part of the call that they are in: it is then free most of the time, and
-//! no caller can keep another out.
+//! It does not queue its waiters strictly. So it is only for sections that run no user code and are
+//! a small part of their callers' time: it is then free most of the time, and no caller can keep
+//! another out. Nearly all are short. The longest is a sweep's check of the retired entries that
+//! references hold, which takes milliseconds if those are very many, and is then as much rarer.
 
 use std::sync::{Mutex, MutexGuard, PoisonError, TryLockError};
 

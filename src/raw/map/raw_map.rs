@@ -14,7 +14,7 @@ use crate::error::TryReserveError;
 use crate::hash::Route;
 use crate::raw::index::Bucket;
 use crate::raw::reclaim::{
-    Busy, Destroyer, EntryOwner, Pin, Protected, Reclaimer, Retired, pinned, protect_entry,
+    Busy, Destroyer, EntryStore, Pin, Protected, Reclaimer, Retired, pinned, protect_entry,
 };
 use crate::raw::shards::Shards;
 use crate::raw::slab::Shape;
@@ -349,7 +349,7 @@ impl Shards<SlabStorage> {
     }
 }
 
-impl<T> EntryOwner for RawMap<T> {
+impl<T> EntryStore for RawMap<T> {
     fn len(&self) -> usize {
         self.shards.locks.len()
     }

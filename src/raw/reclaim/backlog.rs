@@ -3,11 +3,13 @@
 //!
 //! An entry moves through these lists:
 //!
-//! ```text
-//! unsealed ──seal──▶ batches ──expire──▶ expired ──begin_dropping──▶ (a sweep) ──▶ vacated
-//!                       │                   ▲
-//!                       └───▶ protected ────┘
-//! ```
+//! | list | its entries | leave it by |
+//! | --- | --- | --- |
+//! | `unticketed` | have no ticket yet | `give_ticket` |
+//! | `ticketed` | wait for their ticket to pass, and for map hazards | `find_unreachable` |
+//! | `protected` | are named by entry hazards; most never come here | `find_unreachable` |
+//! | `unreachable` | can be dropped | `begin_dropping` |
+//! | `vacated` | have been dropped, and only their slots remain | the map's taking them back |
 
 use std::collections::VecDeque;
 use std::mem;
@@ -22,13 +24,13 @@ use crate::sizes::{SMALL_ALLOCATION_BYTES, STREAM_WRITES};
 use crate::sync::now;
 
 /// The ticket of an allocation that has none yet.
-const UNSEALED: Ticket = Ticket::NEVER;
+const NO_TICKET: Ticket = Ticket::NEVER;
 
 /// Entries that come less than this apart make the lock worth avoiding, at the price of a buffer.
 const STREAM_GAP: Duration = Duration::from_micros(4);
 
 /// Entries that one sweep gave one ticket.
-struct SealedBatch {
+struct TicketedEntries {
     ticket: Ticket,
     entries: Vec<Retired>,
 }
@@ -47,18 +49,18 @@ struct DropsInFlight {
 #[derive(Default)]
 pub(super) struct Backlog {
     /// Entries with no ticket yet.
-    pub(super) unsealed: Vec<Retired>,
+    pub(super) unticketed: Vec<Retired>,
     /// Entries that wait for their ticket to pass, for a map hazard to end, or for a scan. Oldest
     /// first.
-    batches: VecDeque<SealedBatch>,
+    ticketed: VecDeque<TicketedEntries>,
     /// How many entries those are.
-    pub(super) sealed_len: usize,
+    pub(super) ticketed_len: usize,
     /// Entries that only entry hazards keep. Every scan looks at them again.
     protected: Vec<Retired>,
     /// The latest ticket that any of those had.
     protected_until: Ticket,
     /// Entries that nobody can reach. They wait only if they are more than one write may drop.
-    expired: Vec<Retired>,
+    unreachable: Vec<Retired>,
     in_flight: Vec<DropsInFlight>,
     /// The serial number of the latest `DropsInFlight`.
     pub(super) last_serial: u64,
@@ -68,7 +70,7 @@ pub(super) struct Backlog {
     /// Oldest first, so those with no ticket come last.
     allocations: Vec<RetiredAllocation>,
     /// The size of the allocations with no ticket.
-    unsealed_bytes: usize,
+    unticketed_bytes: usize,
 
     /// Whether the next write should sweep, even over budget.
     pub(super) is_due: bool,
@@ -76,7 +78,7 @@ pub(super) struct Backlog {
     pub(super) are_buffers_in_use: bool,
     /// Counts the calls of `add_list`, by which a sweep notices what its destructors remove.
     pub(super) lists_added: u64,
-    /// The latest ticket that a sweep has finished waiting for, whether or not it passed.
+    /// The latest ticket that a sweep has tried to see through, whether or not it could.
     pub(super) awaited_until: Option<Ticket>,
 
     /// How many sweeps go without a scan after each that has one. It is zero unless the last scan
@@ -92,7 +94,7 @@ pub(super) struct Backlog {
 impl Backlog {
     /// Returns whether entries are coming so fast that their writer should have a buffer.
     pub(super) fn add_entry(&mut self, retired: Retired) -> bool {
-        self.unsealed.push(retired);
+        self.unticketed.push(retired);
         self.timed_additions += 1;
         if self.timed_additions < STREAM_WRITES {
             return false;
@@ -108,7 +110,7 @@ impl Backlog {
 
     /// Adds entries, and makes a sweep due.
     pub(super) fn add_list(&mut self, entries: Vec<Retired>) {
-        merge(&mut self.unsealed, entries);
+        merge(&mut self.unticketed, entries);
         self.is_due = true;
         self.lists_added += 1;
     }
@@ -124,28 +126,28 @@ impl Backlog {
         // next scan as much nearer.
         let sweeps_worth = allocation.bytes / SMALL_ALLOCATION_BYTES.max(1);
         self.skips_left = self.skips_left.saturating_sub(sweeps_worth);
-        self.unsealed_bytes += allocation.bytes;
-        self.is_due |= self.unsealed_bytes > SMALL_ALLOCATION_BYTES;
-        self.allocations.push(RetiredAllocation { ticket: UNSEALED, allocation });
+        self.unticketed_bytes += allocation.bytes;
+        self.is_due |= self.unticketed_bytes > SMALL_ALLOCATION_BYTES;
+        self.allocations.push(RetiredAllocation { ticket: NO_TICKET, allocation });
         Ok(())
     }
 
     /// Gives a ticket to all that has none.
-    pub(super) fn seal(&mut self, epochs: &Epochs) {
-        let first_unsealed = self.allocations.partition_point(|it| it.ticket != UNSEALED);
-        let unsealed_allocations = &mut self.allocations[first_unsealed..];
-        if self.unsealed.is_empty() && unsealed_allocations.is_empty() {
+    pub(super) fn give_ticket(&mut self, epochs: &Epochs) {
+        let first_unticketed = self.allocations.partition_point(|it| it.ticket != NO_TICKET);
+        let unticketed_allocations = &mut self.allocations[first_unticketed..];
+        if self.unticketed.is_empty() && unticketed_allocations.is_empty() {
             return;
         }
         let ticket = epochs.take_ticket();
-        for allocation in unsealed_allocations {
+        for allocation in unticketed_allocations {
             allocation.ticket = ticket;
         }
-        self.unsealed_bytes = 0;
-        if !self.unsealed.is_empty() {
-            let entries = mem::take(&mut self.unsealed);
-            self.sealed_len += entries.len();
-            self.batches.push_back(SealedBatch { ticket, entries });
+        self.unticketed_bytes = 0;
+        if !self.unticketed.is_empty() {
+            let entries = mem::take(&mut self.unticketed);
+            self.ticketed_len += entries.len();
+            self.ticketed.push_back(TicketedEntries { ticket, entries });
         }
     }
 
@@ -163,52 +165,66 @@ impl Backlog {
         false
     }
 
+    /// Marks the backlog as blocked if allocations wait, after a due sweep has skipped its scan.
+    /// Later writes then try again even if they retire nothing, as in a map that only grows.
+    pub(super) fn retry_for_allocations(&mut self) {
+        let newest = self.allocations.last().map(|it| it.ticket);
+        self.awaited_until = self.awaited_until.max(newest);
+    }
+
     /// Sorts out what nobody can reach, given that `passed` had passed before `scan` began. It
-    /// returns such allocations, and moves such entries to the expired list.
+    /// returns such allocations, and moves such entries to the unreachable list.
     ///
-    /// It stops looking at batches once it has `limit` entries for each sweep that shares the scan.
-    pub(super) fn expire(&mut self, passed: Ticket, scan: &Scan, limit: usize) -> Vec<Allocation> {
-        self.skips_per_scan = scan.weight() - 1;
+    /// It looks at every protected entry, which beside a great many references takes milliseconds.
+    /// It looks at ticketed ones until it has found `limit` for each sweep that shares the scan.
+    pub(super) fn find_unreachable(
+        &mut self,
+        passed: Ticket,
+        scan: &Scan,
+        limit: usize,
+    ) -> Vec<Allocation> {
+        self.skips_per_scan = scan.sweeps_per_scan() - 1;
         self.skips_left = self.skips_per_scan;
 
         let until = passed.min(scan.uncovered_until);
         // Since this scan, another sweep may have found a later entry protected, by a hazard that
         // was set after this scan read its slot.
         if self.protected_until <= until {
-            self.expire_protected(scan);
+            self.recheck_protected(scan);
         }
-        self.expire_batches(until, scan, limit.saturating_mul(scan.weight()));
+        self.check_ticketed(until, scan, limit.saturating_mul(scan.sweeps_per_scan()));
 
         // A spike must not leave its lists behind.
-        self.batches.shrink_to(self.batches.len().next_power_of_two() * 4);
+        self.ticketed.shrink_to(self.ticketed.len().next_power_of_two() * 4);
         self.protected.shrink_to(self.protected.len().next_power_of_two() * 4);
 
-        let unreachable = self.allocations.partition_point(|it| it.ticket <= until);
-        self.allocations.drain(..unreachable).map(|it| it.allocation).collect()
+        let freeable = self.allocations.partition_point(|it| it.ticket <= until);
+        self.allocations.drain(..freeable).map(|it| it.allocation).collect()
     }
 
-    fn expire_protected(&mut self, scan: &Scan) {
+    fn recheck_protected(&mut self, scan: &Scan) {
         self.protected.retain(|retired| {
             let is_still_protected = scan.protects(retired);
             if !is_still_protected {
-                self.expired.push(*retired);
+                self.unreachable.push(*retired);
             }
             is_still_protected
         });
     }
 
-    fn expire_batches(&mut self, until: Ticket, scan: &Scan, most_expired: usize) {
-        while self.expired.len() < most_expired {
-            let Some(batch) = self.batches.front_mut() else { return };
-            let ticket = batch.ticket;
+    fn check_ticketed(&mut self, until: Ticket, scan: &Scan, most_unreachable: usize) {
+        while self.unreachable.len() < most_unreachable {
+            let Some(group) = self.ticketed.front_mut() else { return };
+            let ticket = group.ticket;
             if ticket > until {
                 return;
             }
-            let mut entries = take_up_to(&mut batch.entries, most_expired - self.expired.len());
-            if batch.entries.is_empty() {
-                self.batches.pop_front();
+            let mut entries =
+                take_up_to(&mut group.entries, most_unreachable - self.unreachable.len());
+            if group.entries.is_empty() {
+                self.ticketed.pop_front();
             }
-            self.sealed_len -= entries.len();
+            self.ticketed_len -= entries.len();
             entries.retain(|retired| {
                 let is_protected = scan.protects(retired);
                 if is_protected {
@@ -217,14 +233,14 @@ impl Backlog {
                 }
                 !is_protected
             });
-            merge(&mut self.expired, entries);
+            merge(&mut self.unreachable, entries);
         }
     }
 
-    /// Takes out up to `limit` expired entries for the caller to drop, and gives it a serial number
-    /// for `end_dropping`.
+    /// Takes out up to `limit` unreachable entries for the caller to drop, and gives it a serial
+    /// number for `end_dropping`.
     pub(super) fn begin_dropping(&mut self, limit: usize) -> (Vec<Retired>, u64) {
-        let entries = take_up_to(&mut self.expired, limit);
+        let entries = take_up_to(&mut self.unreachable, limit);
         // There may be more.
         self.is_due |= entries.len() == limit;
         self.last_serial += 1;
@@ -245,22 +261,22 @@ impl Backlog {
         self.in_flight.iter().any(|drops| drops.serial <= serial)
     }
 
-    /// The oldest ticket that a batch or an allocation has.
+    /// The oldest ticket that an entry or an allocation waits with.
     pub(super) fn oldest_ticket(&self) -> Option<Ticket> {
-        let of_batch = self.batches.front().map_or(UNSEALED, |batch| batch.ticket);
-        let of_allocation = self.allocations.first().map_or(UNSEALED, |it| it.ticket);
-        let oldest = of_batch.min(of_allocation);
-        (oldest != UNSEALED).then_some(oldest)
+        let of_entries = self.ticketed.front().map_or(NO_TICKET, |group| group.ticket);
+        let of_allocation = self.allocations.first().map_or(NO_TICKET, |it| it.ticket);
+        let oldest = of_entries.min(of_allocation);
+        (oldest != NO_TICKET).then_some(oldest)
     }
 
-    /// The newest, to be asked straight after `seal`.
+    /// The newest, to be asked straight after `give_ticket`.
     pub(super) fn newest_ticket(&self) -> Option<Ticket> {
-        let of_batch = self.batches.back().map(|batch| batch.ticket);
+        let of_entries = self.ticketed.back().map(|group| group.ticket);
         let of_allocation = self.allocations.last().map(|it| it.ticket);
-        of_batch.max(of_allocation)
+        of_entries.max(of_allocation)
     }
 
-    /// Whether a sweep has had to leave something to a lookup, or to a map hazard.
+    /// Whether a sweep has had to leave something to a lookup, a map hazard or a later scan.
     pub(super) fn is_blocked(&self) -> bool {
         match (self.oldest_ticket(), self.awaited_until) {
             (Some(oldest), Some(awaited)) => oldest <= awaited,
@@ -274,48 +290,51 @@ impl Backlog {
 
     /// Whether a sweep might find an entry to drop, or a slot to give back.
     pub(super) fn may_have_work(&self) -> bool {
-        let lists = [&self.unsealed, &self.protected, &self.expired, &self.vacated];
-        self.are_buffers_in_use || self.sealed_len > 0 || lists.iter().any(|list| !list.is_empty())
+        let lists = [&self.unticketed, &self.protected, &self.unreachable, &self.vacated];
+        self.are_buffers_in_use
+            || self.ticketed_len > 0
+            || lists.iter().any(|list| !list.is_empty())
     }
 
     /// Takes out every entry, when the map has no other user.
     pub(super) fn take_all(&mut self) -> Vec<Retired> {
-        let mut all = mem::take(&mut self.expired);
+        let mut all = mem::take(&mut self.unreachable);
         all.append(&mut self.protected);
-        for mut batch in self.batches.drain(..) {
-            all.append(&mut batch.entries);
+        for mut group in self.ticketed.drain(..) {
+            all.append(&mut group.entries);
         }
-        all.append(&mut self.unsealed);
-        self.sealed_len = 0;
+        all.append(&mut self.unticketed);
+        self.ticketed_len = 0;
         all
     }
 
     /// Entries that have not been dropped yet.
     pub(super) fn len(&self) -> usize {
         let in_flight: usize = self.in_flight.iter().map(|drops| drops.entries).sum();
-        let in_lists = self.unsealed.len() + self.protected.len() + self.expired.len();
-        in_lists + self.sealed_len + in_flight
+        let in_lists = self.unticketed.len() + self.protected.len() + self.unreachable.len();
+        in_lists + self.ticketed_len + in_flight
     }
 
     pub(super) fn shrink(&mut self) {
-        for list in [&mut self.unsealed, &mut self.protected, &mut self.expired, &mut self.vacated]
+        for list in
+            [&mut self.unticketed, &mut self.protected, &mut self.unreachable, &mut self.vacated]
         {
             list.shrink_to_fit();
         }
-        self.batches.shrink_to_fit();
+        self.ticketed.shrink_to_fit();
         self.allocations.shrink_to_fit();
         self.in_flight.shrink_to_fit();
     }
 
     /// The bytes of its own lists, and of the allocations that it has taken over.
     pub(super) fn heap_bytes(&self) -> usize {
-        let lists = [&self.unsealed, &self.protected, &self.expired, &self.vacated];
+        let lists = [&self.unticketed, &self.protected, &self.unreachable, &self.vacated];
         let in_lists: usize = lists.iter().map(|list| list.capacity()).sum();
-        let in_batches: usize = self.batches.iter().map(|batch| batch.entries.capacity()).sum();
+        let in_ticketed: usize = self.ticketed.iter().map(|group| group.entries.capacity()).sum();
         let taken_over: usize = self.allocations.iter().map(|it| it.allocation.bytes).sum();
         taken_over
-            + (in_lists + in_batches) * size_of::<Retired>()
-            + self.batches.capacity() * size_of::<SealedBatch>()
+            + (in_lists + in_ticketed) * size_of::<Retired>()
+            + self.ticketed.capacity() * size_of::<TicketedEntries>()
             + self.allocations.capacity() * size_of::<RetiredAllocation>()
             + self.in_flight.capacity() * size_of::<DropsInFlight>()
     }

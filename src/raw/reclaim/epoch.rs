@@ -9,9 +9,12 @@
 //! Every 128th pin of a handle makes crossbeam visit the collector's participants, newest first,
 //! until it meets one that is pinned in an older epoch. We keep one participant of our own, the
 //! *sentinel*, newest and pinned an epoch behind. The visit then ends at once however many threads
-//! there are, and readers never write the epoch. A writer that wants a grace period *steps* the
-//! sentinel: it repins it, which lets the epoch advance once. The sentinel's place in the list
-//! affects speed only: to the collector it is one more pinned participant.
+//! there are, and readers seldom write the epoch. A writer that wants a grace period repins the
+//! sentinel, which lets the epoch advance once. The sentinel's place in the list affects speed
+//! only: to the collector it is one more pinned participant.
+//!
+//! A participant *departs* when it leaves the collector. Each departure queues a bag, and so delays
+//! the signals behind it.
 
 use std::mem;
 use std::sync::Arc;
@@ -21,12 +24,12 @@ use crossbeam_epoch::{Collector, LocalHandle};
 
 use super::ticket::Ticket;
 use super::try_lock::TryLock;
-use crate::sizes::GRACE_STEPS;
+use crate::sizes::GRACE_ADVANCES;
 use crate::sync::domain::{AtomicBool, AtomicU64};
 use crate::sync::{briefly, fence};
 
-/// Steps after which a ticket has passed if nothing is pinned: two, and one to spare.
-const UNOPPOSED_STEPS: u32 = 3;
+/// Advances after which a ticket has passed if nothing is pinned: two, and one to spare.
+const UNOPPOSED_ADVANCES: u32 = 3;
 
 /// Ends a pin when it is dropped.
 pub(super) type EpochGuard = crossbeam_epoch::Guard;
@@ -76,7 +79,7 @@ struct Signals {
 struct Sentinel {
     pin: EpochGuard,
     /// The last tickets for which a signal was deferred, oldest first. No more than these are in
-    /// flight at once, or a stopped lookup would let the collector's queue grow with every step.
+    /// flight at once, or a stopped lookup would let the collector's queue grow with every attempt.
     signalled: [Ticket; 3],
     /// The ticket that had passed when a writer last gave up waiting for a later one.
     stalled_at: Option<Ticket>,
@@ -126,7 +129,7 @@ impl Epochs {
     }
 
     /// Tries for a few microseconds to see `ticket` pass. That is long enough for lookups in
-    /// flight, and for another writer's steps, but not for a thread that has stopped in either.
+    /// flight, and for another writer's advances, but not for a thread that has stopped in either.
     /// Returns whether it has passed.
     pub(super) fn advance_to(&self, ticket: Ticket) -> bool {
         briefly(|| {
@@ -134,7 +137,7 @@ impl Epochs {
             if self.passed() >= ticket {
                 return Some(());
             }
-            self.sentinel.try_exclusive(|sentinel| self.step_to(ticket, sentinel))
+            self.sentinel.try_exclusive(|sentinel| self.advance_until_passed(ticket, sentinel))
         });
         self.passed() >= ticket
     }
@@ -143,7 +146,7 @@ impl Epochs {
     pub(super) fn register(&self) -> EpochHandle {
         let handle = EpochHandle(self.collector.register());
         self.is_sentinel_overtaken.store(true, Relaxed);
-        // If another thread has the sentinel, the next step does this.
+        // If another thread has the sentinel, the next advance does this.
         self.sentinel.try_exclusive(|sentinel| self.make_newest(sentinel));
         handle
     }
@@ -155,21 +158,21 @@ impl Epochs {
         pin.defer(move || signals.departures.fetch_add(1, Relaxed));
     }
 
-    /// Steps the sentinel until `ticket` has passed, or a lookup seems to have stopped.
-    fn step_to(&self, ticket: Ticket, sentinel: &mut Sentinel) {
+    /// Advances the epoch until `ticket` has passed, or a lookup seems to have stopped.
+    fn advance_until_passed(&self, ticket: Ticket, sentinel: &mut Sentinel) {
         // If nothing has passed since a writer last gave up, the same lookup is probably still
         // stopped, and is not worth another full wait.
         let mut is_stalled = sentinel.stalled_at == Some(self.passed());
-        let mut steps_left = if is_stalled { UNOPPOSED_STEPS } else { GRACE_STEPS };
+        let mut advances_left = if is_stalled { UNOPPOSED_ADVANCES } else { GRACE_ADVANCES };
         let mut passed = self.passed();
-        while passed < ticket && steps_left > 0 {
-            self.step(sentinel);
-            steps_left -= 1;
+        while passed < ticket && advances_left > 0 {
+            self.try_advance(sentinel);
+            advances_left -= 1;
             passed = self.passed();
             if is_stalled && sentinel.stalled_at != Some(passed) {
                 // A ticket has passed, so that lookup has ended. This one may have no signal yet.
                 is_stalled = false;
-                steps_left = GRACE_STEPS;
+                advances_left = GRACE_ADVANCES;
             }
         }
         sentinel.stalled_at = (passed < ticket).then_some(passed);
@@ -177,7 +180,7 @@ impl Epochs {
 
     /// Defers a signal for the tickets taken so far, and advances the epoch if no pin is behind.
     /// A signal runs two advances after it was deferred.
-    fn step(&self, sentinel: &mut Sentinel) {
+    fn try_advance(&self, sentinel: &mut Sentinel) {
         self.make_newest(sentinel);
         sentinel.pin.repin();
         // SeqCst: pairs with the fence by which crossbeam dates a bag or advances the epoch.

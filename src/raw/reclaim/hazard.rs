@@ -1,6 +1,6 @@
 //! Hazard slots, in which readers announce what they are using so that no sweep drops it.
 //!
-//! A slot is a hazard pointer with two words: a [`Scope`], which says which map it is about, and a
+//! A slot is a hazard pointer with two words: a *scope*, which says which map it is about, and a
 //! target. For an *entry hazard* the target is the entry's address. For a *map hazard* it is a
 //! ticket, and the hazard covers all that gets a later one.
 //!
@@ -99,7 +99,8 @@ impl HazardSlot {
 /// map, so a type that contains one may still be in scope when its map is moved or dropped.
 pub(in crate::raw) struct Hazard(NonNull<HazardSlot>);
 
-// SAFETY: a slot is two atomics, and stays allocated until it is emptied (invariant 4).
+// SAFETY: a slot is two atomics, and any thread may empty it (invariant 4). Its block is not freed
+// before that.
 unsafe impl Send for Hazard {}
 // SAFETY: a shared hazard gives access to nothing.
 unsafe impl Sync for Hazard {}
@@ -166,12 +167,12 @@ impl HazardBlock {
     pub(super) unsafe fn abandon(block: NonNull<Self>) {
         // SAFETY: it is allocated up to the store.
         let block = unsafe { block.as_ref() };
-        // Release: pairs with `is_spent`.
+        // Release: pairs with `is_abandoned_and_empty`.
         block.is_abandoned.store(true, Release);
     }
 
-    /// Whether nobody will use the block again: it is abandoned, and all its slots are empty.
-    pub(super) fn is_spent(&self) -> bool {
+    /// If so, nobody will use the block again.
+    pub(super) fn is_abandoned_and_empty(&self) -> bool {
         // Acquire: pairs with `abandon`, and shows every slot that the participant filled.
         self.is_abandoned.load(Acquire) && self.pairs().flatten().all(HazardSlot::is_empty)
     }

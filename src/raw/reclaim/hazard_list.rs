@@ -119,7 +119,7 @@ impl HazardList {
             // SAFETY: only this function frees a block.
             let block = unsafe { address.as_ref() };
             rest = block.next.load(Relaxed);
-            if block.is_spent() {
+            if block.is_abandoned_and_empty() {
                 // SAFETY: `add_block` made it from a box. It has left the list, nobody is scanning,
                 // and it has no participant and no hazard.
                 drop(unsafe { Box::from_raw(address.as_ptr()) });
@@ -208,7 +208,7 @@ impl<'l> LockedBlocks<'l> {
                     found.addresses.push(slot.target());
                 }
             });
-            found.blocks_to_free += usize::from(block.is_spent());
+            found.blocks_to_free += usize::from(block.is_abandoned_and_empty());
         }
         found
     }

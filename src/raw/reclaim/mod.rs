@@ -14,9 +14,12 @@
 //! 3. scans the hazards;
 //! 4. drops each entry whose ticket has passed and that no hazard covers.
 //!
-//! So a value is dropped by the first such sweep of its own map that comes after its last
-//! reference has gone, or else with the map. [`reclaimer`] says which writes sweep. A reader never
-//! drops one, and neither does the end of a reference.
+//! So a value is dropped by a thread that writes to its map, in a sweep that comes after its last
+//! reference has gone, or else by the thread that drops the map. That is usually the first such
+//! sweep. It is a later one if the value is still in a busy thread's buffer, if the write has
+//! dropped as many as it may, or if the sweep skips steps 2 and 3 because a great many references
+//! make scans long. [`reclaimer`] says which writes sweep. A reader never drops a value, and
+//! neither does the end of a reference.
 //!
 //! # Files
 //!
@@ -34,7 +37,7 @@
 //! | `pool`, `registration` | participants, each of which has a pin and hazard slots to offer |
 //! | `hazard_list`, `scan`, `hazard` | hazard slots, and how a sweep reads them |
 //! | `epoch` | grace periods |
-//! | `owner`, `destroy`, `reentry`, `retired`, `ticket`, `try_lock` | small parts |
+//! | `entry_store`, `destroy`, `reentry`, `retired`, `ticket`, `try_lock` | small parts |
 //!
 //! # Invariants
 //!
@@ -57,11 +60,11 @@ mod buffer;
 mod destroy;
 mod domain;
 // The models of the protocol, which are tests, keep the real collector.
+mod entry_store;
 #[cfg_attr(all(loom, feature = "loom", not(test)), path = "epoch_model.rs")]
 mod epoch;
 mod hazard;
 mod hazard_list;
-mod owner;
 mod pool;
 mod protect;
 mod reclaimer;
@@ -79,7 +82,7 @@ mod try_lock;
 
 pub(super) use self::destroy::Destroyer;
 pub(super) use self::domain::MapId;
-pub(super) use self::owner::{Busy, EntryOwner};
+pub(super) use self::entry_store::{Busy, EntryStore};
 pub(crate) use self::protect::Protected;
 pub(super) use self::protect::{MapHazard, Pin, pinned, protect_entry};
 pub(super) use self::reclaimer::Reclaimer;

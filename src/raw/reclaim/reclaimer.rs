@@ -17,7 +17,7 @@ use std::time::Instant;
 
 use super::budget::{SweepBudget, with_budget};
 use super::domain::MapId;
-use super::owner::{Busy, EntryOwner};
+use super::entry_store::{Busy, EntryStore};
 use super::reentry::Activity;
 use super::retired::{Allocation, Retired};
 use super::state::{BacklogStatus, ReclaimerState};
@@ -49,20 +49,20 @@ impl Reclaimer {
     ///
     /// # Safety
     ///
-    /// `owner` must be this reclaimer's. A `retired` entry must be its own, unlinked, and given up.
+    /// `store` must be this reclaimer's. A `retired` entry must be its own, unlinked, and given up.
     #[inline(always)]
     pub(in crate::raw) unsafe fn after_write(
         &self,
-        owner: Option<&dyn EntryOwner>,
+        store: Option<&dyn EntryStore>,
         retired: Option<Retired>,
     ) {
         let status = self.state.status();
         // SAFETY: the caller's promises are the ones that these need.
         unsafe {
             if retired.is_some() {
-                self.batch_or_sweep(owner, status, retired);
+                self.batch_or_sweep(store, status, retired);
             } else if status != BacklogStatus::IDLE {
-                self.help_with_backlog(owner, status);
+                self.help_with_backlog(store, status);
             }
         }
     }
@@ -71,7 +71,7 @@ impl Reclaimer {
     ///
     /// # Safety
     ///
-    /// Each must be the owner's, unlinked, and given up.
+    /// Each must be the store's, unlinked, and given up.
     pub(in crate::raw) unsafe fn retire_all(&self, entries: Vec<Retired>) {
         self.state.with_backlog(|backlog| backlog.add_list(entries));
     }
@@ -102,10 +102,10 @@ impl Reclaimer {
     ///
     /// # Safety
     ///
-    /// `owner` must be this reclaimer's.
-    pub(in crate::raw) unsafe fn after_bulk_write(&self, owner: Option<&dyn EntryOwner>) {
-        // SAFETY: the caller promises that the owner is this reclaimer's.
-        if let Some(sweep) = unsafe { self.sweep_after_bulk_write(owner) } {
+    /// `store` must be this reclaimer's.
+    pub(in crate::raw) unsafe fn after_bulk_write(&self, store: Option<&dyn EntryStore>) {
+        // SAFETY: the caller promises that the store is this reclaimer's.
+        if let Some(sweep) = unsafe { self.sweep_after_bulk_write(store) } {
             sweep.finish();
         }
     }
@@ -115,10 +115,10 @@ impl Reclaimer {
     ///
     /// # Safety
     ///
-    /// `owner` must be this reclaimer's.
-    pub(in crate::raw) unsafe fn after_lending_bulk_write(&self, owner: Option<&dyn EntryOwner>) {
-        // SAFETY: the caller promises that the owner is this reclaimer's.
-        if let Some(sweep) = unsafe { self.sweep_after_bulk_write(owner) } {
+    /// `store` must be this reclaimer's.
+    pub(in crate::raw) unsafe fn after_lending_bulk_write(&self, store: Option<&dyn EntryStore>) {
+        // SAFETY: the caller promises that the store is this reclaimer's.
+        if let Some(sweep) = unsafe { self.sweep_after_bulk_write(store) } {
             sweep.finish_without_leaking();
         }
     }
@@ -127,10 +127,10 @@ impl Reclaimer {
     ///
     /// # Safety
     ///
-    /// `owner` must be this reclaimer's.
+    /// `store` must be this reclaimer's.
     pub(in crate::raw) unsafe fn reclaim(
         &self,
-        owner: Option<&dyn EntryOwner>,
+        store: Option<&dyn EntryStore>,
         shards: Busy,
     ) -> bool {
         if !self.may_sweep() {
@@ -139,8 +139,8 @@ impl Reclaimer {
                 self.state.retired_len(backlog) == 0 && backlog.oldest_ticket().is_none()
             });
         }
-        // SAFETY: the caller promises that the owner is this reclaimer's.
-        let mut sweep = unsafe { self.new_sweep(owner, SweepCause::Promptness, shards) };
+        // SAFETY: the caller promises that the store is this reclaimer's.
+        let mut sweep = unsafe { self.new_sweep(store, SweepCause::Promptness, shards) };
         let is_clear = sweep.run_until_done(Some(Patience::default()));
         sweep.finish();
         is_clear
@@ -149,7 +149,7 @@ impl Reclaimer {
     /// Hands over every retired entry, when the map has no other user.
     pub(in crate::raw) fn take_all(&mut self) -> Vec<Retired> {
         let backlog = self.state.backlog.get_mut();
-        self.state.buffers.take(&mut backlog.unsealed, 0);
+        self.state.buffers.take(&mut backlog.unticketed, 0);
         backlog.take_all()
     }
 
@@ -172,9 +172,9 @@ impl Reclaimer {
     ///
     /// As for `after_write`.
     #[inline(never)]
-    unsafe fn help_with_backlog(&self, owner: Option<&dyn EntryOwner>, status: BacklogStatus) {
+    unsafe fn help_with_backlog(&self, store: Option<&dyn EntryStore>, status: BacklogStatus) {
         // SAFETY: the caller's promises are the same.
-        unsafe { self.batch_or_sweep(owner, status, None) };
+        unsafe { self.batch_or_sweep(store, status, None) };
     }
 
     /// # Safety
@@ -183,14 +183,14 @@ impl Reclaimer {
     #[inline(always)]
     unsafe fn batch_or_sweep(
         &self,
-        owner: Option<&dyn EntryOwner>,
+        store: Option<&dyn EntryStore>,
         status: BacklogStatus,
         retired: Option<Retired>,
     ) {
         let is_done = self.try_fast_path(status, retired);
         if !is_done {
             // SAFETY: the caller's promises are the same.
-            unsafe { self.slow_path(owner, status, retired) };
+            unsafe { self.slow_path(store, status, retired) };
         }
     }
 
@@ -224,7 +224,7 @@ impl Reclaimer {
     #[inline(never)]
     unsafe fn slow_path(
         &self,
-        owner: Option<&dyn EntryOwner>,
+        store: Option<&dyn EntryStore>,
         status: BacklogStatus,
         mut retired: Option<Retired>,
     ) {
@@ -253,8 +253,8 @@ impl Reclaimer {
             }
             SweepCause::Backlog
         };
-        // SAFETY: the caller promises that the owner is this reclaimer's.
-        let mut sweep = unsafe { self.new_sweep(owner, cause, Busy::Skip) };
+        // SAFETY: the caller promises that the store is this reclaimer's.
+        let mut sweep = unsafe { self.new_sweep(store, cause, Busy::Skip) };
         sweep.run_for_write(start, retired);
         sweep.finish();
     }
@@ -288,7 +288,7 @@ impl Reclaimer {
                     self.state.buffers.open(participant, domain.pool.ownable);
                 }
             }
-            backlog.unsealed.len()
+            backlog.unticketed.len()
         })
     }
 
@@ -304,31 +304,31 @@ impl Reclaimer {
     ///
     /// # Safety
     ///
-    /// `owner` must be this reclaimer's.
+    /// `store` must be this reclaimer's.
     unsafe fn sweep_after_bulk_write<'s>(
         &'s self,
-        owner: Option<&'s dyn EntryOwner>,
+        store: Option<&'s dyn EntryStore>,
     ) -> Option<Sweep<'s>> {
         if self.state.status() == BacklogStatus::IDLE || !self.may_sweep() {
             return None;
         }
-        // SAFETY: the caller promises that the owner is this reclaimer's.
-        let mut sweep = unsafe { self.new_sweep(owner, SweepCause::Promptness, Busy::Skip) };
+        // SAFETY: the caller promises that the store is this reclaimer's.
+        let mut sweep = unsafe { self.new_sweep(store, SweepCause::Promptness, Busy::Skip) };
         sweep.run_until_done(None);
         Some(sweep)
     }
 
     /// # Safety
     ///
-    /// `owner` must be this reclaimer's.
+    /// `store` must be this reclaimer's.
     unsafe fn new_sweep<'s>(
         &'s self,
-        owner: Option<&'s dyn EntryOwner>,
+        store: Option<&'s dyn EntryStore>,
         cause: SweepCause,
         busy_shards: Busy,
     ) -> Sweep<'s> {
-        // SAFETY: the id and the state are this reclaimer's, and so is the owner.
-        unsafe { Sweep::new(&self.id, &self.state, owner, cause, busy_shards) }
+        // SAFETY: the id and the state are this reclaimer's, and so is the store.
+        unsafe { Sweep::new(&self.id, &self.state, store, cause, busy_shards) }
     }
 
     /// Whether this thread may run this map's destructors now. It may not from within one of them,

@@ -26,7 +26,7 @@ impl Scan {
 
     /// How many sweeps should share one scan like this, for it to cost each write constant time. It
     /// is 1 unless a great many references are held.
-    pub(super) fn weight(&self) -> usize {
+    pub(super) fn sweeps_per_scan(&self) -> usize {
         1 + self.hazards / HAZARDS_PER_SWEEP
     }
 }

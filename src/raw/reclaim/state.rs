@@ -17,8 +17,8 @@ impl BacklogStatus {
     pub(super) const IDLE: Self = Self(0);
     /// Entries with destructors may be waiting, so a write sweeps if its thread's budget allows.
     pub(super) const WAITING: Self = Self(1);
-    /// A lookup or a map hazard has kept entries from a sweep. Nothing announces its end, so some
-    /// writes sweep even over budget.
+    /// A lookup, a map hazard or a skipped scan has kept something from a sweep. Nothing announces
+    /// when that ends, so some writes sweep even over budget.
     pub(super) const BLOCKED: Self = Self(2);
     /// The next write sweeps.
     pub(super) const DUE: Self = Self(3);
@@ -33,15 +33,16 @@ pub(super) struct ReclaimerState {
     pub(super) has_destructor: bool,
     /// At zero, the entries count as slow to drop.
     pub(super) slow_sweeps_needed: AtomicU32,
-    /// The entries that make a full batch. It is below `batch_limit` while each destructor that a
-    /// sweep runs removes further entries.
+    /// The entries that make a full batch. It falls below `batch_limit` after a write whose sweep
+    /// went on dropping past its first round: because destructors removed further entries, or
+    /// because a large backlog was being cleared.
     pub(super) batch_len: AtomicUsize,
     pub(super) batch_limit: usize,
     pub(super) buffers: Buffers,
     /// Keeps the locks off the first cache line.
     _padding: u64,
     /// Held by this map's writer that is advancing the epoch, so that the others can wait for it.
-    /// It is held for a bounded number of steps, and under it no lock is waited for.
+    /// It is held for a bounded number of advances, and under it no lock is waited for.
     pub(super) advancing: domain::InnerMutex<()>,
     /// Taken under a shard's lock or under none. No user code and no grace period runs under it.
     pub(super) backlog: InnerMutex<Backlog>,

@@ -13,7 +13,7 @@ use std::time::{Duration, Instant};
 use super::budget::{slow_sweeps_needed, with_budget};
 use super::destroy::Destroyer;
 use super::domain::MapId;
-use super::owner::{Busy, EntryOwner};
+use super::entry_store::{Busy, EntryStore};
 use super::reentry::Activity;
 use super::retired::{Retired, merge};
 use super::scan::Scan;
@@ -45,7 +45,7 @@ enum Scanning {
 pub(super) struct Sweep<'s> {
     map: &'s MapId,
     state: &'s ReclaimerState,
-    owner: Option<&'s dyn EntryOwner>,
+    store: Option<&'s dyn EntryStore>,
     cause: SweepCause,
     /// What to do about a locked shard that has slots to take back.
     busy_shards: Busy,
@@ -59,7 +59,7 @@ pub(super) struct Sweep<'s> {
 }
 
 /// The backlog as a round found it, once everything had a ticket.
-struct SealedBacklog {
+struct TicketedBacklog {
     oldest: Option<Ticket>,
     newest: Option<Ticket>,
     len: usize,
@@ -80,18 +80,18 @@ struct RoundOutcome {
 impl<'s> Sweep<'s> {
     /// # Safety
     ///
-    /// `map`, `state` and `owner` must all be of one map.
+    /// `map`, `state` and `store` must all be of one map.
     pub(super) unsafe fn new(
         map: &'s MapId,
         state: &'s ReclaimerState,
-        owner: Option<&'s dyn EntryOwner>,
+        store: Option<&'s dyn EntryStore>,
         cause: SweepCause,
         busy_shards: Busy,
     ) -> Self {
         Self {
             map,
             state,
-            owner,
+            store,
             cause,
             busy_shards,
             destroyer: Destroyer::default(),
@@ -168,7 +168,7 @@ impl<'s> Sweep<'s> {
     /// Destructors can remove no more than the map has, with some room for other writers. Past that
     /// they are also inserting, and may never stop.
     fn most_drops_left(&self) -> usize {
-        let live = self.owner.map_or(0, EntryOwner::len);
+        let live = self.store.map_or(0, EntryStore::len);
         let retired = self.state.retired_len(&self.state.backlog.lock());
         live + retired + 2 * DROPS_PER_ROUND
     }
@@ -212,30 +212,30 @@ impl<'s> Sweep<'s> {
         limit: usize,
         scanning: Scanning,
     ) -> RoundOutcome {
-        let Some(sealed) = self.seal(retired, scanning) else {
-            return self.drop_expired(None, None, limit);
+        let Some(ticketed) = self.gather(retired, scanning) else {
+            return self.drop_unreachable(None, None, limit);
         };
         self.has_only_skipped = false;
-        self.goal = self.goal.or(sealed.newest);
-        self.await_grace_period(&sealed);
+        self.goal = self.goal.or(ticketed.newest);
+        self.await_grace_period(&ticketed);
 
         let domain = self.map.domain;
         // This is read before the hazards are (invariant 3).
         let passed = domain.epochs.passed();
-        let has_passed_any = sealed.oldest.is_some_and(|oldest| oldest <= passed);
-        let needs_scan = has_passed_any || sealed.has_protected;
+        let has_passed_any = ticketed.oldest.is_some_and(|oldest| oldest <= passed);
+        let needs_scan = has_passed_any || ticketed.has_protected;
         let scan = if needs_scan { domain.hazards.scan(self.map.entry_scope) } else { None };
         let has_scan_failed = needs_scan && scan.is_none();
 
         let scan = scan.as_ref().map(|scan| (passed, scan));
-        let mut outcome = self.drop_expired(sealed.newest, scan, limit);
+        let mut outcome = self.drop_unreachable(ticketed.newest, scan, limit);
         outcome.has_reached_goal = !has_scan_failed && self.goal.is_none_or(|goal| goal <= passed);
         outcome
     }
 
     /// Gathers what has been retired, and gives it a ticket. Returns `None` if the round is to skip
     /// its grace period and its scan.
-    fn seal(&self, retired: Option<Retired>, scanning: Scanning) -> Option<SealedBacklog> {
+    fn gather(&self, retired: Option<Retired>, scanning: Scanning) -> Option<TicketedBacklog> {
         let state = self.state;
         let mut backlog = state.backlog.lock();
         let was_due = backlog.is_due;
@@ -244,43 +244,42 @@ impl<'s> Sweep<'s> {
             backlog.is_due = false;
             state.publish_status(&backlog);
         }
-        backlog.unsealed.extend(retired);
+        backlog.unticketed.extend(retired);
         let spare_below = match self.cause {
             SweepCause::Promptness => 0,
             SweepCause::Backlog => state.batch_len.load(Relaxed),
         };
-        backlog.are_buffers_in_use = state.buffers.take(&mut backlog.unsealed, spare_below);
-        backlog.seal(&self.map.domain.epochs);
+        backlog.are_buffers_in_use = state.buffers.take(&mut backlog.unticketed, spare_below);
+        backlog.give_ticket(&self.map.domain.epochs);
 
         if scanning == Scanning::WhenPaidFor {
             let is_skipped = backlog.skip_scan();
             if is_skipped {
                 if was_due {
-                    // What made it due still waits. As a blocked backlog it is tried again, even if
-                    // later writes retire nothing.
-                    backlog.awaited_until = backlog.awaited_until.max(backlog.newest_ticket());
+                    backlog.retry_for_allocations();
                 }
                 return None;
             }
         }
-        Some(SealedBacklog {
+        Some(TicketedBacklog {
             oldest: backlog.oldest_ticket(),
             newest: backlog.newest_ticket(),
-            len: backlog.sealed_len,
+            len: backlog.ticketed_len,
             has_protected: backlog.has_protected(),
         })
     }
 
     /// Tries for a few microseconds to see the newest ticket pass.
-    fn await_grace_period(&self, sealed: &SealedBacklog) {
+    fn await_grace_period(&self, ticketed: &TicketedBacklog) {
         let domain = self.map.domain;
-        let Some(ticket) = sealed.newest else { return };
+        let Some(ticket) = ticketed.newest else { return };
         if ticket <= domain.epochs.passed() {
             return;
         }
-        // A writer that is descheduled while it advances the epoch stops all drops. So the map's
-        // other writers wait for it once they are far behind, which bounds the backlog.
-        let is_far_behind = sealed.len > self.state.batch_limit * 3 / 2;
+        // A writer that is descheduled while it advances the epoch stops all drops. So the same
+        // map's other writers wait for it once they are far behind. Other maps' writers do not, and
+        // their backlogs grow meanwhile.
+        let is_far_behind = ticketed.len > self.state.batch_limit * 3 / 2;
         let advancing = if is_far_behind {
             Some(self.state.advancing.lock())
         } else {
@@ -294,11 +293,11 @@ impl<'s> Sweep<'s> {
         }
     }
 
-    /// Drops up to `limit` entries that nobody can reach, and gives their slots back to the map.
+    /// Drops up to `limit` entries that nobody can reach, and gives their vacated slots back.
     ///
     /// `awaited` is the ticket that the round waited for. With a scan comes the ticket that had
     /// passed before it. With none, only what an earlier scan found unreachable is dropped.
-    fn drop_expired(
+    fn drop_unreachable(
         &mut self,
         awaited: Option<Ticket>,
         scan: Option<(Ticket, &Scan)>,
@@ -307,7 +306,7 @@ impl<'s> Sweep<'s> {
         let state = self.state;
         let mut backlog = state.backlog.lock();
         let allocations = match scan {
-            Some((passed, scan)) => backlog.expire(passed, scan, limit),
+            Some((passed, scan)) => backlog.find_unreachable(passed, scan, limit),
             None => Vec::new(),
         };
         let (entries, serial) = backlog.begin_dropping(limit);
@@ -324,9 +323,9 @@ impl<'s> Sweep<'s> {
         self.run_destructors(&entries);
         let mut vacated = entries;
         merge(&mut vacated, vacated_earlier);
-        if let (true, Some(owner)) = (recycles, self.owner) {
+        if let (true, Some(store)) = (recycles, self.store) {
             // SAFETY: their entries have been dropped, and they have left the backlog.
-            unsafe { owner.recycle(&mut vacated, self.busy_shards) };
+            unsafe { store.recycle(&mut vacated, self.busy_shards) };
         }
 
         let lists_added = state.with_backlog(|backlog| {
@@ -342,13 +341,13 @@ impl<'s> Sweep<'s> {
     fn is_worth_recycling(&self, slots: usize) -> bool {
         match self.cause {
             SweepCause::Promptness => true,
-            SweepCause::Backlog => slots >= self.owner.map_or(0, EntryOwner::recycling_batch),
+            SweepCause::Backlog => slots >= self.store.map_or(0, EntryStore::recycling_batch),
         }
     }
 
-    /// Runs the destructors of entries that have expired, and notes whether they were slow.
+    /// Runs the destructors of unreachable entries, and notes whether they were slow.
     fn run_destructors(&mut self, entries: &[Retired]) {
-        let Some(owner) = self.owner else { return };
+        let Some(store) = self.store else { return };
         if entries.is_empty() || !self.state.has_destructor {
             return;
         }
@@ -358,7 +357,7 @@ impl<'s> Sweep<'s> {
         before_destructors();
         let start = now();
         // SAFETY: no pin and no hazard covers these, and they are this thread's alone.
-        unsafe { owner.destroy(entries, &mut self.destroyer) };
+        unsafe { store.destroy(entries, &mut self.destroyer) };
         let time = match (start, now()) {
             (Some(start), Some(end)) => end - start,
             _ => Duration::ZERO,

@@ -10,8 +10,8 @@ use crate::watch::grace_periods;
 
 const LEN: u64 = 100_000;
 
-/// A sixth of the batches that `LEN` removals fill.
-const FEW: usize = 65;
+/// A sweep for each batch of `LEN` removals would count as 780.
+const FEW: usize = 100;
 
 #[test]
 fn removing_each_key_of_a_collected_iteration_takes_few_scans() {

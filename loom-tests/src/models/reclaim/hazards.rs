@@ -139,7 +139,7 @@ fn a_slot_is_used_again_for_another_map() {
     });
 }
 
-/// One thread fills its block, abandons it and adds another, while a sweep prunes a spent one.
+/// One thread fills its block, abandons it and adds another, while a sweep prunes an empty one.
 #[test]
 fn blocks_come_and_go_under_a_sweep() {
     check(BOUND, [3], |_| {
@@ -150,11 +150,11 @@ fn blocks_come_and_go_under_a_sweep() {
         assert!(!map.reclaim());
         // These fill a block of their own and one slot of the next.
         let other = map_of(2, &[1]);
-        let spent = [(); 4].map(|()| other.get(&1));
+        let filling = [(); 4].map(|()| other.get(&1));
         let take = move |_: &Map| Vec::from_iter(iter.by_ref().take(3));
         // Not before the other thread has joined, which would prune their block.
         let sweep = |map: &Map| {
-            drop(spent);
+            drop(filling);
             map.reclaim()
         };
         let (_, items) = beside(&map, sweep, take);
@@ -172,10 +172,10 @@ fn a_scan_misses_no_hazard_while_another_maps_sweep_prunes() {
         let held = [&map, &other].map(|map| unbounded(map).remove(&1).unwrap());
         assert!(!map.reclaim() && !other.reclaim());
         // These fill a block of their own and one slot of the next.
-        let spent = [(); 3].map(|()| unbounded(&other).get(&2));
+        let filling = [(); 3].map(|()| unbounded(&other).get(&2));
         let pruned = unbounded(&other);
         let prune = move |_: &Map| {
-            drop(spent);
+            drop(filling);
             pruned.reclaim()
         };
         let emptied = lead.race(&map, prune, Map::reclaim);

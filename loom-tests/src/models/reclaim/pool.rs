@@ -38,7 +38,7 @@ fn a_borrower_never_takes_an_owned_participant() {
     });
 }
 
-/// Each may be the one to add the second participant, and the other then takes that or adds a third.
+/// Either may add the second participant, and the other then takes that or adds a third.
 #[test]
 fn two_threads_add_a_participant_at_once() {
     POOL.set(PoolSettings { calls_before_owning: NEVER, ownable: 0, permanent: 4 });
