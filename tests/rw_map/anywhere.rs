@@ -6,11 +6,18 @@ use brentmap::RwMap;
 
 fn round_trip<V: PartialEq + Debug>(make: fn(u8) -> V) {
     let map = RwMap::new();
-    (0..20).for_each(|n| assert!(map.insert(n, make(n)).is_none()));
-    (10..30).for_each(|n| drop(map.entry(n).or_insert_with(|| make(n))));
+    for n in 0..20 {
+        assert!(map.insert(n, make(n)).is_none());
+    }
+    for n in 10..30 {
+        map.entry(n).or_insert_with(|| make(n));
+    }
     map.alter_all(|_, value| value);
     assert!(map.iter().all(|value| std::ptr::from_ref(value.value()).is_aligned()));
-    assert!((0..30).all(|n| map.take(&n) == Some(make(n))) && map.is_empty());
+    for n in 0..30 {
+        assert_eq!(map.take(&n), Some(make(n)));
+    }
+    assert!(map.is_empty());
 }
 
 #[test]

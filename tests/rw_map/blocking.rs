@@ -5,11 +5,12 @@ use std::thread;
 
 use brentmap::RwMap;
 
-use crate::common::{Constant, while_stopped};
+use crate::common::{Constant, together, while_stopped};
+use crate::support::Map;
 
 #[test]
 fn a_write_guard_lets_its_own_thread_grow_and_shrink_the_map() {
-    let map = RwMap::with_shard_amount(1);
+    let map = RwMap::<u64, Vec<u64>>::with_shard_amount(1);
     let mut first = map.entry(0).or_insert(vec![0]);
     for n in 1..=100_000 {
         map.insert(n, vec![n]);
@@ -25,14 +26,16 @@ fn a_write_guard_lets_its_own_thread_grow_and_shrink_the_map() {
 fn keys_with_one_hash_are_locked_apart() {
     let map: RwMap<u64, u64, Constant> = (0..50).map(|n| (n, n)).collect();
     let mut guards: Vec<_> = (0..50).map(|n| map.get_mut(&n).unwrap()).collect();
-    guards.iter_mut().for_each(|guard| **guard += 1);
+    for guard in &mut guards {
+        **guard += 1;
+    }
     drop(guards);
     assert!(map.iter().all(|entry| *entry == entry.key() + 1));
 }
 
 #[test]
 fn the_calls_that_do_not_wait_report_only_their_own_key() {
-    let map = RwMap::from([(1, 'r'), (2, 'w'), (3, 'f')]);
+    let map = Map::from([(1, 0), (2, 0), (3, 0)]);
     let _held = (map.get(&1), map.get_mut(&2), map.entry(4));
     let locked = |key| {
         let read = map.try_get(&key).is_locked();
@@ -49,7 +52,7 @@ fn the_calls_that_do_not_wait_report_only_their_own_key() {
 
 #[test]
 fn a_key_is_present_while_its_value_is_being_altered() {
-    let map = RwMap::from([(1, 1)]);
+    let map = Map::from([(1, 1)]);
     let alter = |stop: &(dyn Fn() + Sync)| {
         map.alter(&1, |_, n| {
             stop();
@@ -62,7 +65,8 @@ fn a_key_is_present_while_its_value_is_being_altered() {
 
 #[test]
 fn a_second_read_guard_does_not_wait_behind_a_writer() {
-    let (map, asked) = (RwMap::from([(1, 0)]), AtomicBool::new(false));
+    let map = Map::from([(1, 0)]);
+    let asked = AtomicBool::new(false);
     thread::scope(|scope| {
         let first = map.get(&1).unwrap();
         scope.spawn(|| {
@@ -72,9 +76,14 @@ fn a_second_read_guard_does_not_wait_behind_a_writer() {
         while !asked.load(SeqCst) {
             thread::yield_now();
         }
-        // The writer has every chance to queue.
-        let more = (0..100_000).inspect(|n| (n % 1000 == 0).then(thread::yield_now).unwrap_or(()));
-        let more: Vec<_> = more.map(|_| map.get(&1).unwrap()).collect();
+        let mut more = Vec::new();
+        for n in 0..100_000 {
+            // The writer has every chance to queue.
+            if n % 1000 == 0 {
+                thread::yield_now();
+            }
+            more.push(map.get(&1).unwrap());
+        }
         assert!(more.iter().all(|guard| **guard == *first));
     });
     assert_eq!(map.take(&1), Some(1));
@@ -82,12 +91,14 @@ fn a_second_read_guard_does_not_wait_behind_a_writer() {
 
 #[test]
 fn a_downgrade_wakes_readers_and_keeps_writers_out() {
-    let map = RwMap::from([(1, 0)]);
+    let map = Map::from([(1, 0)]);
     for round in 1..200 {
         let mut guard = map.get_mut(&1).unwrap();
         thread::scope(|scope| {
             let reader = scope.spawn(|| *map.get(&1).unwrap());
-            (0..round).for_each(|_| thread::yield_now());
+            for _ in 0..round {
+                thread::yield_now();
+            }
             *guard = round;
             let guard = guard.downgrade();
             assert_eq!(reader.join().unwrap(), *guard);
@@ -98,29 +109,38 @@ fn a_downgrade_wakes_readers_and_keeps_writers_out() {
 
 #[test]
 fn a_loop_over_the_map_may_write_any_key_that_it_does_not_hold() {
-    let map: RwMap<u64, u64> = (0..1000).map(|n| (n, n)).collect();
+    let map: Map = (0..1000).map(|n| (n, n)).collect();
     for key in map.iter().map(|entry| *entry.key()).filter(|&key| key < 1000) {
         map.insert(key + 1000, map.take(&key).unwrap());
     }
-    map.retain(|key, value| *key < 1000 || map.insert(*value, 0).is_some());
+    map.retain(|key, value| {
+        if *key < 1000 {
+            return true;
+        }
+        map.insert(*value, 0).is_some()
+    });
     assert!(map.len() == 1000 && (0..1000).all(|n| map.contains_key(&n)));
 }
 
 #[test]
 fn no_reader_sees_half_of_a_change_to_a_large_value() {
     let map: RwMap<u64, [u64; 200]> = (0..2).map(|n| (n, [0; 200])).collect();
-    let work = || {
+    let work = |_| {
         for step in 0..10_000 {
             let mut value = map.get_mut(&(step % 2)).unwrap();
-            value[..100].iter_mut().for_each(|word| *word += 1);
+            for word in &mut value[..100] {
+                *word += 1;
+            }
             if step % 500 == 0 {
                 thread::yield_now();
             }
-            value[100..].iter_mut().for_each(|word| *word += 1);
+            for word in &mut value[100..] {
+                *word += 1;
+            }
             drop(value);
             assert!(map.iter().all(|value| value.iter().all(|word| *word == value[0])));
         }
     };
-    thread::scope(|scope| (0..8).for_each(|_| _ = scope.spawn(work)));
+    together(8, work);
     assert!(map.into_iter().all(|(_, value)| value == [40_000; 200]));
 }

@@ -1,23 +1,27 @@
 //! A clone has each key that had a value throughout, once, and whole.
 
+use std::collections::BTreeSet;
 use std::hash::{Hash, Hasher};
-use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 use std::thread;
 
 use brentmap::RwMap;
 use brentmap::rw_map::Entry;
 
 use crate::common::pause;
+use crate::support::beside;
 
 #[test]
 fn a_clone_counts_its_own_keys_at_any_shard_count() {
     for shards in [1, 8, 256] {
-        let mut map = RwMap::with_shard_amount(shards);
+        let mut map = RwMap::<u64, String>::with_shard_amount(shards);
         map.extend((0..20_000).map(|n| (n, n.to_string())));
         let _held = (map.get(&0), map.entry(20_000));
         let copy = map.clone();
         assert!(copy.len() == 20_000 && copy.try_get(&20_000).is_absent());
-        assert!((0..20_000).all(|n| copy.take(&n) == Some(n.to_string())));
+        for n in 0..20_000 {
+            assert_eq!(copy.take(&n), Some(n.to_string()));
+        }
         assert_eq!((copy.len(), copy.iter().count(), map.len()), (0, 0, 20_000));
     }
 }
@@ -25,31 +29,29 @@ fn a_clone_counts_its_own_keys_at_any_shard_count() {
 #[test]
 fn a_clone_made_beside_writers_misses_no_key_and_tears_no_value() {
     const STAYING: u64 = 40;
-    let (map, done) = (RwMap::with_shard_amount(2), AtomicBool::new(false));
-    (0..STAYING).for_each(|n| assert!(map.insert(n, [0; 50]).is_none()));
-    let write = || {
-        for step in (0..).take_while(|_| !done.load(SeqCst)) {
-            let (staying, passing) = (fastrand::u64(..STAYING), STAYING + step % 4);
-            map.get_mut(&staying).unwrap().fill(step);
-            let Entry::Occupied(entry) = map.entry(staying) else { panic!("it stays") };
-            entry.replace_entry([step; 50]);
-            map.entry(passing).or_insert([step; 50]);
-            map.take(&passing);
+    let mut map = RwMap::with_shard_amount(2);
+    map.extend((0..STAYING).map(|n| (n, [0; 200])));
+    let steps = AtomicU64::new(0);
+    let write = |_| {
+        let step = steps.fetch_add(1, SeqCst);
+        let staying = fastrand::u64(..STAYING);
+        map.get_mut(&staying).unwrap().fill(step);
+        let Entry::Occupied(entry) = map.entry(staying) else { panic!("it stays") };
+        entry.replace_entry([step; 200]);
+
+        let passing = STAYING + step % 4;
+        map.entry(passing).or_insert([step; 200]);
+        map.take(&passing);
+    };
+    beside(3, write, || {
+        for _ in 0..2000 {
+            let copy = map.clone();
+            let keys = BTreeSet::from_iter(copy.iter().map(|entry| *entry.key()));
+            assert_eq!(keys.len(), copy.len());
+            assert_eq!(copy.iter().count(), copy.len());
+            assert!((0..STAYING).all(|n| copy.contains_key(&n)));
+            assert!(copy.iter().all(|value| value.iter().all(|word| *word == value[0])));
         }
-    };
-    let is_right = |copy: RwMap<u64, [u64; 50]>| {
-        let mut keys = Vec::from_iter(copy.iter().map(|entry| *entry.key()));
-        keys.sort_unstable();
-        keys.dedup();
-        (keys.len(), copy.iter().count()) == (copy.len(), copy.len())
-            && (0..STAYING).all(|n| copy.contains_key(&n))
-            && copy.iter().all(|value| value.iter().all(|word| *word == value[0]))
-    };
-    thread::scope(|scope| {
-        (0..3).for_each(|_| _ = scope.spawn(write));
-        let wrong = (0..2000).filter(|_| !is_right(map.clone())).count();
-        done.store(true, SeqCst);
-        assert_eq!(wrong, 0);
     });
 }
 

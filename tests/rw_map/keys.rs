@@ -8,7 +8,7 @@ use std::thread;
 use brentmap::rw_map::{Entry, OccupiedEntry};
 use brentmap::{Equivalent, RwMap};
 
-use crate::common::{Constant, while_stopped};
+use crate::common::{Constant, together, while_stopped};
 use crate::support::{Manual, beside, finishes, settle};
 
 /// A key that is not `Clone`. The second field tells equal ones apart.
@@ -54,19 +54,20 @@ fn every_removal_returns_the_stored_key_with_no_clone() {
 #[test]
 fn each_of_a_thousand_keys_is_gone_when_its_removal_returns() {
     let keys = Vec::from_iter((0..1000).map(Arc::new));
-    let map: RwMap<Arc<u64>, ()> = keys.iter().map(|key| (Arc::clone(key), ())).collect();
+    let map: RwMap<Arc<u64>, usize> = keys.iter().map(|key| (Arc::clone(key), 0)).collect();
     let look = |_| {
         let key = fastrand::u64(..1000);
-        drop((map.contains_key(&key), map.get(&key)));
+        map.contains_key(&key);
+        map.get(&key);
     };
     beside(2, look, || {
         for key in &keys {
             match **key % 5 {
                 0 => drop(map.remove(key)),
-                1 => drop(map.take(key)),
-                2 => occupied(&map, Arc::new(**key)).remove(),
-                3 => drop(occupied(&map, Arc::new(**key)).replace_entry(())),
-                _ => map.retain(|other, ()| other != key),
+                1 => _ = map.take(key),
+                2 => _ = occupied(&map, Arc::new(**key)).remove(),
+                3 => drop(occupied(&map, Arc::new(**key)).replace_entry(0)),
+                _ => map.retain(|other, _| other != key),
             }
             assert_eq!(Arc::strong_count(key), 1);
         }
@@ -100,7 +101,8 @@ fn a_key_is_not_handed_back_while_it_is_being_compared() {
     let removals: [fn(&Map) -> Box<u64>; 2] =
         [|map| map.remove(&1).unwrap().0, |map| occupied(map, Box::new(1)).replace_entry(()).0];
     for (lookup, removal) in lookups.into_iter().flat_map(|it| removals.map(|other| (it, other))) {
-        let (map, is_back) = (Map::from([(Box::new(1), ())]), AtomicBool::new(false));
+        let map = Map::from([(Box::new(1), ())]);
+        let is_back = AtomicBool::new(false);
         thread::scope(|scope| {
             while_stopped(
                 |stop| assert!(lookup(&map, Slowly(1, stop))),
@@ -119,7 +121,8 @@ fn a_key_is_not_handed_back_while_it_is_being_compared() {
 #[test]
 fn a_key_can_be_compared_by_more_threads_than_its_lock_counts() {
     finishes(|| {
-        let (map, all) = (RwMap::from([(Box::new(1), ())]), AtomicU64::new(0));
+        let map = RwMap::from([(Box::new(1), ())]);
+        let all = AtomicU64::new(0);
         // The first 255 stay in their comparisons until the rest have finished theirs.
         let wait = || {
             if all.fetch_add(1, SeqCst) < 255 {
@@ -128,14 +131,14 @@ fn a_key_can_be_compared_by_more_threads_than_its_lock_counts() {
                 }
             }
         };
-        crate::common::together(300, |_| assert!(map.contains_key(&Slowly(1, &wait))));
+        together(300, |_| assert!(map.contains_key(&Slowly(1, &wait))));
         assert_eq!(map.remove(&1), Some((Box::new(1), ())));
     });
 }
 
 #[test]
 fn keys_are_dropped_while_a_clone_waits_for_a_guard() {
-    let map = RwMap::from([(Arc::new(0), 0)]);
+    let map = RwMap::<Arc<u64>, usize>::from([(Arc::new(0), 0)]);
     let mut guard = map.get_mut(&0).unwrap();
     thread::scope(|scope| {
         let copy = scope.spawn(|| map.clone());
@@ -153,7 +156,7 @@ fn keys_are_dropped_while_a_clone_waits_for_a_guard() {
 
 #[test]
 fn a_waiter_that_takes_an_entry_over_stores_its_own_key() {
-    let map = RwMap::from([(Unique(1, "first"), 1)]);
+    let map = RwMap::<Unique, u8>::from([(Unique(1, "first"), 1)]);
     let first = occupied(&map, Unique(1, "asked"));
     let second = Manual::waiting(map.entry_async(Unique(1, "second")));
     let third = Manual::waiting(map.insert_async(Unique(1, "third"), 3));
@@ -167,11 +170,6 @@ fn a_waiter_that_takes_an_entry_over_stores_its_own_key() {
 #[test]
 fn work_on_a_key_never_makes_another_with_its_hash_look_locked() {
     let map: RwMap<u64, u64, Constant> = (0..3).map(|n| (n, 0)).collect();
-    beside(
-        2,
-        |thread| *map.get_mut(&(thread + 1)).unwrap() += 1,
-        || {
-            assert!((0..100_000).all(|_| map.try_get_mut(&0).is_present()));
-        },
-    );
+    let write_another = |thread| *map.get_mut(&(thread + 1)).unwrap() += 1;
+    beside(2, write_another, || assert!((0..100_000).all(|_| map.try_get_mut(&0).is_present())));
 }

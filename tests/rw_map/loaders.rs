@@ -1,18 +1,18 @@
 //! Promise 2: filling a vacant entry.
 
-use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 use std::thread;
 
 use brentmap::RwMap;
 use brentmap::rw_map::Entry;
 
 use crate::common::{panic_message, together, while_stopped};
-use crate::support::{Manual, beside, finishes, settle};
+use crate::support::{Manual, Map, beside, finishes, settle};
 
 #[test]
 fn each_loader_of_a_recursive_function_runs_once_among_many_threads() {
-    fn routes(memo: &RwMap<(u64, u64), u64>, runs: &AtomicUsize, (x, y): (u64, u64)) -> u64 {
-        *memo.entry((x, y)).or_insert_with(|| {
+    fn routes(memo: &Map, runs: &AtomicU64, (x, y): (u64, u64)) -> u64 {
+        *memo.entry(100 * x + y).or_insert_with(|| {
             runs.fetch_add(1, SeqCst);
             thread::yield_now();
             if x * y == 0 {
@@ -23,20 +23,22 @@ fn each_loader_of_a_recursive_function_runs_once_among_many_threads() {
         })
     }
     for shards in [1, 256] {
-        let (memo, runs) = (&RwMap::with_shard_amount(shards), &AtomicUsize::new(0));
+        let memo = &Map::with_shard_amount(shards);
+        let runs = &AtomicU64::new(0);
         thread::scope(|scope| {
             for corner in [(20, 12), (12, 20), (16, 16), (19, 19), (20, 20)] {
                 scope.spawn(move || routes(memo, runs, corner));
             }
         });
-        assert_eq!(*memo.get(&(20, 20)).unwrap(), 137_846_528_820);
-        assert_eq!((runs.load(SeqCst), memo.len()), (21 * 21 - 1, 21 * 21 - 1));
+        assert_eq!(*memo.get(&2020).unwrap(), 137_846_528_820);
+        assert_eq!(runs.load(SeqCst), 21 * 21 - 1);
+        assert_eq!(memo.len(), 21 * 21 - 1);
     }
 }
 
 #[test]
 fn every_other_key_can_be_used_while_a_loader_sleeps() {
-    let map = RwMap::with_shard_amount(1);
+    let map = Map::with_shard_amount(1);
     let load = |stop: &(dyn Fn() + Sync)| {
         map.entry(0).or_insert_with(|| {
             stop();
@@ -45,7 +47,9 @@ fn every_other_key_can_be_used_while_a_loader_sleeps() {
     };
     while_stopped(load, || {
         assert!(map.is_empty() && !map.contains_key(&0) && map.iter().next().is_none());
-        (1..5000).for_each(|n| *map.entry(n).or_insert(0) += n);
+        for n in 1..5000 {
+            *map.entry(n).or_insert(0) += n;
+        }
         assert!((1..5000).all(|n| *map.get(&n).unwrap() == n));
         map.alter_all(|_, n| n + 1);
         assert_eq!((map.clone().len(), map.iter_mut().count()), (4999, 4999));
@@ -58,7 +62,7 @@ fn every_other_key_can_be_used_while_a_loader_sleeps() {
 
 #[test]
 fn a_loader_that_panics_or_fails_leaves_the_key_absent() {
-    let map = RwMap::<u8, u8>::new();
+    let map = Map::new();
     assert_eq!(panic_message(|| map.entry(1).or_insert_with(|| panic!("down"))), "down");
     assert_eq!(map.entry(1).or_try_insert_with(|| Err("down")).unwrap_err(), "down");
     assert!(map.is_empty() && map.try_get(&1).is_absent());
@@ -67,25 +71,26 @@ fn a_loader_that_panics_or_fails_leaves_the_key_absent() {
 
 #[test]
 fn after_each_failure_one_waiter_takes_over() {
-    let map = RwMap::new();
-    let runs: Vec<_> = (0..300).map(|_| AtomicUsize::new(0)).collect();
-    let load_all = || {
-        for (key, runs) in runs.iter().enumerate() {
+    let map = Map::new();
+    let runs: Vec<_> = (0..300).map(|_| AtomicU64::new(0)).collect();
+    let load_all = |_| {
+        for (key, runs) in (0..).zip(&runs) {
             let load = || {
                 thread::yield_now();
-                Some(runs.fetch_add(1, SeqCst)).filter(|&run| run >= 3).ok_or(())
+                let run = runs.fetch_add(1, SeqCst);
+                if run < 3 { Err(()) } else { Ok(run) }
             };
             drop(map.entry(key).or_try_insert_with(load));
         }
     };
-    thread::scope(|scope| (0..6).for_each(|_| _ = scope.spawn(load_all)));
+    together(6, load_all);
     assert!(runs.iter().all(|runs| runs.load(SeqCst) == 4));
     assert!(map.len() == 300 && map.iter().all(|run| *run == 3));
 }
 
 #[test]
 fn abandoned_entries_are_never_counted_and_take_no_room() {
-    let map = RwMap::from([(0, 0)]);
+    let map = Map::from([(0, 0)]);
     thread::scope(|scope| {
         let abandon = || (1..100_000).all(|n| matches!(map.entry(n), Entry::Vacant(_)));
         let threads = [scope.spawn(abandon), scope.spawn(abandon)];
@@ -99,7 +104,7 @@ fn abandoned_entries_are_never_counted_and_take_no_room() {
 
 #[test]
 fn leaked_guards_lock_their_keys_and_lose_no_value() {
-    let map = RwMap::from([(1, String::from("kept"))]);
+    let map = RwMap::<u64, String>::from([(1, String::from("kept"))]);
     std::mem::forget((map.get_mut(&1), map.entry(2)));
     assert!(map.try_get(&1).is_locked() && map.try_get(&2).is_locked());
     assert_eq!(Vec::from_iter(map), [(1, String::from("kept"))]);
@@ -107,10 +112,15 @@ fn leaked_guards_lock_their_keys_and_lose_no_value() {
 
 #[test]
 fn no_value_from_before_a_change_outlasts_a_wait_for_loaders_and_a_clear() {
-    let (setting, cache) = (AtomicUsize::new(0), RwMap::new());
+    let setting = AtomicU64::new(0);
+    let cache = Map::new();
     let load = |_| {
-        let load = || (setting.load(SeqCst), thread::yield_now()).0;
-        match fastrand::u8(..4) {
+        let load = || {
+            let version = setting.load(SeqCst);
+            thread::yield_now();
+            version
+        };
+        match fastrand::u64(..4) {
             key @ (0 | 1) => drop(cache.entry(key).or_insert_with(load)),
             key => drop(cache.get_or_insert_with(key, load)),
         }
@@ -130,8 +140,10 @@ fn no_value_from_before_a_change_outlasts_a_wait_for_loaders_and_a_clear() {
 #[test]
 fn a_wait_for_loaders_ends_with_the_last_of_them_and_waits_for_no_guard() {
     finishes(|| {
-        let map = RwMap::from([(0, 0)]);
-        let (_guard, filled, abandoned) = (map.get_mut(&0), map.entry(1), map.entry(2));
+        let map = Map::from([(0, 0)]);
+        let _guard = map.get_mut(&0);
+        let filled = map.entry(1);
+        let abandoned = map.entry(2);
         thread::scope(|scope| {
             let waiter = scope.spawn(|| map.wait_for_loaders());
             settle();
@@ -146,10 +158,15 @@ fn a_wait_for_loaders_ends_with_the_last_of_them_and_waits_for_no_guard() {
 
 #[test]
 fn get_or_insert_with_loads_once_for_many_threads_and_shares_its_hits() {
-    let (map, runs) = (RwMap::new(), AtomicUsize::new(0));
+    let map = Map::new();
+    let runs = AtomicU64::new(0);
     together(6, |_| {
         for key in 0..500 {
-            let load = || (runs.fetch_add(1, SeqCst), thread::yield_now(), key * 2).2;
+            let load = || {
+                runs.fetch_add(1, SeqCst);
+                thread::yield_now();
+                key * 2
+            };
             assert_eq!(*map.get_or_insert_with(key, load), key * 2);
         }
     });
@@ -160,7 +177,8 @@ fn get_or_insert_with_loads_once_for_many_threads_and_shares_its_hits() {
 
 #[test]
 fn after_each_failure_of_get_or_try_insert_with_one_waiter_takes_over() {
-    let (map, runs) = (RwMap::new(), AtomicUsize::new(0));
+    let map = Map::new();
+    let runs = AtomicU64::new(0);
     let load = || {
         settle();
         match runs.fetch_add(1, SeqCst) {
@@ -177,12 +195,12 @@ fn after_each_failure_of_get_or_try_insert_with_one_waiter_takes_over() {
 }
 
 #[test]
-fn a_sweep_that_waited_for_a_removed_key_does_not_wait_for_its_next_loader() {
-    let map = RwMap::from([(1, 1)]);
+fn a_retain_that_waited_for_a_removed_key_does_not_wait_for_its_next_loader() {
+    let map = Map::from([(1, 1)]);
     let Entry::Occupied(first) = map.entry(1) else { panic!("it is there") };
     let next = Manual::waiting(map.entry_async(1));
-    let sweep = Manual::waiting(map.retain_async(|_, _| unreachable!("the key has no value")));
+    let retain = Manual::waiting(map.retain_async(|_, _| unreachable!("the key has no value")));
     first.remove();
-    sweep.finish();
+    retain.finish();
     assert!(matches!(next.finish(), Entry::Vacant(_)));
 }

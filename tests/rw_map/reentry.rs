@@ -21,20 +21,24 @@ struct Key(u8);
 
 impl Hash for Key {
     fn hash<H: Hasher>(&self, hasher: &mut H) {
-        ACT.take().into_iter().for_each(|act| act());
+        if let Some(act) = ACT.take() {
+            act();
+        }
         self.0.hash(hasher);
     }
 }
 
 type Map = RwMap<Key, u8>;
 
-/// Runs `test` on a map of the keys 0 and 1. The map is kept for good, so that an act can borrow it.
+/// Runs `test` on a map of the keys 0 and 1. It is kept for good, so that an act can borrow it.
 fn with_map(test: impl FnOnce(&'static Map)) {
     static KEPT: Mutex<Vec<&Map>> = Mutex::new(Vec::new());
     let map: &Map = Box::leak(Box::new(RwMap::with_shard_amount(1)));
     // A leak checker can then still reach it.
     KEPT.lock().unwrap().push(map);
-    (0..2).for_each(|n| assert_eq!(map.insert(Key(n), n), None));
+    for n in 0..2 {
+        assert_eq!(map.insert(Key(n), n), None);
+    }
     test(map);
 }
 
@@ -59,7 +63,8 @@ fn a_removal_is_refused_before_it_takes_anything() {
         map.shrink_to_fit();
         assert!(panics_during_growth(map, || _ = entry.remove_entry()));
         assert_eq!(reader.finish().as_deref(), Some(&1));
-        assert_eq!((map.len(), map.take(&Key(0))), (2, Some(0)));
+        assert_eq!(map.len(), 2);
+        assert_eq!(map.take(&Key(0)), Some(0));
     });
 }
 
@@ -73,7 +78,8 @@ fn a_vacant_entry_that_is_given_up_lets_its_waiters_in() {
             let writer = Manual::waiting(map.insert_async(Key(2), 7));
             assert_eq!(panics_during_growth(map, move || give_up(entry)), panics);
             assert_eq!(writer.finish(), None);
-            assert_eq!((map.len(), map.iter().count(), map.take(&Key(2))), (3, 3, Some(7)));
+            assert_eq!((map.len(), map.iter().count()), (3, 3));
+            assert_eq!(map.take(&Key(2)), Some(7));
         });
     }
 }

@@ -1,4 +1,4 @@
-//! Promises 3 and 4: a removal loses no change, and hands its value over at once.
+//! Promises 3 and 4: a removal loses no change, and gives up its value at once.
 
 use std::io::Read;
 use std::net::{TcpListener, TcpStream};
@@ -12,14 +12,17 @@ use brentmap::rw_map::Entry;
 use crate::common::Census;
 
 /// Two threads push distinct items under a few keys while `drain` runs again and again.
-fn push_beside<V: Default + Extend<u32> + Send + Sync>(
-    map: &RwMap<u32, V>,
-    items: u32,
+fn push_beside<V: Default + Extend<u64> + Send + Sync>(
+    map: &RwMap<u64, V>,
+    items: u64,
     mut drain: impl FnMut(),
 ) {
     thread::scope(|scope| {
-        let push =
-            |from| (from..items).step_by(2).for_each(|n| map.entry(n % 3).or_default().extend([n]));
+        let push = |from| {
+            for n in (from..items).step_by(2) {
+                map.entry(n % 3).or_default().extend([n]);
+            }
+        };
         let pushers = [0, 1].map(|from| scope.spawn(move || push(from)));
         while !pushers.iter().all(|pusher| pusher.is_finished()) {
             drain();
@@ -29,14 +32,15 @@ fn push_beside<V: Default + Extend<u32> + Send + Sync>(
     assert!(map.is_empty());
 }
 
-fn assert_each_once(mut arrived: Vec<u32>, items: u32) {
+fn assert_each_once(mut arrived: Vec<u64>, items: u64) {
     arrived.sort_unstable();
     assert!(arrived.into_iter().eq(0..items));
 }
 
 #[test]
 fn every_pushed_item_arrives_once_through_remove() {
-    let (map, mut arrived) = (RwMap::<u32, Vec<u32>>::new(), Vec::new());
+    let map = RwMap::<u64, Vec<u64>>::new();
+    let mut arrived = Vec::new();
     let drain =
         || arrived.extend((0..3).filter_map(|key| map.remove(&key)).flat_map(|pair| pair.1));
     push_beside(&map, 500_000, drain);
@@ -45,8 +49,9 @@ fn every_pushed_item_arrives_once_through_remove() {
 
 #[test]
 fn every_pushed_item_arrives_once_through_retain() {
-    let (map, mut arrived) = (RwMap::<u32, Vec<u32>>::with_shard_amount(64), Vec::new());
-    let mut refuse = |_: &u32, items: &mut Vec<u32>| {
+    let map = RwMap::<u64, Vec<u64>>::with_shard_amount(64);
+    let mut arrived = Vec::new();
+    let mut refuse = |_: &u64, items: &mut Vec<u64>| {
         arrived.append(items);
         false
     };
@@ -56,12 +61,12 @@ fn every_pushed_item_arrives_once_through_retain() {
 
 #[test]
 fn every_pushed_item_is_dropped_once_by_clear_and_its_slow_destructors() {
-    static ARRIVED: Mutex<Vec<u32>> = Mutex::new(Vec::new());
+    static ARRIVED: Mutex<Vec<u64>> = Mutex::new(Vec::new());
 
     #[derive(Default)]
-    struct Batch(Vec<u32>);
-    impl Extend<u32> for Batch {
-        fn extend<I: IntoIterator<Item = u32>>(&mut self, items: I) {
+    struct Batch(Vec<u64>);
+    impl Extend<u64> for Batch {
+        fn extend<I: IntoIterator<Item = u64>>(&mut self, items: I) {
             self.0.extend(items);
         }
     }
@@ -71,7 +76,7 @@ fn every_pushed_item_is_dropped_once_by_clear_and_its_slow_destructors() {
             ARRIVED.lock().unwrap().append(&mut self.0);
         }
     }
-    let map = RwMap::<u32, Batch>::new();
+    let map = RwMap::<u64, Batch>::new();
     push_beside(&map, 100_000, || map.clear());
     assert_each_once(mem::take(&mut ARRIVED.lock().unwrap()), 100_000);
 }
@@ -88,7 +93,7 @@ fn a_sender_that_cannot_be_cloned_comes_back_by_value() {
     struct Unique(u8);
 
     let (sender, receiver) = mpsc::channel();
-    RwMap::from([(1, OneShot(sender.clone()))]).remove(&1).unwrap().1.send(1);
+    RwMap::from([(Unique(1), OneShot(sender.clone()))]).remove(&Unique(1)).unwrap().1.send(1);
     let map = RwMap::from([(Unique(2), OneShot(sender.clone())), (Unique(3), OneShot(sender))]);
     map.take(&Unique(2)).unwrap().send(2);
     assert!(map.take_if(&Unique(3), |key, _| key.0 != 3).is_none());
@@ -136,7 +141,7 @@ fn no_value_outlives_its_removal_even_under_an_iterator() {
 #[test]
 fn reclaim_drops_the_keys_that_were_removed() {
     let key = Arc::new(1);
-    let map = RwMap::from([(Arc::clone(&key), ())]);
+    let map = RwMap::<Arc<u64>, usize>::from([(Arc::clone(&key), 0)]);
     drop(map.remove(&key));
     while !map.reclaim() {}
     assert_eq!(Arc::strong_count(&key), 1);

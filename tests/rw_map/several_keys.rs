@@ -2,19 +2,18 @@
 
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 use std::thread;
-use std::time::Duration;
 
 use brentmap::RwMap;
 use brentmap::rw_map::Entry;
 
 use crate::common::{Constant, panic_message, together};
-use crate::support::{beside, finishes, settle};
+use crate::support::{Map, beside, finishes, settle, work_under};
 
 /// Two threads keep their iterators' items, while a third changes which shard is the fullest and
 /// which slots are in use.
-fn keep_items(shards: usize, keys: u64, rounds: usize, second: fn(&RwMap<u64, u64>) -> usize) {
+fn keep_items(shards: usize, keys: u64, rounds: usize, second: fn(&Map) -> usize) {
     finishes(move || {
-        let mut map = RwMap::with_shard_amount(shards);
+        let mut map = Map::with_shard_amount(shards);
         map.extend((0..2 * keys).map(|n| (n, 0)));
         let churn = |_| {
             let key = fastrand::u64(..2 * keys);
@@ -39,9 +38,10 @@ fn keep_items(shards: usize, keys: u64, rounds: usize, second: fn(&RwMap<u64, u6
 }
 
 /// Returns how many items there were.
-fn raise_least(map: &RwMap<u64, u64>) -> usize {
+fn raise_least(map: &Map) -> usize {
     let mut items = 0;
-    *map.iter_mut().inspect(|_| items += 1).min_by_key(|item| **item).unwrap() ^= 1 << 63;
+    let mut least = map.iter_mut().inspect(|_| items += 1).min_by_key(|item| **item).unwrap();
+    *least ^= 1 << 63;
     items
 }
 
@@ -62,13 +62,15 @@ fn iterators_agree_on_the_first_item_of_a_large_shard() {
 
 #[test]
 fn iterators_that_overlap_go_in_one_order_whichever_shard_is_fullest() {
-    let mut map = RwMap::with_shard_amount(8);
-    map.extend((0..20_000).map(|n| (n, ())));
+    let mut map = Map::with_shard_amount(8);
+    map.extend((0..20_000).map(|n| (n, n)));
     let keys = || Vec::from_iter(map.iter().map(|item| *item.key()));
     let _under_way = map.iter();
     let mut order = keys();
     for _ in 0..4 {
-        order.drain(..3000).for_each(|key| map.take(&key).unwrap());
+        for key in order.drain(..3000) {
+            map.take(&key).unwrap();
+        }
         assert_eq!(keys(), order);
     }
 }
@@ -76,23 +78,23 @@ fn iterators_that_overlap_go_in_one_order_whichever_shard_is_fullest() {
 #[test]
 fn transfers_in_any_order_beside_a_collector_keep_every_total() {
     finishes(|| {
-        let accounts: RwMap<u64, i64> = (0..6).map(|n| (n, 100)).collect();
+        const BALANCE: u64 = 1 << 40;
+        let accounts: Map = (0..6).map(|n| (n, BALANCE)).collect();
         let audits = AtomicU64::new(0);
         let audit = |_| {
             let all = Vec::from_iter(&accounts);
-            assert_eq!((all.len(), all.iter().map(|it| **it).sum()), (6, 600));
+            assert_eq!((all.len(), all.iter().map(|it| **it).sum()), (6, 6 * BALANCE));
             audits.fetch_add(1, SeqCst);
         };
-        let expected: [_; 6] = std::array::from_fn(|_| AtomicU64::new(100));
+        let expected: [_; 6] = std::array::from_fn(|_| AtomicU64::new(BALANCE));
         let transfer = || {
             let mut keys = [0, 1, 2, 3, 4, 5];
             fastrand::shuffle(&mut keys);
             let locked = accounts.get_disjoint_mut([&keys[0], &keys[1], &keys[2]]);
-            for (guard, (key, change)) in
-                locked.map(Option::unwrap).iter_mut().zip(keys.iter().zip([-5, 2, 3]))
-            {
+            let mut guards = locked.map(Option::unwrap);
+            for ((guard, key), change) in guards.iter_mut().zip(&keys).zip([-5, 2, 3]) {
                 assert_eq!(guard.key(), key);
-                **guard += change;
+                **guard = guard.checked_add_signed(change).unwrap();
                 expected[*key as usize].fetch_add(change as u64, SeqCst);
                 if fastrand::u8(..) == 0 {
                     thread::yield_now();
@@ -101,12 +103,15 @@ fn transfers_in_any_order_beside_a_collector_keep_every_total() {
         };
         beside(1, audit, || {
             together(4, |_| {
-                (0..)
-                    .take_while(|&n| n < 5000 || audits.load(SeqCst) < 100)
-                    .for_each(|_| transfer());
+                for _ in 0..5000 {
+                    transfer();
+                }
+                while audits.load(SeqCst) < 100 {
+                    transfer();
+                }
             });
         });
-        assert!(accounts.iter().all(|it| *it == expected[*it.key() as usize].load(SeqCst) as i64));
+        assert!(accounts.iter().all(|it| *it == expected[*it.key() as usize].load(SeqCst)));
     });
 }
 
@@ -114,12 +119,13 @@ fn transfers_in_any_order_beside_a_collector_keep_every_total() {
 fn it_gives_way_to_a_thread_that_locks_the_same_keys_one_by_one() {
     finishes(|| {
         for keys in [[&1, &2], [&2, &1]] {
-            let map = RwMap::from([(1, 0), (2, 0)]);
+            let map = Map::from([(1, 0), (2, 0)]);
             thread::scope(|scope| {
                 let mut first = map.get_mut(&1).unwrap();
                 let both = scope.spawn(|| map.get_disjoint_mut(keys).map(|it| *it.unwrap()));
                 settle();
-                (*first, *map.get_mut(&2).unwrap()) = (7, 7);
+                *first = 7;
+                *map.get_mut(&2).unwrap() = 7;
                 drop(first);
                 assert_eq!(both.join().unwrap(), [7, 7]);
             });
@@ -130,32 +136,30 @@ fn it_gives_way_to_a_thread_that_locks_the_same_keys_one_by_one() {
 #[test]
 fn it_gets_keys_that_readers_never_leave_free() {
     finishes(|| {
-        let map = RwMap::from([(0, 0), (1, 0)]);
-        let read = |thread| map.view(&(thread % 2), |_, _| thread::sleep(Duration::from_millis(1)));
-        beside(
-            6,
-            |thread| read(thread).unwrap(),
-            || {
-                (0..10).for_each(|_| {
-                    map.get_disjoint_mut([&0, &1]).into_iter().flatten().for_each(|mut n| *n += 1)
-                });
-            },
-        );
-        assert_eq!(map, RwMap::from([(0, 10), (1, 10)]));
+        let map = Map::from([(0, 0), (1, 0)]);
+        let read = |thread| work_under(map.get(&(thread % 2)).unwrap());
+        beside(6, read, || {
+            for _ in 0..10 {
+                for mut count in map.get_disjoint_mut([&0, &1]).map(Option::unwrap) {
+                    *count += 1;
+                }
+            }
+        });
+        assert_eq!(map, Map::from([(0, 10), (1, 10)]));
     });
 }
 
 #[test]
 fn a_key_that_is_added_while_it_waits_is_locked_too() {
     finishes(|| {
-        let map = RwMap::from([(2, 'b')]);
+        let map = Map::from([(2, 20)]);
         thread::scope(|scope| {
             let guard = map.get_mut(&2);
             let both = scope.spawn(|| map.get_disjoint_mut([&1, &2]).map(|it| it.map(|it| *it)));
             settle();
-            map.insert(1, 'a');
+            map.insert(1, 10);
             drop(guard);
-            assert_eq!(both.join().unwrap(), [Some('a'), Some('b')]);
+            assert_eq!(both.join().unwrap(), [Some(10), Some(20)]);
         });
     });
 }
@@ -171,9 +175,9 @@ fn absent_keys_are_none_and_equal_keys_are_a_panic() {
 }
 
 #[test]
-fn two_sweeps_may_look_at_other_keys_with_the_calls_that_do_not_wait() {
+fn two_retains_may_look_at_other_keys_with_the_calls_that_do_not_wait() {
     finishes(|| {
-        let map: RwMap<u64, u64> = (0..40).map(|n| (n, 0)).collect();
+        let map: Map = (0..40).map(|n| (n, 0)).collect();
         together(2, |_| {
             for _ in 0..2000 {
                 map.retain(|key, visits| {

@@ -74,7 +74,8 @@ pub fn contents(map: Map) -> String {
 
 /// Makes one call, and describes all that it returned or showed to a closure.
 pub fn call(map: &mut Map, (call, id, n): (u8, u8, u32)) -> String {
-    let (key, value) = (Key { id, copy: n }, (n, n.to_string()));
+    let key = Key { id, copy: n };
+    let value = (n, n.to_string());
     match call {
         0..22 => on_key(map, call, key, value),
         22..SINGLE => on_entry(map.entry(key), call - 22, value),
@@ -89,7 +90,8 @@ fn bump(key: &Key, value: &mut Value) -> bool {
 }
 
 fn on_key(map: &Map, call: u8, key: Key, value: Value) -> String {
-    let (id, odd) = (key.id, value.0 % 2 == 1);
+    let id = key.id;
+    let odd = value.0 % 2 == 1;
     match call {
         0..3 => show(map.insert(key, value)),
         3 => show(map << (key, value)),
@@ -105,8 +107,9 @@ fn on_key(map: &Map, call: u8, key: Key, value: Value) -> String {
         }
         11 | 12 => show(map.get(&id).map(|guard| on_ref(guard, odd))),
         13..16 => show(map.get_mut(&id).map(|guard| on_ref_mut(guard, value.0))),
-        16 => show(map.contains_key(&id).then(|| on_ref(map >> &id, odd))),
-        17 => show(map.contains_key(&id).then(|| on_ref_mut(map | &id, value.0))),
+        16 | 17 if !map.contains_key(&id) => show("absent"),
+        16 => on_ref(map >> &id, odd),
+        17 => on_ref_mut(map | &id, value.0),
         18 => on_attempt(map.try_get(&id), odd),
         19 => on_attempt(map.try_get_mut(&id), odd),
         20 => show(map.try_entry(key).map(|entry| on_entry(entry, value.0 as u8 % 18, value))),
@@ -174,7 +177,8 @@ fn on_ref_mut(mut guard: RefMut<'_, Key, Value>, n: u32) -> String {
 }
 
 fn on_entry(entry: Entry<'_, Key, Value>, call: u8, value: Value) -> String {
-    let (key, n) = (show(entry.key()), value.0);
+    let key = show(entry.key());
+    let n = value.0;
     key + &match (call, entry) {
         (0, entry) => show(entry.into_key()),
         (1, entry) => on_ref_mut(entry.or_default(), n),
@@ -259,9 +263,10 @@ fn on_map(map: &mut Map, call: u8, key: Key, value: Value) -> String {
         10 => map.clear(),
         #[cfg(feature = "serde")]
         11 => {
-            let plain: DashMap<u8, u32> = map.iter().map(|item| (item.key().id, item.0)).collect();
+            let plain: DashMap<u64, u64> =
+                map.iter().map(|item| (item.key().id.into(), item.0.into())).collect();
             let json = serde_json::to_value(&plain).unwrap().to_string();
-            let read: DashMap<u8, u32> = serde_json::from_str(&json).unwrap();
+            let read: DashMap<u64, u64> = serde_json::from_str(&json).unwrap();
             return json + &sorted(read.into_iter().map(show));
         }
         #[cfg(feature = "rayon")]

@@ -1,4 +1,4 @@
-//! One source text, compiled against dashmap and against `RwMap` and `RwSet`, gives the same answers.
+//! One source text gives the same answers with dashmap as with `RwMap` and `RwSet`.
 
 #![allow(clippy::duplicate_mod, reason = "that the text is the same is the point")]
 
@@ -39,12 +39,12 @@ fn every_shared_call_answers_as_dashmap_does() {
     let call = prop_oneof![12 => 0..SINGLE, 1 => SINGLE..ALL];
     let script = prop::collection::vec((call, 0..40_u8, 0..1000_u32), 0..600);
     let result = runner().run(&(0..9_u8, script), |(constructor, script)| {
-        let (mut ours, mut theirs) =
-            (ours::calls::construct(constructor), theirs::calls::construct(constructor));
+        let mut ours = ours::calls::construct(constructor);
+        let mut theirs = theirs::calls::construct(constructor);
         for step in script {
-            let answers =
-                (ours::calls::call(&mut ours, step), theirs::calls::call(&mut theirs, step));
-            prop_assert_eq!(answers.0, answers.1, "{:?}", step);
+            let answer = ours::calls::call(&mut ours, step);
+            let expected = theirs::calls::call(&mut theirs, step);
+            prop_assert_eq!(answer, expected, "{:?}", step);
         }
         prop_assert_eq!(ours::calls::contents(ours), theirs::calls::contents(theirs));
         Ok(())
@@ -59,14 +59,12 @@ fn every_shared_call_of_a_set_answers_as_dashmap_does() {
     let call = prop_oneof![8 => 0..SET_SINGLE, 1 => SET_SINGLE..SET_ALL];
     let script = prop::collection::vec((call, 0..40_u8, 0..1000_u32), 0..400);
     let result = runner().run(&(0..5_u8, script), |(constructor, script)| {
-        let (mut ours, mut theirs) = (our::construct(constructor), their::construct(constructor));
+        let mut ours = our::construct(constructor);
+        let mut theirs = their::construct(constructor);
         for step in script {
-            prop_assert_eq!(
-                our::call(&mut ours, step),
-                their::call(&mut theirs, step),
-                "{:?}",
-                step
-            );
+            let answer = our::call(&mut ours, step);
+            let expected = their::call(&mut theirs, step);
+            prop_assert_eq!(answer, expected, "{:?}", step);
         }
         prop_assert_eq!(our::contents(ours), their::contents(theirs));
         Ok(())

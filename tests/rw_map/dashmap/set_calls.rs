@@ -64,7 +64,7 @@ fn on_set(set: &mut Set, call: u8, key: Key) -> String {
         5 => set.shrink_to_fit(),
         6 => set.clear(),
         #[cfg(feature = "serde")]
-        7 => return stored_forms(set.iter().map(|item| item.id).collect()),
+        7 => return stored_forms(set.iter().map(|item| item.id.into()).collect()),
         #[cfg(feature = "rayon")]
         8 => return in_parallel(set, several.collect()),
         _ => {}
@@ -73,11 +73,12 @@ fn on_set(set: &mut Set, call: u8, key: Key) -> String {
 }
 
 #[cfg(feature = "serde")]
-fn stored_forms(set: DashSet<u8>) -> String {
-    let (json, bytes) = (serde_json::to_string(&set).unwrap(), postcard::to_stdvec(&set).unwrap());
-    let as_sets: [DashSet<u8>; 2] =
+fn stored_forms(set: DashSet<u64>) -> String {
+    let json = serde_json::to_string(&set).unwrap();
+    let bytes = postcard::to_stdvec(&set).unwrap();
+    let as_sets: [DashSet<u64>; 2] =
         [serde_json::from_str(&json).unwrap(), postcard::from_bytes(&bytes).unwrap()];
-    let as_lists: [Vec<u8>; 2] =
+    let as_lists: [Vec<u64>; 2] =
         [serde_json::from_str(&json).unwrap(), postcard::from_bytes(&bytes).unwrap()];
     let guards = set.iter().map(|item| serde_json::to_string(&(set.get(&*item), item)).unwrap());
     show((

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use futures_executor::{LocalPool, LocalSpawner};
 use futures_util::FutureExt;
-use futures_util::future::{Either, abortable, select};
+use futures_util::future::{BoxFuture, Either, LocalBoxFuture, abortable, select};
 use futures_util::task::SpawnExt;
 use tokio::runtime::{Builder, Handle};
 use tokio::sync::oneshot;
@@ -26,14 +26,16 @@ pub struct Task<T> {
 /// Runs the scenario on each executor. Two of them have one thread, so a call that blocked would
 /// hang.
 pub fn on_each_executor(scenario: impl AsyncFn(Spawner) + Send + 'static) {
-    finishes(move || {
-        let mut workers = Builder::new_multi_thread();
-        for builder in [&mut Builder::new_current_thread(), workers.worker_threads(3)] {
-            builder.enable_time().build().unwrap().block_on(scenario(Spawner::Tokio));
-        }
-        let mut pool = LocalPool::new();
-        pool.run_until(scenario(Spawner::Pool(pool.spawner())));
-    });
+    finishes(move || run_on_each(&|spawner| Box::pin(scenario(spawner))));
+}
+
+fn run_on_each<'s>(scenario: &dyn Fn(Spawner) -> LocalBoxFuture<'s, ()>) {
+    let mut workers = Builder::new_multi_thread();
+    for builder in [&mut Builder::new_current_thread(), workers.worker_threads(3)] {
+        builder.enable_time().build().unwrap().block_on(scenario(Spawner::Tokio));
+    }
+    let mut pool = LocalPool::new();
+    pool.run_until(scenario(Spawner::Pool(pool.spawner())));
 }
 
 impl Spawner {
@@ -41,6 +43,11 @@ impl Spawner {
         &self,
         task: impl Future<Output = T> + Send + 'static,
     ) -> Task<T> {
+        self.spawn_boxed(Box::pin(task))
+    }
+
+    /// Boxing the futures lets each executor be compiled once for each type of output.
+    fn spawn_boxed<T: Send + 'static>(&self, task: BoxFuture<'static, T>) -> Task<T> {
         let Self::Pool(pool) = self else {
             let task = tokio::spawn(task);
             let handle = task.abort_handle();
@@ -51,7 +58,11 @@ impl Spawner {
         };
         let (task, handle) = abortable(AssertUnwindSafe(task).catch_unwind());
         let (sender, output) = oneshot::channel();
-        pool.spawn(task.map(|it| drop(sender.send(it.ok().and_then(Result::ok))))).unwrap();
+        let report = async move {
+            let outcome = task.await.ok().and_then(Result::ok);
+            drop(sender.send(outcome));
+        };
+        pool.spawn(report).unwrap();
         Task {
             output: Box::pin(output.map(Result::unwrap)),
             abort: Box::new(move || handle.abort()),

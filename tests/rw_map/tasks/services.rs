@@ -10,7 +10,7 @@ use std::time::Duration;
 use brentmap::RwMap;
 use brentmap::rw_map::Entry;
 
-use super::executors::{join_all, on_each_executor, timeout, until};
+use super::executors::{Spawner, join_all, on_each_executor, timeout, until};
 use crate::support::yield_now;
 
 #[derive(Default)]
@@ -25,25 +25,32 @@ struct Service {
 impl Service {
     /// Returns the output of `work`, and how often it was polled.
     async fn count_polls<F: Future>(&self, work: F) -> (F::Output, usize) {
-        let (mut work, mut polls) = (pin!(work), 0);
+        let mut work = pin!(work);
+        let mut polls = 0;
         let output = poll_fn(|context| {
             let poll = work.as_mut().poll(context);
-            self.arrived.fetch_add(usize::from(polls == 0), SeqCst);
+            if polls == 0 {
+                self.arrived.fetch_add(1, SeqCst);
+            }
             polls += 1;
             poll
         });
-        (output.await, polls)
+        let output = output.await;
+        (output, polls)
     }
 }
 
 const CROWD: usize = 10_000;
 
 /// A crowd asks for one absent key, and the first `failures` loaders fail. Returns the answers.
-async fn crowd(spawner: super::executors::Spawner, failures: usize) -> Vec<Result<usize, usize>> {
-    let (service, key) = (Arc::<Service>::default(), Arc::new(1));
+async fn crowd(spawner: Spawner, failures: usize) -> Vec<Result<usize, usize>> {
+    let service = Arc::<Service>::default();
+    let key = Arc::new(1);
     let gate = Arc::new(tokio::sync::Semaphore::new(0));
     let ask = |_| {
-        let (service, key, gate) = (Arc::clone(&service), Arc::clone(&key), Arc::clone(&gate));
+        let service = Arc::clone(&service);
+        let key = Arc::clone(&key);
+        let gate = Arc::clone(&gate);
         spawner.spawn(async move {
             let load = async {
                 let run = service.loads.fetch_add(1, SeqCst);
@@ -82,7 +89,7 @@ fn ten_thousand_loaders_fail_in_turn_and_are_polled_a_few_times_each() {
 }
 
 #[test]
-fn the_next_in_line_loads_after_an_error_a_panic_a_timeout_and_an_abort() {
+fn a_waiter_loads_after_an_error_a_panic_a_timeout_and_an_abort() {
     #[derive(Clone, Copy, PartialEq)]
     enum Fate {
         Fails,
@@ -119,7 +126,9 @@ fn the_next_in_line_loads_after_an_error_a_panic_a_timeout_and_an_abort() {
     on_each_executor(async |spawner| {
         use Fate::*;
         for last in [Fails, Succeeds] {
-            let (service, key, mut tasks) = (Arc::<Service>::default(), Arc::new(1), Vec::new());
+            let service = Arc::<Service>::default();
+            let key = Arc::new(1);
+            let mut tasks = Vec::new();
             for fate in [Fails, Panics, TimesOut, Aborted, last, last] {
                 tasks.push(spawner.spawn(ask(Arc::clone(&service), Arc::clone(&key), fate)));
                 until(|| service.arrived.load(SeqCst) == tasks.len()).await;
@@ -141,7 +150,7 @@ fn the_next_in_line_loads_after_an_error_a_panic_a_timeout_and_an_abort() {
 }
 
 #[test]
-fn no_update_is_lost_among_tasks_timeouts_threads_and_sweeps() {
+fn no_update_is_lost_among_tasks_timeouts_threads_and_retain() {
     /// Each part returns what it has added to the counts, less what it has taken out of the map.
     async fn holder(service: Arc<Service>) -> isize {
         for _ in 0..300 {
@@ -153,31 +162,38 @@ fn no_update_is_lost_among_tasks_timeouts_threads_and_sweeps() {
         300
     }
 
+    async fn any_call(service: &Service) -> Option<isize> {
+        let key = any_key();
+        match fastrand::u8(..4) {
+            0 => service.map.remove_async(&key).await.map(|(_, count)| -(count as isize)),
+            1 => Some(1 - service.map.insert_async(key, 1).await.unwrap_or(0) as isize),
+            2 => {
+                *service.map.get_mut_async(&key).await? += 1;
+                Some(1)
+            }
+            _ => service.map.get_async(&key).await.map(|_| 0),
+        }
+    }
+
     async fn impatient(service: Arc<Service>) -> isize {
         let mut net = 0;
         while !service.done.load(SeqCst) {
-            let (key, limit) = (any_key(), Duration::from_micros(fastrand::u64(..50)));
-            let work = async {
-                match fastrand::u8(..4) {
-                    0 => -(service.map.remove_async(&key).await?.1 as isize),
-                    1 => 1 - service.map.insert_async(key, 1).await.unwrap_or(0) as isize,
-                    2 => service.map.get_mut_async(&key).await.map(|mut it| (*it += 1, 1).1)?,
-                    _ => service.map.get_async(&key).await.map(|_| 0)?,
-                }
-                .into()
-            };
-            net += timeout(limit, work).await.flatten().unwrap_or(0);
+            let limit = Duration::from_micros(fastrand::u64(..50));
+            net += timeout(limit, any_call(&service)).await.flatten().unwrap_or(0);
             yield_now().await;
         }
         net
     }
 
-    async fn sweeper(service: Arc<Service>) -> isize {
+    async fn pruner(service: Arc<Service>) -> isize {
         let mut net = 0;
         while !service.done.load(SeqCst) {
             let keep = |_: &Arc<u64>, count: &mut usize| {
-                net -= if *count % 3 == 0 { *count as isize } else { 0 };
-                *count % 3 != 0
+                let is_kept = *count % 3 != 0;
+                if !is_kept {
+                    net -= *count as isize;
+                }
+                is_kept
             };
             service.map.retain_async(keep).await;
             yield_now().await;
@@ -186,14 +202,22 @@ fn no_update_is_lost_among_tasks_timeouts_threads_and_sweeps() {
     }
 
     fn blocking(service: &Service) -> isize {
-        let step = |_| match (fastrand::u8(..3), any_key()) {
-            (0, key) => (service.map.get_or_insert_with(key, || 0), 0).1,
-            (choice, key) => match service.map.entry(key) {
-                Entry::Occupied(entry) if choice == 1 => -(entry.remove() as isize),
-                entry => (*entry.or_default() += 1, 1).1,
-            },
-        };
-        (0..).take_while(|_| !service.done.load(SeqCst)).map(step).sum()
+        let mut net = 0;
+        while !service.done.load(SeqCst) {
+            let choice = fastrand::u8(..3);
+            if choice == 0 {
+                service.map.get_or_insert_with(any_key(), || 0);
+                continue;
+            }
+            match service.map.entry(any_key()) {
+                Entry::Occupied(entry) if choice == 1 => net -= entry.remove() as isize,
+                entry => {
+                    *entry.or_default() += 1;
+                    net += 1;
+                }
+            }
+        }
+        net
     }
 
     fn any_key() -> Arc<u64> {
@@ -205,9 +229,9 @@ fn no_update_is_lost_among_tasks_timeouts_threads_and_sweeps() {
         let share = || Arc::clone(&service);
         let threads = [share(), share()].map(|service| thread::spawn(move || blocking(&service)));
         let mut others = Vec::from_iter((0..4).map(|_| spawner.spawn(impatient(share()))));
-        others.push(spawner.spawn(sweeper(share())));
-        let mut net =
-            join_all(Vec::from_iter((0..8).map(|_| spawner.spawn(holder(share()))))).await;
+        others.push(spawner.spawn(pruner(share())));
+        let holders = Vec::from_iter((0..8).map(|_| spawner.spawn(holder(share()))));
+        let mut net = join_all(holders).await;
         service.done.store(true, SeqCst);
         net.extend(join_all(others).await);
         net.extend(threads.map(|thread| thread.join().unwrap()));
@@ -240,7 +264,8 @@ fn a_flow_of_reading_tasks_does_not_starve_a_writing_one() {
         for _ in 0..50 {
             let idle = service.loads.load(SeqCst);
             until(|| service.loads.load(SeqCst) > idle + 20).await;
-            let (mut write, mut queued_at) = (pin!(service.map.get_mut_async(&1)), None);
+            let mut write = pin!(service.map.get_mut_async(&1));
+            let mut queued_at = None;
             let guard = poll_fn(|context| {
                 let poll = write.as_mut().poll(context);
                 queued_at.get_or_insert(service.loads.load(SeqCst));
@@ -254,5 +279,44 @@ fn a_flow_of_reading_tasks_does_not_starve_a_writing_one() {
         service.done.store(true, SeqCst);
         join_all(readers).await;
         assert_eq!(service.map.take(&1), Some(50));
+    });
+}
+
+#[test]
+fn a_task_invalidates_the_map_while_others_load_it() {
+    on_each_executor(async |spawner| {
+        let service = Arc::<Service>::default();
+        let version = Arc::new(AtomicUsize::new(0));
+        let load = |key: u64| {
+            let service = Arc::clone(&service);
+            let version = Arc::clone(&version);
+            spawner.spawn(async move {
+                while !service.done.load(SeqCst) {
+                    let query = async {
+                        let seen = version.load(SeqCst);
+                        service.loads.fetch_add(1, SeqCst);
+                        for _ in 0..5 {
+                            yield_now().await;
+                        }
+                        Ok::<_, ()>(seen)
+                    };
+                    drop(service.map.get_or_load_async(&Arc::new(key % 3), query).await);
+                    yield_now().await;
+                }
+            })
+        };
+        let loaders = Vec::from_iter((0..6).map(load));
+        for latest in 1..20 {
+            let loads = service.loads.load(SeqCst);
+            service.map.clear_async().await;
+            until(|| service.loads.load(SeqCst) > loads || service.map.len() == 3).await;
+            version.store(latest, SeqCst);
+            service.map.wait_for_loaders_async().await;
+            service.map.clear_async().await;
+            until(|| service.map.len() == 3).await;
+            service.map.for_each_async(|_, seen| assert_eq!(*seen, latest)).await;
+        }
+        service.done.store(true, SeqCst);
+        join_all(loaders).await;
     });
 }
