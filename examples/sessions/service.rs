@@ -7,8 +7,15 @@
 //! curl -T README.md 127.0.0.1:3000/sessions/$id  # counts the bytes of an upload
 //! curl -X DELETE 127.0.0.1:3000/sessions/$id     # logs out
 //! curl 127.0.0.1:3000/prices/tea                 # slow the first time
+//! curl -X PUT -d 4 127.0.0.1:3000/prices/tea     # sets a price, and invalidates the cached one
+//! curl -X DELETE 127.0.0.1:3000/prices           # empties the cache
+//! curl 127.0.0.1:3000/prices                     # counts requests and queries
 //! ```
+//!
+//! The cache, in `cache.rs`, uses nothing else of the service and can be copied as it is.
 
+mod backend;
+mod cache;
 mod prices;
 mod storage;
 #[cfg(test)]
@@ -30,7 +37,35 @@ use brentmap::{BrentMap, Ref};
 use serde::{Deserialize, Serialize};
 use tokio::net::TcpListener;
 
-use crate::prices::{Prices, UnknownItem};
+use crate::prices::Prices;
+
+struct Settings {
+    /// Keeps the sessions over a restart.
+    file: Option<PathBuf>,
+    /// A session ends when it has not been seen for this long.
+    idle_limit: Duration,
+    /// How often what has expired is dropped, and the sessions are saved.
+    upkeep_interval: Duration,
+    price_lifetime: Duration,
+    max_cached_prices: usize,
+    /// How long a request waits for a price.
+    price_timeout: Duration,
+    backend_latency: Duration,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            file: None,
+            idle_limit: Duration::from_secs(60),
+            upkeep_interval: Duration::from_secs(15),
+            price_lifetime: Duration::from_secs(30),
+            max_cached_prices: 10_000,
+            price_timeout: Duration::from_secs(2),
+            backend_latency: Duration::from_millis(500),
+        }
+    }
+}
 
 /// Entries never move, so a visit changes these in place: a lookup, and no write to the map.
 #[derive(Serialize, Deserialize)]
@@ -43,28 +78,40 @@ struct Session {
 }
 
 struct Service {
+    settings: Settings,
     sessions: BrentMap<String, Session>,
-    file: Option<PathBuf>,
-    prices: Prices,
+    prices: Arc<Prices>,
     started: Instant,
-    idle_limit: Duration,
 }
 
 impl Service {
-    fn new(idle_limit: Duration, file: Option<PathBuf>) -> Result<Arc<Self>, String> {
-        let load = |file: &PathBuf| {
-            storage::load(file).map_err(|why| format!("cannot read {}: {why}", file.display()))
+    fn new(settings: Settings) -> Result<Arc<Self>, String> {
+        let sessions = match &settings.file {
+            Some(file) => storage::load(file)
+                .map_err(|why| format!("cannot read {}: {why}", file.display()))?,
+            None => BrentMap::new(),
         };
-        let sessions = file.as_ref().map(load).transpose()?.unwrap_or_default();
-        let prices = Prices::new(Duration::from_millis(500));
-        let service = Self { sessions, file, prices, started: Instant::now(), idle_limit };
+        let prices = Arc::new(Prices::new(&settings));
+        let service = Self { settings, sessions, prices, started: Instant::now() };
         // A file that cannot be written is better found out now.
         service.save()?;
         Ok(Arc::new(service))
     }
 
+    /// Drops what has expired, and gives back the memory that a peak has left behind. It blocks.
+    fn remove_expired(&self) {
+        self.sessions.retain(|_, session| self.is_live(session));
+        // Later writes would drop the removed sessions, but a quiet service makes none.
+        self.sessions.reclaim();
+        // A map keeps its room for new entries until it is told otherwise.
+        if self.sessions.len() < self.sessions.capacity() / 4 {
+            self.sessions.shrink_to_fit();
+        }
+        self.prices.cache.remove_expired();
+    }
+
     fn save(&self) -> Result<(), String> {
-        let Some(file) = &self.file else { return Ok(()) };
+        let Some(file) = &self.settings.file else { return Ok(()) };
         storage::save(&self.sessions, file)
             .map_err(|why| format!("cannot write {}: {why}", file.display()))
     }
@@ -75,7 +122,7 @@ impl Service {
 
     fn is_live(&self, session: &Session) -> bool {
         let idle = self.now().saturating_sub(session.last_seen.load(Relaxed));
-        Duration::from_millis(idle) < self.idle_limit
+        Duration::from_millis(idle) < self.settings.idle_limit
     }
 
     /// Finds a live session, and marks it as seen.
@@ -104,7 +151,8 @@ async fn log_in(State(service): Shared) -> (StatusCode, String) {
 
 async fn visit(State(service): Shared, Path(id): Path<String>) -> Result<String, Refusal> {
     let session = service.resume(&id)?;
-    Ok(format!("{}\n", session.visits.fetch_add(1, Relaxed) + 1))
+    let visits = session.visits.fetch_add(1, Relaxed) + 1;
+    Ok(format!("{visits}\n"))
 }
 
 async fn upload(
@@ -116,26 +164,24 @@ async fn upload(
     // nothing, not even a logout, and keeps only this one session in memory.
     let session = service.resume(&id)?;
     let bytes = to_bytes(body, 1 << 20).await.map_err(|_| BAD_UPLOAD)?.len() as u64;
-    Ok(format!("{}\n", session.uploaded_bytes.fetch_add(bytes, Relaxed) + bytes))
+    let total = session.uploaded_bytes.fetch_add(bytes, Relaxed) + bytes;
+    Ok(format!("{total}\n"))
 }
 
 async fn log_out(State(service): Shared, Path(id): Path<String>) -> Result<StatusCode, Refusal> {
-    service.sessions.remove(&id).map(|_| StatusCode::NO_CONTENT).ok_or(UNKNOWN)
-}
-
-async fn price(State(service): Shared, Path(item): Path<String>) -> Result<String, Refusal> {
-    let unknown = |UnknownItem| (StatusCode::NOT_FOUND, "no such item\n");
-    Ok(format!("{}\n", service.prices.get(&item).await.map_err(unknown)?))
+    if service.sessions.discard(&id) { Ok(StatusCode::NO_CONTENT) } else { Err(UNKNOWN) }
 }
 
 async fn expire_and_save(service: Arc<Service>) {
     loop {
-        tokio::time::sleep(service.idle_limit / 4).await;
+        tokio::time::sleep(service.settings.upkeep_interval).await;
         // A pass over a large map is too long for an async worker. Requests carry on beside it.
         let service = Arc::clone(&service);
         let pass = move || {
-            service.sessions.retain(|_, session| service.is_live(session));
-            service.save().unwrap_or_else(|error| eprintln!("sessions: {error}"));
+            service.remove_expired();
+            if let Err(error) = service.save() {
+                eprintln!("sessions: {error}");
+            }
         };
         if tokio::task::spawn_blocking(pass).await.is_err() {
             return;
@@ -148,8 +194,8 @@ async fn serve(listener: TcpListener, service: Arc<Service>) -> std::io::Result<
     let routes = Router::new()
         .route("/sessions", post(log_in))
         .route("/sessions/{id}", get(visit).put(upload).delete(log_out))
-        .route("/prices/{item}", get(price))
-        .with_state(service);
+        .with_state(Arc::clone(&service))
+        .merge(prices::routes(Arc::clone(&service.prices)));
     axum::serve(listener, routes).await
 }
 
@@ -158,7 +204,8 @@ async fn run() -> Result<(), String> {
     let port = arguments.next().unwrap_or("3000".into());
     let port: u16 =
         port.to_string_lossy().parse().map_err(|_| format!("{port:?} is not a port"))?;
-    let service = Service::new(Duration::from_secs(60), arguments.next().map(PathBuf::from))?;
+    let file = arguments.next().map(PathBuf::from);
+    let service = Service::new(Settings { file, ..Settings::default() })?;
     let failed = |why| format!("cannot serve on port {port}: {why}");
     let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, port)).await.map_err(failed)?;
     println!("listening on http://{}", listener.local_addr().map_err(failed)?);
