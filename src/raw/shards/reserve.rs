@@ -10,6 +10,9 @@ use crate::error::{TryReserveError, try_grow};
 /// A reservation of this many bytes is first put to the allocator in one piece.
 const TRIAL_BYTES: usize = 1 << 30;
 
+/// An engine's way to make room in one shard for so many more entries.
+type ReserveInShard<'r, S> = &'r dyn Fn(Resizer<'_, S>, usize) -> Result<(), TryReserveError>;
+
 impl<S: Storage> Shards<S> {
     /// Has `reserve` make room in each shard for its part of `additional` entries. If the whole is
     /// out of the question, this fails before any shard allocates.
@@ -19,7 +22,7 @@ impl<S: Storage> Shards<S> {
     pub(in crate::raw) fn try_reserve(
         &self,
         additional: usize,
-        reserve: &dyn Fn(Resizer<'_, S>, usize) -> Result<(), TryReserveError>,
+        reserve: ReserveInShard<'_, S>,
     ) -> Result<(), TryReserveError> {
         self.locks.forbid_reentry();
         if additional == 0 {
