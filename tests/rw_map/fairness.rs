@@ -1,11 +1,12 @@
 //! Promise 5: nobody starves, and each waiter is woken a few times.
 
-use crate::support::{Manual, Map, assert_waits_fewer_turns, beside, finishes, work, work_under};
+use crate::support::{Manual, Map, beside, finishes, turns_during, work, work_under};
 
 fn assert_a_write_gets_past(turn: fn(&Map)) {
     finishes(move || {
         let map = Map::from([(1, 0)]);
-        assert_waits_fewer_turns(25, &|| assert!(map.get_mut(&1).is_some()), 4, &|_| turn(&map));
+        let turns = turns_during(&|| assert!(map.get_mut(&1).is_some()), 4, &|_| turn(&map));
+        assert!(turns < 25, "each of four rivals had {turns} turns");
     });
 }
 

@@ -4,7 +4,7 @@ use brentmap::RwSet;
 use brentmap::rw_map::Entry;
 use futures_executor::block_on;
 
-use crate::support::{Map, assert_waits_fewer_turns, finishes, work, work_under};
+use crate::support::{Map, finishes, turns_during, work, work_under};
 
 type Call = (&'static str, fn(&Map));
 
@@ -24,8 +24,8 @@ fn assert_each_call_gets_past(turn: fn(&Map)) {
         for (name, call) in CALLS {
             for rivals in [1, 3] {
                 let map = Map::new();
-                println!("{name} beside {rivals} rivals");
-                assert_waits_fewer_turns(A_FEW, &|| call(&map), rivals, &|_| turn(&map));
+                let turns = turns_during(&|| call(&map), rivals, &|_| turn(&map));
+                assert!(turns < A_FEW, "`{name}` waited {turns} turns of each of {rivals} rivals");
             }
         }
     });
@@ -79,6 +79,7 @@ fn a_sets_insertion_gets_past_a_thread_that_removes_the_item_and_adds_it_again()
             });
             set.remove(&1);
         };
-        assert_waits_fewer_turns(A_FEW, &|| _ = set.insert(1), 1, &turn);
+        let turns = turns_during(&|| _ = set.insert(1), 1, &turn);
+        assert!(turns < A_FEW, "it waited {turns} turns");
     });
 }

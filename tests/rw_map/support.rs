@@ -80,8 +80,8 @@ pub fn until_each_has_had(quota: u64, threads: u64, turn: &(dyn Fn(u64) + Sync))
 
 /// Asserts that each of `rivals` threads takes fewer than `bound` turns during one `call`.
 ///
-/// A burst of load from other tests adds turns, so it counts again a few times. A call that starves
-/// does so every time.
+/// It is for calls that wait for many keys. They sleep often, so a burst of load from other tests
+/// adds many turns, and it counts again a few times. A call that starves does so every time.
 #[track_caller]
 pub fn assert_waits_fewer_turns(
     bound: u64,
@@ -103,7 +103,7 @@ pub fn assert_waits_fewer_turns(
 /// How many turns each of `rivals` threads takes during one `call`, as the median of several calls.
 ///
 /// The rivals rest once they have had 200 turns each, so a call that starves still ends.
-fn turns_during(call: &dyn Fn(), rivals: u64, turn: &(dyn Fn(u64) + Sync)) -> u64 {
+pub fn turns_during(call: &dyn Fn(), rivals: u64, turn: &(dyn Fn(u64) + Sync)) -> u64 {
     let turns = AtomicU64::new(0);
     let limit = AtomicU64::new(0);
     let compete = |rival| {
