@@ -94,9 +94,9 @@ def counts():
 
 def many_keys():
     yield edit("a key is waited for without limit while another is held", source("many"),
-               "waiting = Waiting::Since(arrival, Some(patience)); Ok(guard)", "Ok(guard)")
+               "waiting = once_holding;", "")
     yield edit("keys are kept while the busy one is waited for", source("many"),
-               "unlock_all(guards); guards[busy]", "guards[busy]")
+               "if result.is_err() {", "if false {")
 
 
 def faults():

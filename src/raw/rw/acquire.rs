@@ -186,7 +186,7 @@ impl<'m, K, V, Q, const WRITES: bool> ContendedLock<'m, '_, K, V, Q, WRITES>
 where
     Q: Equivalent<K> + ?Sized,
 {
-    /// It goes round only if compaction moved the pair between the search and the wait. A pair
+    /// It loops only if compaction moved the pair between the search and the wait. A pair
     /// with a waiter is not moved, and each move is to a lower slot.
     async fn finish(self, waiting: Waiting) -> Result<EntryGuard<'m, K, V, WRITES>, Refusal> {
         loop {
@@ -211,7 +211,7 @@ where
 }
 
 impl<'m, K: Hash + Eq, V, S: BuildHasher, const WRITES: bool> ContendedClaim<'m, K, V, S, WRITES> {
-    /// It goes round if the entry was removed while the caller was not in its queue, and another
+    /// It loops if the entry was removed while the caller was not in its queue, and another
     /// caller then added the key again. Once in the queue, it is handed the entry at a removal. A
     /// task joins at once, and `seniority` soon makes a thread do so.
     async fn finish(

@@ -26,7 +26,8 @@ const VERSION: u64 = 1 << (u64::BITS - VERSION_BITS);
 pub(super) struct ValueCount<'m>(pub(super) &'m AtomicU64);
 
 impl ValueCount<'_> {
-    /// Marks the count as changing. Until `end_change`, the caller must not wait or panic.
+    /// Marks the count as changing. Until `end_change`, the caller must not panic, run user code
+    /// or wait for anything that needs a count.
     #[inline(always)]
     pub(super) fn begin_change(self) {
         if !self.try_mark() {
@@ -71,7 +72,7 @@ impl ValueCount<'_> {
         try_set_bit(self.0, CHANGING, Acquire)
     }
 
-    /// A change takes a few instructions and waits for nothing, and its writer then has the rest of
+    /// A change is one exchange or one insertion into an index, and its writer then has the rest of
     /// a call to make. So a try fails only by chance, or while that writer is descheduled.
     #[cold]
     #[inline(never)]

@@ -3,9 +3,10 @@
 //! [`lock_all`] waits for the keys in the iterators' order, and keeps each as it goes. So it cannot
 //! deadlock with an iterator or with itself, and each of its waits ends as a single key's does.
 //!
-//! A caller that locks keys one by one may go in another order, and a deadlock with it looks like
-//! any long wait. So while this holds a key it waits for a limited time, its *patience*. When that
-//! runs out it lets go of everything, waits for the busy key alone, and begins again with more.
+//! A thread that locks keys one by one may go in another order, and a deadlock with it looks like
+//! any long wait. So while this holds a key it waits no longer than a timeout. When that runs out
+//! it lets go of everything, and makes a second pass with the keys that were busy first. Round by
+//! round, that pass comes to have the other thread's order.
 //!
 //! The call has one [`Arrival`] for all its waits, so beginning again does not send it to the back
 //! of a queue. Once those who came before it have gone, it waits for one holder of each key.
@@ -21,11 +22,15 @@ use super::wait::{Refusal, Waiting};
 use super::waiter::Arrival;
 use crate::hash::Route;
 
-/// Short, because a caller that this has deadlocked with is held up for as long.
-const FIRST_PATIENCE: Duration = Duration::from_micros(50);
+/// Short, because a thread that this has deadlocked with is held up for as long.
+const FIRST_TIMEOUT: Duration = Duration::from_micros(50);
 
-/// After this many rounds have failed, the other caller's order is tried with patience too.
-const ROUNDS_IN_ONE_ORDER: u32 = 2;
+/// Below this the timeout doubles in every round.
+const HARMLESS_TIMEOUT: Duration = Duration::from_millis(1);
+
+/// In these first rounds the second pass only tries its keys. To wait for them out of order holds
+/// up the callers that keep to the iterators'.
+const ROUNDS_OF_TRYING: u32 = 2;
 
 /// Two of the keys are equal and present.
 pub(crate) struct RepeatedKey;
@@ -41,9 +46,12 @@ impl<K, V> RawRwMap<K, V> {
         keys: [&Q; N],
     ) -> Result<[Option<WriteGuard<'_, K, V>>; N], RepeatedKey> {
         let mut guards = array::from_fn(|_| None);
-        // Most calls find every key free, and then the order does not matter.
-        let try_lock = |index: usize| self.lock_one(routes[index], keys[index], Waiting::Never);
-        if lock_rest(&mut guards, 0..N, try_lock).is_err() {
+        // Most calls find every key free, or free in a moment. Those that want the same keys begin
+        // with the same one, so that they do not each spin for a key that another holds.
+        let first = (0..N).min_by_key(|&index| routes[index].0).unwrap_or(0);
+        let try_lock = |index: usize| self.lock_one(routes[index], keys[index], Waiting::Briefly);
+        let order = (0..N).map(|step| (first + step) % N);
+        if lock_rest(&mut guards, order, try_lock).is_err() {
             self.wait_for_keys(&routes, &keys, &mut guards)?;
         }
         Ok(guards)
@@ -131,48 +139,73 @@ impl<K, V> RawRwMap<K, V> {
 /// Fills `guards`, which are empty, for each key that has a value. `sort` gives their indexes in
 /// the iterators' order, which the caller has fixed.
 ///
-/// The patience doubles in each round, with no cap, so it comes to outlast any holder that is not
-/// waiting for this call. It does not depend on how long a wait took, which may have been another
-/// caller's patience: two callers would then raise each other's without end.
+/// The timeout grows with no cap, so it comes to outlast any holder that is not waiting for this
+/// call. It does not depend on how long a wait took, which may have been another call's timeout:
+/// two calls would then raise each other's without end.
 fn lock_all<G>(
     guards: &mut [Option<G>],
     arrival: Arrival,
     sort: &dyn Fn() -> Result<Vec<usize>, RepeatedKey>,
     lock: LockOne<'_, G>,
 ) -> Result<(), RepeatedKey> {
-    let mut patience = FIRST_PATIENCE;
-    let mut failed_rounds = 0;
+    let mut timeout = FIRST_TIMEOUT;
+    let mut rounds = 0;
+    // The keys that have been busy. The second pass takes them from the last to the first.
+    let mut busy_keys = Vec::new();
     loop {
+        rounds += 1;
         let order = sort()?;
-        // Until it holds a key, nobody can be waiting for it.
-        let mut waiting = Waiting::Since(arrival, None);
-        let lock_in_order = |index| {
-            let guard = lock(index, waiting)?;
-            waiting = Waiting::Since(arrival, Some(patience));
-            Ok(guard)
-        };
-        let Err(busy) = lock_rest(guards, order.iter().copied(), lock_in_order) else {
+        let with_timeout = Waiting::Since { arrival, limit: Some(timeout) };
+        let Err(busy) = lock_in_order(guards, &[], &order, arrival, with_timeout, lock) else {
             return Ok(());
         };
-        unlock_all(guards);
-        guards[busy] = lock(busy, Waiting::Since(arrival, None)).ok();
-
-        patience = patience.saturating_mul(2);
-        failed_rounds += 1;
-
-        // The other caller took the busy key first, and may do so again and again. Then only its
-        // order can succeed. But to wait in that order holds up the callers that keep to the
-        // iterators', so at first the other keys are only tried.
-        let waiting = if failed_rounds > ROUNDS_IN_ONE_ORDER {
-            Waiting::Since(arrival, Some(patience))
-        } else {
-            Waiting::Briefly
-        };
-        if lock_rest(guards, order.iter().copied(), |index| lock(index, waiting)).is_ok() {
-            return Ok(());
+        let first_was_known = busy_keys.contains(&busy);
+        if !first_was_known {
+            busy_keys.push(busy);
         }
+
+        let waiting = if rounds > ROUNDS_OF_TRYING { with_timeout } else { Waiting::Briefly };
+        let Err(busy) = lock_in_order(guards, &busy_keys, &order, arrival, waiting, lock) else {
+            return Ok(());
+        };
+        let second_was_known = busy_keys.contains(&busy);
+        busy_keys.retain(|&key| key != busy);
+        busy_keys.push(busy);
+
+        // A key that is busy again suggests a slow holder. A new one may be one more deadlock,
+        // which a longer timeout would only prolong. There are only so many new keys.
+        let growth = match (first_was_known, second_was_known) {
+            _ if timeout < HARMLESS_TIMEOUT => timeout,
+            (true, true) => timeout,
+            (true, false) => timeout / 4,
+            (false, _) => Duration::ZERO,
+        };
+        timeout = timeout.saturating_add(growth);
+    }
+}
+
+/// One pass: the `busy_keys` backwards, and then the rest of `order`. It waits without limit until
+/// it has a key, since nobody can be waiting for it yet, and then in the way that is given. If a
+/// key stays busy it lets go of all, and returns that key's index.
+fn lock_in_order<G>(
+    guards: &mut [Option<G>],
+    busy_keys: &[usize],
+    order: &[usize],
+    arrival: Arrival,
+    once_holding: Waiting,
+    lock: LockOne<'_, G>,
+) -> Result<(), usize> {
+    let mut waiting = Waiting::Since { arrival, limit: None };
+    let lock_next = |index| {
+        let guard = lock(index, waiting)?;
+        waiting = once_holding;
+        Ok(guard)
+    };
+    let result = lock_rest(guards, busy_keys.iter().rev().chain(order).copied(), lock_next);
+    if result.is_err() {
         unlock_all(guards);
     }
+    result
 }
 
 /// Locks each key that has no guard yet. The error is the index of one that stayed busy.

@@ -37,7 +37,7 @@
 //!    round. The exception is a guard or a vacancy that a key's own `Hash` or `Eq` drops, which the
 //!    guide forbids: its waiters are woken there and then.
 //! 8. **A key gains or loses its value only while its shard's value count is marked as changing.**
-//!    Meanwhile no user code runs, and no lock is taken.
+//!    Meanwhile no user code runs, and nothing waits for a guard, a queue or another count.
 
 mod acquire;
 mod count;

@@ -115,7 +115,7 @@ impl<'m, K, V> Vacancy<'m, K, V> {
     #[cold]
     fn abandon(&self, cause: VacancyCause<'_>) {
         if self.map.make_absent(self.entry(), self.route).is_queued() {
-            drop(self.map.waiters.hand_over(&self.entry().word, cause, &|_| false));
+            drop(self.map.waiters.pass_vacancy(&self.entry().word, cause, &|_| false));
         }
     }
 }
@@ -158,29 +158,29 @@ impl<K, V> RawRwMap<K, V> {
         route: Route,
         cause: VacancyCause<'_>,
     ) -> K {
-        // SAFETY: the lock keeps the entry until it is unlinked or handed over, after its last use.
+        // SAFETY: the lock keeps the entry until it is unlinked or taken over, after its last use.
         let entry = unsafe { entry.as_ref() };
         let state = self.make_absent(entry, route);
         entry.word.wait_for_key_readers(state);
         let Some(place) = self.entries().occupied(route, entry.identity()) else {
             // SAFETY: the entry has just been emptied, and its key readers have left.
-            return unsafe { self.vacate_in_place(entry, state, cause) };
+            return unsafe { self.vacate_in_place(entry.into(), state, cause) };
         };
         // SAFETY: the entry is write-locked and closed, and its shard is locked (invariant 4). The
         // cell is filled again or unlinked before that changes.
         let key = unsafe { entry.key_mut().read() };
 
-        let mut is_handed_over = false;
+        let mut is_taken_over = false;
         let mut wakeups = None;
         if state.is_queued() {
             // SAFETY: the key's cell is empty, and the entry and its shard are still locked. The
             // offer is from this map's queue, whose lock is held during the call.
             let install = |offer| unsafe { install_key(entry, offer) };
-            let (has_taker, to_wake) = self.waiters.hand_over(&entry.word, cause, &install);
-            is_handed_over = has_taker;
+            let (has_taker, to_wake) = self.waiters.pass_vacancy(&entry.word, cause, &install);
+            is_taken_over = has_taker;
             wakeups = Some(to_wake);
         }
-        if is_handed_over {
+        if is_taken_over {
             place.leave();
         } else {
             place.discard();
@@ -227,13 +227,16 @@ impl<K, V> RawRwMap<K, V> {
     #[inline(never)]
     unsafe fn vacate_in_place(
         &self,
-        entry: &Lockable<K, V>,
+        entry: NonNull<Lockable<K, V>>,
         state: LockState,
         cause: VacancyCause<'_>,
     ) -> K {
+        // SAFETY: the entry stays until `pinned` is dropped, after its last use. It is no reference
+        // in the signature, which would have to stay valid for the whole call.
+        let entry = unsafe { entry.as_ref() };
         let mut wakeups = None;
         if state.is_queued() {
-            wakeups = Some(self.waiters.hand_over(&entry.word, cause, &|_| false));
+            wakeups = Some(self.waiters.pass_vacancy(&entry.word, cause, &|_| false));
         }
         // Another thread may unlink the entry as soon as it is marked as having no key.
         let pinned = self.entries().pin();

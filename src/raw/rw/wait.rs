@@ -11,7 +11,7 @@ use std::sync::Arc;
 use std::task::{Context, Poll, Waker};
 use std::time::{Duration, Instant};
 
-use super::wait_table::WaitTable;
+use super::wait_table::{WaitTable, address};
 use super::waiter::{
     Answer, AnswerCell, Arrival, IfVacant, QueuePlace, SharedError, Waiter, WaiterClass,
 };
@@ -32,8 +32,9 @@ pub(crate) enum Waiting {
     /// It blocks the thread.
     AsThread,
     /// The same, for a call that has been waiting for other keys since this arrival. With a limit,
-    /// it asks for a hand-over at once, and gives up after sleeping for so long.
-    Since(Arrival, Option<Duration>),
+    /// it asks for a hand-over at once, and gives up after sleeping for so long. A reader's time
+    /// spent deferring to a queued writer is not counted, since that ends by itself.
+    Since { arrival: Arrival, limit: Option<Duration> },
     /// It yields the task. This is the only way that ever returns `Poll::Pending`.
     AsTask,
 }
@@ -43,7 +44,7 @@ pub(crate) enum Waiting {
 pub(crate) enum Refusal {
     /// It is held, and the caller would wait no longer.
     Busy,
-    /// The key had no value at some moment during the call.
+    /// The key had no value at some moment during the call. A wait for a loader always ends so.
     Absent,
     /// The pair is in another entry now.
     Moved,
@@ -163,7 +164,7 @@ impl<'f> Wait<'f> {
             }
             Waiting::Never | Waiting::Briefly => self.attempt(Admission::Fair).unwrap_or(busy),
             Waiting::AsThread => self.block(None, seniority),
-            Waiting::Since(arrival, limit) => {
+            Waiting::Since { arrival, limit } => {
                 seniority.arrival = Some(arrival);
                 self.block(limit, seniority)
             }
@@ -191,9 +192,9 @@ impl<'f> Wait<'f> {
         Ok(WaitOutcome::Refused(refusal))
     }
 
-    /// Waits as a thread. It goes round after a spin, of which it has a few for each sleep, and
+    /// Waits as a thread. It loops after a spin, of which it has a few for each sleep, and
     /// after a wake-up to try again, of which there are none once it has asked for a hand-over. A
-    /// reader also goes round after deferring to a writer, and then overtakes any that is queued.
+    /// reader also loops after deferring to a writer, and then overtakes any that is queued.
     fn block(&mut self, limit: Option<Duration>, seniority: &mut Seniority) -> WaitOutcome {
         let mut admission = Admission::Fair;
         loop {
@@ -254,11 +255,15 @@ impl<'f> Wait<'f> {
     fn poll_as_task(&mut self, context: &Context<'_>) -> Poll<WaitOutcome> {
         if let Some((place, cell)) = &self.place {
             let mut waker = context.waker().clone();
-            let Some(answer) = self.table.poll(self.word, *place, cell, &mut waker) else {
+            let is_answered = self.table.poll(self.word, *place, cell, &mut waker);
+            // Its drop may panic, so it comes while `cancel` would still find the answer.
+            drop(waker);
+            if !is_answered {
                 return Poll::Pending;
-            };
+            }
+            let answer = cell.take();
             self.place = None;
-            if let Some(outcome) = WaitOutcome::of(answer) {
+            if let Some(outcome) = answer.and_then(WaitOutcome::of) {
                 return Poll::Ready(outcome);
             }
         }
@@ -295,15 +300,20 @@ impl<'f> Wait<'f> {
         self.table.leave(self.word, place, &cell)
     }
 
-    /// Leaves the queue, and gives back any lock that it was granted. Returns whether it had taken
-    /// the entry over, which the caller must then give up.
+    /// Leaves the queue, and passes on any turn that it was given. Returns whether it had taken the
+    /// entry over, which the caller must then give up.
     pub(super) fn cancel(&mut self) -> bool {
-        let answer = self.leave();
-        if matches!(answer, Some(Answer::Granted)) {
-            // SAFETY: the answer gave this waiter the lock, and nobody has collected it.
-            unsafe { self.table.unlock(self.word.into(), self.mode) };
+        match self.leave() {
+            Some(Answer::Granted) => {
+                // SAFETY: the answer gave this waiter the lock, and nobody has collected it.
+                unsafe { self.table.unlock(self.word.into(), self.mode) };
+            }
+            // The queue was counting on this waiter to take the lock, and so to serve it again.
+            Some(Answer::Retry) => self.table.serve(address(self.word), self.word.peek(), false),
+            Some(Answer::TookOver) => return true,
+            Some(Answer::Dismissed | Answer::Failed(_)) | None => {}
         }
-        matches!(answer, Some(Answer::TookOver))
+        false
     }
 }
 

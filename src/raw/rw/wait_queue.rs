@@ -2,7 +2,7 @@
 //!
 //! **When the lock is given back** ([`WaitQueue::serve`]), tasks and writing threads go in the
 //! order of their arrival. Reading threads do not: a thread may ask for a key that it is reading
-//! already, so it must never wait for good behind a writer who is only queued. They all go in after
+//! already, so it must never wait indefinitely behind a queued writer. They are all woken after
 //! each write, and between writes they defer to a queued writer for a limited time.
 //!
 //! A waiter that wants a hand-over is given the lock, and no new writer can take it first. Any
@@ -29,7 +29,9 @@ const MAX_DEFERRAL: Duration = Duration::from_millis(5);
 /// up to this, so a guard that is held for long costs other readers little.
 const MAX_FREE_PASSAGE: Duration = Duration::from_millis(80);
 
-/// While loaders keep being dropped, the first in the queue has a turn after this many newcomers.
+/// While loaders keep being dropped, the first in the queue has a turn after this many newcomers. A
+/// newcomer is a loader that arrived after the previous holder did. Between two of them the entry
+/// passes only to ever older waiters, who run out.
 const MAX_NEWCOMERS: u32 = 8;
 
 /// The classes that want the lock.
@@ -41,6 +43,8 @@ pub(super) struct WaitQueue {
     waiters: BTreeMap<QueuePlace, Waiter>,
     /// The waiters that pass over a key with no value.
     skippers: usize,
+    /// The waiters that have loaders, with the latest to join on top. Some have left since.
+    loaders: Vec<QueuePlace>,
     writers: usize,
     hand_overs: usize,
     /// What the word was last told.
@@ -60,7 +64,7 @@ struct Deferral {
 struct DroppedLoaders {
     /// The arrival of the loader that has the entry now.
     holder: Arrival,
-    /// Loaders that came after the one before them, and went ahead of the first in the queue.
+    /// The newcomers that have gone ahead of the first in the queue.
     newcomers: u32,
 }
 
@@ -74,6 +78,13 @@ impl WaitQueue {
         self.writers += usize::from(waiter.mode == LockMode::Write);
         self.hand_overs += usize::from(waiter.wants_hand_over);
         self.skippers += usize::from(waiter.if_vacant == IfVacant::Skip);
+        if waiter.has_loader() {
+            // Most have left by then, so this takes constant time for each on average.
+            if self.loaders.len() > 2 * self.waiters.len() {
+                self.loaders.retain(|place| self.waiters.contains_key(place));
+            }
+            self.loaders.push(place);
+        }
         self.waiters.insert(place, waiter);
     }
 
@@ -136,7 +147,8 @@ impl WaitQueue {
         // The reading tasks at the front go in together.
         while let Some(place) = self.first(WaiterClass::InOrder) {
             if self.waiters[&place].mode == LockMode::Write {
-                // Reading threads that have just been woken go before it.
+                // Reading threads that have just been woken get a chance before it. One that misses
+                // its chance comes to ask for a hand-over.
                 if has_readers {
                     return;
                 }
@@ -169,7 +181,8 @@ impl WaitQueue {
             self.answer(next, Answer::Dismissed, wakeups);
             next = self.oldest()?;
         }
-        // A waiter with no loader uses the key as a lock, and is not passed once it is first.
+        // `entry_async` uses the key as a lock, so a waiter with no loader is not passed once it is
+        // first.
         if matches!(cause, VacancyCause::LoaderDropped) && self.waiters[&next].has_loader() {
             next = self.after_dropped_loader(next, earlier_drops);
         }
@@ -213,14 +226,10 @@ impl WaitQueue {
         MAX_DEFERRAL.saturating_sub(now.duration_since(deferral.since))
     }
 
-    fn class(&self, class: WaiterClass) -> impl DoubleEndedIterator<Item = (&QueuePlace, &Waiter)> {
-        let start = QueuePlace { class, arrival: Arrival(0) };
-        let end = QueuePlace { class, arrival: Arrival(u64::MAX) };
-        self.waiters.range(start..=end)
-    }
-
     fn first(&self, class: WaiterClass) -> Option<QueuePlace> {
-        self.class(class).next().map(|(&place, _)| place)
+        let start = QueuePlace { class, arrival: Arrival(0) };
+        let (&place, _) = self.waiters.range(start..).next()?;
+        (place.class == class).then_some(place)
     }
 
     /// The first to arrive of those who want the lock.
@@ -228,10 +237,11 @@ impl WaitQueue {
         LOCKING.into_iter().filter_map(|class| self.first(class)).min_by_key(|place| place.arrival)
     }
 
-    fn newest_loader(&self) -> Option<QueuePlace> {
-        let newest_in = |class| self.class(class).rfind(|(_, waiter)| waiter.has_loader());
-        let places = LOCKING.into_iter().filter_map(newest_in).map(|(&place, _)| place);
-        places.max_by_key(|place| place.arrival)
+    fn newest_loader(&mut self) -> Option<QueuePlace> {
+        while !self.waiters.contains_key(self.loaders.last()?) {
+            self.loaders.pop();
+        }
+        self.loaders.last().copied()
     }
 
     fn dismiss_watchers(&mut self, wakeups: &mut Wakeups) {
@@ -361,6 +371,16 @@ mod tests {
         add(&mut queue, 100, Purpose::Load);
         assert_eq!(next(&mut queue, VacancyCause::LoaderDropped), 2);
         assert_eq!(next(&mut queue, VacancyCause::LoaderDropped), 100);
+    }
+
+    #[test]
+    fn loaders_that_have_left_are_forgotten() {
+        let mut queue = loaders([0]);
+        for arrival in 1..1000 {
+            add(&mut queue, arrival, Purpose::Load);
+            assert_eq!(next(&mut queue, VacancyCause::Ordinary), arrival - 1);
+        }
+        assert!(queue.loaders.len() < 8);
     }
 
     #[test]

@@ -1,7 +1,7 @@
 //! One map's wait queues: one for each entry that has waiters, behind a few locks.
 //!
 //! A waiter joins a queue at a [`QueuePlace`]. Whoever takes it out of the queue leaves an
-//! [`Answer`] for it and wakes it. Collecting the answer and giving up both take the same lock, so
+//! [`Answer`] for it and wakes it. Asking for the answer and giving up both take the same lock, so
 //! a waiter that gives up always learns of a lock that it was handed.
 //!
 //! The numbered invariants are in `raw/rw/mod.rs`.
@@ -97,7 +97,7 @@ impl WaitTable {
     ///
     /// # Safety
     ///
-    /// The word must be of this table's map, and stay where it is until `poll` has given an answer
+    /// The word must be of this table's map, and stay where it is until `poll` has found an answer
     /// or `leave` has been called. So must any key that the waiter offers, which must be of the
     /// map's type and not be used meanwhile.
     pub(super) unsafe fn join(
@@ -113,20 +113,20 @@ impl WaitTable {
         })
     }
 
-    /// Collects a waiter's answer. If there is none yet, it exchanges its waker for this one.
+    /// Whether a waiter has its answer. If not, it exchanges the waiter's waker for this one.
     pub(super) fn poll(
         &self,
         word: &LockWord,
         place: QueuePlace,
         cell: &AnswerCell,
         waker: &mut Waker,
-    ) -> Option<Answer> {
+    ) -> bool {
         let mut stripe = self.stripe(word.peek());
-        let answer = cell.take();
-        if answer.is_none() {
+        let is_answered = cell.is_full();
+        if !is_answered {
             mem::swap(stripe.queue_of(word).waker_mut(place), waker);
         }
-        answer
+        is_answered
     }
 
     /// Collects a waiter's answer. If there is none yet, it takes the waiter out of its queue.
@@ -155,20 +155,20 @@ impl WaitTable {
         None
     }
 
-    /// Hands an entry that `LockWord::empty` left vacant to a waiter that would store a key, or
-    /// else marks it removed. Returns whether it was handed over. `install` is shown that waiter's
+    /// Passes an entry that `LockWord::empty` left vacant to a waiter that would store a key, or
+    /// else marks it removed. Returns whether it was taken over. `install` is shown that waiter's
     /// offer, and may refuse it.
-    pub(super) fn hand_over(
+    pub(super) fn pass_vacancy(
         &self,
         word: &LockWord,
         cause: VacancyCause<'_>,
         install: &dyn Fn(Offer) -> bool,
     ) -> (bool, Wakeups) {
-        let mut is_handed_over = false;
+        let mut is_taken_over = false;
         let wakeups = self.stripe(word.peek()).change(word, |queue, wakeups| {
             if let Some((place, offer)) = queue.next_holder(cause, wakeups) {
-                is_handed_over = install(offer);
-                if is_handed_over {
+                is_taken_over = install(offer);
+                if is_taken_over {
                     word.open_key();
                     queue.answer(place, Answer::TookOver, wakeups);
                     return;
@@ -177,7 +177,7 @@ impl WaitTable {
             word.mark_removed();
             queue.serve(word, false, wakeups);
         });
-        (is_handed_over, wakeups)
+        (is_taken_over, wakeups)
     }
 
     /// How long a reading thread should defer to a writer in this entry's queue.

@@ -104,8 +104,8 @@ pub(super) enum Answer {
     Retry,
 }
 
-/// Where a waiter's answer is left. It is used only under the queue's lock, so its own is never
-/// contended.
+/// Where a waiter's answer is left. It is filled, and looked at until it is full, only under the
+/// queue's lock. So its own lock is never contended.
 #[derive(Clone, Default)]
 pub(super) struct AnswerCell(Arc<Mutex<Option<Answer>>>);
 
@@ -122,6 +122,7 @@ impl Waiter {
         }
     }
 
+    /// Whether it has a closure or a future that loads the value.
     pub(super) fn has_loader(&self) -> bool {
         self.offer().is_some_and(|offer| offer.purpose != Purpose::Write)
     }
@@ -153,6 +154,10 @@ impl VacancyCause<'_> {
 impl AnswerCell {
     pub(super) fn put(&self, answer: Answer) {
         *self.lock() = Some(answer);
+    }
+
+    pub(super) fn is_full(&self) -> bool {
+        self.lock().is_some()
     }
 
     pub(super) fn take(&self) -> Option<Answer> {

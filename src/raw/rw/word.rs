@@ -30,7 +30,7 @@ const HAND_OVER: u64 = 1 << 7;
 /// Eight bits count the key readers.
 const KEY_READER: u64 = 1 << 8;
 const KEY_READERS: u64 = 0xFF * KEY_READER;
-/// Twenty bits of the key's hash, of which a table makes little other use.
+/// Twenty bits of the key's hash, which the index hardly uses.
 const FINGERPRINT: u64 = 0xF_FFFF << 16;
 /// The top 28 bits count the read guards.
 const READER: u64 = 1 << 36;
@@ -67,8 +67,8 @@ pub(super) struct LockState(u64);
 
 pub(super) struct LockWord(AtomicU64);
 
-/// Leave to read an entry's key without its lock. Only a thread that takes the key out waits for
-/// it.
+/// Permission to read an entry's key without its lock. Only a thread that takes the key out waits
+/// for it.
 pub(super) struct KeyReader<'w> {
     word: &'w LockWord,
 }
