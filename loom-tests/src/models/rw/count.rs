@@ -10,6 +10,8 @@ use crate::hash::Router;
 use crate::models::{Identity, Watched, check, without_sweeps};
 use crate::rw_map::Entry;
 
+type Look = fn(&Map) -> bool;
+
 fn insert(map: &Map) {
     map.put(0);
 }
@@ -34,7 +36,7 @@ fn is_found(map: &Map) -> bool {
 /// earlier state than the first.
 fn looks_agree(start: Option<u64>, change: fn(&Map)) {
     let before = start.is_some();
-    let orders: [[fn(&Map) -> bool; 2]; 2] = [[is_counted, is_found], [is_found, is_counted]];
+    let orders: [[Look; 2]; 2] = [[is_counted, is_found], [is_found, is_counted]];
     for looks in orders {
         check(BOUND, [[before, before], [before, !before], [!before, !before]], move |lead| {
             let map = map_with(start);
