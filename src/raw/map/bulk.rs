@@ -199,7 +199,7 @@ impl<T> RawMap<T> {
             let mut shard = copy.open(copy.shard_of(at));
             if shard.find(at, |other| is_same_key(&entry, other)).is_none() {
                 shard.prepare_insert(&route);
-                shard.insert(at, entry);
+                shard.insert(at, entry, || ());
             }
         }
         copy.after_bulk_write();

@@ -12,7 +12,7 @@ use crate::raw::index::{Found, Index, Wear};
 use crate::raw::reclaim::Retired;
 use crate::raw::shards::{Resizer, ShardGuard, Shards, State, View, any_slot};
 use crate::raw::slab::{EntryId, Shape};
-use crate::sync::fence_after_unlock;
+use crate::sync::{AtomicU64, fence_after_unlock};
 
 /// A shard whose lock this thread holds. Live entries stay put meanwhile.
 pub(super) struct Locked<'m, T> {
@@ -48,6 +48,11 @@ impl<'m, T> Locked<'m, T> {
     pub(super) fn unlock(self) {
         self.state.unlock();
         fence_after_unlock();
+    }
+
+    #[inline(always)]
+    pub(super) fn spare_word(&self) -> &'m AtomicU64 {
+        self.state.spare_word()
     }
 
     #[inline(always)]
@@ -119,12 +124,13 @@ impl<'m, T> Locked<'m, T> {
         self.state.set_len(added);
     }
 
-    /// Adds an entry, after `prepare_insert`.
+    /// Adds an entry, after `prepare_insert`. `then` runs as soon as the entry can be found.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) fn insert(&mut self, route: Route, entry: T) -> NonNull<T> {
+    pub(super) fn insert(&mut self, route: Route, entry: T, then: impl FnOnce()) -> NonNull<T> {
         let (id, address) = self.store(entry);
         let (index, wear) = self.index();
         index.insert(wear, route, id);
+        then();
         self.state.set_len(self.state.len() + 1);
         self.record(route, None, Some(id));
         address

@@ -10,6 +10,7 @@ use super::raw_map::RawMap;
 use super::removals::Removals;
 use crate::hash::Route;
 use crate::raw::reclaim::Protected;
+use crate::sync::AtomicU64;
 
 pub(crate) enum Place<'m, T> {
     Occupied(OccupiedPlace<'m, T>),
@@ -35,6 +36,16 @@ impl<T> RawMap<T> {
     pub(crate) fn entry(&self, route: Route, is_match: impl Fn(&T) -> bool) -> Place<'_, T> {
         // The bucket loads while the lock's cache line does.
         self.prefetch_bucket(route);
+        self.entry_after_lookup(route, is_match)
+    }
+
+    /// The same, for a caller whose lookup has just loaded the bucket.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(in crate::raw) fn entry_after_lookup(
+        &self,
+        route: Route,
+        is_match: impl Fn(&T) -> bool,
+    ) -> Place<'_, T> {
         let shard = self.open(self.shard_of(route));
         match shard.find(route, is_match) {
             Some(at) => Place::Occupied(OccupiedPlace { map: self, shard, at }),
@@ -193,6 +204,12 @@ impl<'m, T> VacantPlace<'m, T> {
         self.map.after_idle_write();
     }
 
+    /// The shard's [spare word](RawMap::spare_word).
+    #[inline(always)]
+    pub(in crate::raw) fn spare_word(&self) -> &'m AtomicU64 {
+        self.shard.spare_word()
+    }
+
     /// Adds the entry. `reroute` hashes the shard's other entries if the index is being rebuilt.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn insert(self, entry: T, reroute: impl Fn(&T) -> Route) {
@@ -210,8 +227,7 @@ impl<'m, T> VacantPlace<'m, T> {
     ) -> NonNull<T> {
         let mut shard = self.shard;
         shard.prepare_insert(reroute);
-        let entry = shard.insert(self.route, make());
-        then();
+        let entry = shard.insert(self.route, make(), then);
         shard.unlock();
         self.map.after_idle_write();
         entry
@@ -226,7 +242,7 @@ impl<'m, T> VacantPlace<'m, T> {
     ) -> Protected<'m, T> {
         let mut shard = self.shard;
         shard.prepare_insert(reroute);
-        let entry = shard.insert(self.route, entry);
+        let entry = shard.insert(self.route, entry, || ());
         // SAFETY: it has just been made live, and its shard is still locked.
         let protected = unsafe { self.map.protect(entry) };
         shard.unlock();

@@ -42,7 +42,7 @@ impl<K, V> RawRwMap<K, V> {
         &self.entries.0
     }
 
-    /// The value count of a key that has an entry, or whose shard is locked.
+    /// The value count of a key that has an entry.
     #[inline(always)]
     pub(super) fn value_count(&self, route: Route) -> ValueCount<'_> {
         match self.entries().spare_word(self.entries().shard_of(route)) {

@@ -16,6 +16,7 @@ use std::ptr::NonNull;
 
 use equivalent::Equivalent;
 
+use super::count::ValueCount;
 use super::found::FoundEntry;
 use super::guards::EntryGuard;
 use super::lockable::Lockable;
@@ -161,7 +162,7 @@ impl<K: Hash + Eq, V> RawRwMap<K, V> {
         router: &Router<S>,
     ) -> Result<NonNull<Lockable<K, V>>, Existing<'_, K, V>> {
         let has_collision = Cell::new(false);
-        let place = self.entries().entry(route, |entry| {
+        let place = self.entries().entry_after_lookup(route, |entry| {
             if !entry.word.state().is_candidate(route) {
                 return false;
             }
@@ -181,15 +182,16 @@ impl<K: Hash + Eq, V> RawRwMap<K, V> {
             Place::Vacant(place) => place,
         };
 
-        let count = value.as_ref().map(|_| self.value_count(route));
+        let count = ValueCount(place.spare_word());
+        let has_value = value.is_some();
         let make_entry = || {
-            if let Some(count) = count {
+            if has_value {
                 count.begin_change();
             }
             Lockable::new(LockState::vacant(route, has_collision.get()), key, value)
         };
         let once_linked = || {
-            if let Some(count) = count {
+            if has_value {
                 count.end_change(1);
             }
         };

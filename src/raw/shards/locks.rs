@@ -235,7 +235,12 @@ impl<S> Drop for Locks<S> {
     }
 }
 
-impl<S> ShardGuard<'_, S> {
+impl<'m, S> ShardGuard<'m, S> {
+    #[inline(always)]
+    pub(in crate::raw) fn spare_word(&self) -> &'m AtomicU64 {
+        &self.0.shard.spare
+    }
+
     #[inline(always)]
     pub(in crate::raw) fn len(&self) -> usize {
         self.0.shard.len.load(Relaxed) as usize
