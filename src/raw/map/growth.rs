@@ -46,6 +46,7 @@ pub(super) fn copier(
     move |storage, _, draft, keys| copy_entries(storage, shape, draft, keys, reroute)
 }
 
+/// Copies the numbers of up to `keys_left` entries into the draft, from its cursor on.
 fn copy_entries(
     storage: &SlabStorage,
     shape: Shape,
@@ -67,14 +68,13 @@ fn copy_entries(
         // The buckets of a whole run load side by side.
         for place in run.places() {
             prefetch_home(draft.table.pointer(), routes[place]);
+            keys_left -= 1;
         }
         let index = draft.table.index();
         for place in run.places() {
             index.insert(&mut draft.wear, routes[place], stretch.first.plus(place));
         }
         draft.cursor = stretch.end;
-
-        keys_left -= run.len();
         if keys_left == 0 {
             return;
         }

@@ -83,9 +83,12 @@ impl Resizer<'_, SlabStorage> {
     /// Whether a large table is down to the places that it keeps in hand. Its directory must not fill
     /// up, or one write would have to copy the index.
     fn is_directory_nearly_full(&mut self) -> bool {
+        if !self.rebuilds_in_steps() {
+            return false;
+        }
         let slots = self.slab().slots();
         let in_hand = places_for_steps(self.shape(), self.state.buckets(), slots);
-        self.rebuilds_in_steps() && self.slab().next_place() + in_hand > self.directory_len()
+        self.slab().next_place() + in_hand > self.directory_len()
     }
 
     /// Makes room for `additional` more entries in both the index and the slab.

@@ -256,6 +256,7 @@ impl Slab {
 
     /// The slots from a [position](EntryId::position) to the end of its run, or to its `limit`th live
     /// one if that comes first. It is `None` past the last chunk.
+    #[inline]
     pub(super) fn stretch_at(
         &self,
         shape: Shape,
@@ -266,15 +267,17 @@ impl Slab {
         let offset = position % shape.offsets();
         let chunk = self.chunks.get(place)?;
         let run_offset = offset - offset % RUN_LEN;
-        let first = EntryId::new(shape, place, run_offset);
-        let next_chunk = (place + 1) * shape.offsets();
-        if offset >= chunk.len() {
-            let run = Run::empty();
-            return Some(Stretch { first, chunk_start: chunk.start(), run, end: next_chunk });
-        }
-        let mut run = chunk.run(shape, run_offset);
-        let end = first.position(shape) + run.narrow(offset - run_offset, limit);
-        Some(Stretch { first, chunk_start: chunk.start(), run, end: end.min(next_chunk) })
+        let mut run =
+            if offset < chunk.len() { chunk.run(shape, run_offset) } else { Run::empty() };
+        let end_offset = run_offset + run.narrow(offset - run_offset, limit);
+        // A chunk may be shorter than its range of positions.
+        let end_offset = if end_offset < chunk.len() { end_offset } else { shape.offsets() };
+        Some(Stretch {
+            first: EntryId::new(shape, place, run_offset),
+            chunk_start: chunk.start(),
+            run,
+            end: place * shape.offsets() + end_offset,
+        })
     }
 
     /// A copy of the runs that had live entries before these flips. It can be read without the lock.

@@ -41,9 +41,10 @@ impl Run {
 
     /// Keeps only the first `limit` live slots from the place `from` on. Returns the place before
     /// which none that is live has been left out.
+    #[inline]
     pub(super) fn narrow(&mut self, from: usize, limit: usize) -> usize {
         self.live &= u64::MAX << from;
-        if self.len() <= limit {
+        if limit >= RUN_LEN || self.len() <= limit {
             return RUN_LEN;
         }
         let end = self.places().nth(limit).expect("it has more than `limit`");
