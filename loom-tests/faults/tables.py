@@ -66,7 +66,7 @@ def faults():
     yield edit("a successor keeps a removed entry", growth, "index.remove(&mut draft.wear, found);", "")
     yield edit("a successor that missed a removal lives on", growth, "else { return false };", "else { return true };")
     yield edit("a step leaves its chunk out of the directory", growth,
-               "draft.table.set_chunk(stretch.first.chunk(shape), stretch.chunk_start);", "")
+               "draft.table.set_chunk(part.first.chunk(shape), part.chunk_start);", "")
     yield edit("a successor misses a new chunk", "src/raw/map/resize.rs", "draft.table.set_chunk(place, address);", "")
     yield edit("a successor is published unfinished", resizer, ".is_some_and(|draft| draft.is_complete())", ".is_some()")
     yield edit("a table fills up before its successor is ready", resizer, "if self.is_out_of_room() {", "if false {")

@@ -164,6 +164,28 @@ fn many_calls_beside_many_threads_that_lock_one_by_one_do_not_stall_for_ever_lon
     });
 }
 
+/// One of the six orders is the reverse of the one that the call waits in, and defeats it on a
+/// different key in each pass.
+#[test]
+fn it_gets_three_keys_beside_a_thread_that_locks_them_one_by_one_in_any_order() {
+    finishes(|| {
+        let map = plain_accounts(3);
+        for order in [[0, 1, 2], [0, 2, 1], [1, 0, 2], [1, 2, 0], [2, 0, 1], [2, 1, 0]] {
+            let lock_all = |thread: u64| {
+                if thread == 0 {
+                    let comparisons = &AtomicU64::new(0);
+                    let accounts = [0, 1, 2].map(|number| Account { number, comparisons });
+                    assert!(map.get_disjoint_mut(accounts.each_ref()).iter().all(Option::is_some));
+                } else {
+                    let lock = |number| map.get_mut(number).inspect(|_| work());
+                    assert!(order.each_ref().map(lock).iter().all(Option::is_some));
+                }
+            };
+            until_each_has_had(30, 2, &lock_all);
+        }
+    });
+}
+
 #[test]
 fn it_gets_keys_that_their_own_writers_keep_busy_within_a_few_turns() {
     finishes(|| {

@@ -56,15 +56,15 @@ fn copy_entries(
 ) {
     let mut routes = [Route(0); RUN_LEN];
     for _ in 0..keys_left.saturating_mul(RUNS_FOR_EACH_KEY) {
-        let Some(stretch) = storage.slab.stretch_at(shape, draft.cursor, keys_left) else {
+        let Some(part) = storage.slab.partial_run_at(shape, draft.cursor, keys_left) else {
             draft.complete();
             return;
         };
-        let run = stretch.run;
+        let run = part.run;
         // This may panic, so the draft has not changed yet (invariant 2).
         reroute(run.copy(), &mut routes);
 
-        draft.table.set_chunk(stretch.first.chunk(shape), stretch.chunk_start);
+        draft.table.set_chunk(part.first.chunk(shape), part.chunk_start);
         // The buckets of a whole run load side by side.
         for place in run.places() {
             prefetch_home(draft.table.pointer(), routes[place]);
@@ -72,9 +72,9 @@ fn copy_entries(
         }
         let index = draft.table.index();
         for place in run.places() {
-            index.insert(&mut draft.wear, routes[place], stretch.first.plus(place));
+            index.insert(&mut draft.wear, routes[place], part.first.plus(place));
         }
-        draft.cursor = stretch.end;
+        draft.cursor = part.end;
         if keys_left == 0 {
             return;
         }

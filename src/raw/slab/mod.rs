@@ -48,7 +48,7 @@ pub(super) struct Slab {
 }
 
 /// Part of one run, as a step of growth takes it.
-pub(super) struct Stretch {
+pub(super) struct PartialRun {
     /// The number of the run's first slot.
     pub(super) first: EntryId,
     pub(super) chunk_start: NonNull<()>,
@@ -257,12 +257,12 @@ impl Slab {
     /// The slots from a [position](EntryId::position) to the end of its run, or to its `limit`th live
     /// one if that comes first. It is `None` past the last chunk.
     #[inline]
-    pub(super) fn stretch_at(
+    pub(super) fn partial_run_at(
         &self,
         shape: Shape,
         position: usize,
         limit: usize,
-    ) -> Option<Stretch> {
+    ) -> Option<PartialRun> {
         let place = position / shape.offsets();
         let offset = position % shape.offsets();
         let chunk = self.chunks.get(place)?;
@@ -272,7 +272,7 @@ impl Slab {
         let end_offset = run_offset + run.narrow(offset - run_offset, limit);
         // A chunk may be shorter than its range of positions.
         let end_offset = if end_offset < chunk.len() { end_offset } else { shape.offsets() };
-        Some(Stretch {
+        Some(PartialRun {
             first: EntryId::new(shape, place, run_offset),
             chunk_start: chunk.start(),
             run,

@@ -1,10 +1,12 @@
 //! A waker is the user's code: it may use the map, and it may panic.
 
 use std::cell::RefCell;
+use std::mem::ManuallyDrop;
 use std::panic::resume_unwind;
 use std::pin::{Pin, pin};
+use std::ptr;
 use std::sync::Arc;
-use std::task::Context;
+use std::task::{Context, RawWaker, RawWakerVTable, Waker};
 
 use brentmap::RwMap;
 use brentmap::rw_map::{Entry, OccupiedEntry};
@@ -43,6 +45,28 @@ fn a_waker_may_write_to_the_map() {
         }
     }
     assert_eq!(*map, RwMap::from([(1, 0), (2, 2)]));
+}
+
+#[test]
+fn a_waker_whose_drop_panics_strands_no_lock() {
+    static VTABLE: RawWakerVTable = RawWakerVTable::new(
+        |data| RawWaker::new(data, &VTABLE),
+        |_| (),
+        |_| (),
+        |_| resume_unwind(Box::new(Injected)),
+    );
+    // SAFETY: none of its functions follows the pointer.
+    let broken = ManuallyDrop::new(unsafe { Waker::new(ptr::null(), &VTABLE) });
+
+    let map = RwMap::<u64, u64>::from([(1, 0)]);
+    let guard = map.get_mut(&1);
+    let mut future = Box::pin(map.get_mut_async(&1));
+    let mut context = Context::from_waker(&broken);
+    assert!(future.as_mut().poll(&mut context).is_pending());
+    drop(guard);
+    assert!(panics(|| drop(future.as_mut().poll(&mut context))));
+    drop(future);
+    assert!(map.try_get_mut(&1).is_present());
 }
 
 #[test]
