@@ -129,7 +129,8 @@ fn a_key_that_takes_a_moved_keys_lane_is_not_seen_and_then_missed() {
 
 #[test]
 fn a_reused_lane_shows_no_torn_key_and_no_other_keys_value() {
-    let (leaver, new) = (key(0, 2, 0), key(0, 2, 1));
+    let leaver = key(0, 2, 0);
+    let new = key(0, 2, 1);
     for (sought, states) in [(leaver, [Some(0), None]), (new, [None, Some(7)])] {
         check(Some(2), in_order(&states), move |lead| {
             twice(lead, &[leaver], sought, move |map| {

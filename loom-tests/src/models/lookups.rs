@@ -17,7 +17,8 @@ fn places_of<R>(write: impl FnOnce(&Map) -> R) -> impl FnOnce(&Map) -> usize {
 #[test]
 fn against_a_brent_move() {
     check(BOUND, [None, Some(1)], |lead| {
-        let (moved, new) = (key(0, 9), key(0, 20));
+        let moved = key(0, 9);
+        let new = key(0, 20);
         let map = map_of(5, &[moved, key(0, 30), key(1, 40), key(1, 50)]);
         let read = move |map: &Map| {
             assert_eq!(get(map, moved), Some(0));
@@ -43,7 +44,8 @@ fn against_removal_and_reuse_of_the_slot() {
     // that did not.
     let both = [false, true].into_iter().flat_map(|reused| [(None, reused), (Some(0), reused)]);
     check(BOUND, both, |lead| {
-        let (old, new) = (key(0, 20), key(1, 20));
+        let old = key(0, 20);
+        let new = key(1, 20);
         let map = map_of(2, &[old]);
         let old_slot = slot(&map, old);
         let write = move |map: &Map| (remove(map, old), map.reclaim(), insert(map, new, 1));
@@ -112,7 +114,7 @@ fn against_a_new_chunk() {
 #[test]
 fn against_growth_of_the_chunk_directory() {
     check(BOUND, [Some(1), Some(2)], |lead| {
-        // Three live entries and a dead one fill both the chunks that the directory has room for.
+        // Three live entries and a retired one fill both the chunks that the directory has room for.
         let map = map_of(3, &[1, 2, 3]);
         insert(&map, 3, 1);
         let (places, seen) = lead.race(&map, places_of(|map| insert(map, 3, 2)), old_then(3));
@@ -150,7 +152,9 @@ fn a_batch_against_growth_and_removal() {
             let pinned = map.pin();
             let mut answers =
                 pinned.get_many([&1, &1]).map(|value| value.is_some_and(|value| value.get() == 0));
-            let (first, between, second) = (answers.next(), pinned.get(&1), answers.next());
+            let first = answers.next();
+            let between = pinned.get(&1);
+            let second = answers.next();
             assert!(between.is_some() || second == Some(false));
             (first.unwrap(), second.unwrap())
         };

@@ -264,7 +264,8 @@ fn slot(map: &Map, key: u64) -> *const Watched {
 
 /// Buckets visited to find a key.
 fn probes(map: &Map, key: u64) -> usize {
-    let (pinned, route) = (map.raw.pin(), map.router.route(&key));
+    let pinned = map.raw.pin();
+    let route = map.router.route(&key);
     let entry = pinned.find(route, |(candidate, _)| candidate.get() == key).unwrap();
     pinned.probes(route, entry).unwrap()
 }

@@ -33,7 +33,8 @@ fn beside_two_writers(map: &Rc<Map>, keys: [u64; 2]) -> [Option<u64>; 2] {
     let turns = Rc::new([(); 3].map(|()| Signal::default()));
     let writers = [0, 1].map(|writer| {
         let signals = Rc::new([(); 2].map(|()| Signal::default()));
-        let (theirs, turns) = (Rc::clone(&signals), Rc::clone(&turns));
+        let theirs = Rc::clone(&signals);
+        let turns = Rc::clone(&turns);
         let thread = spawn(map, move |map| {
             let [joined, ended] = &*theirs;
             assert!(!map.contains_key(&u64::MAX));

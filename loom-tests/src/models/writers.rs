@@ -68,7 +68,8 @@ fn two_pinned_writers_cannot_both_miss_the_others_key() {
     check(BOUND, [(true, true), (true, false), (false, true)], move |lead| {
         let map: Map = BrentMap::builder().shards(2).capacity(2).hasher(Default::default()).build();
         let in_shard = |shard| (0..).find(|key| map.router.route(key).shard_bits() % 2 == shard);
-        let (a, b) = (in_shard(0).unwrap(), in_shard(1).unwrap());
+        let a = in_shard(0).unwrap();
+        let b = in_shard(1).unwrap();
         lead.race(&Rc::new(map), write_then_read(a, b), write_then_read(b, a))
     });
 }
