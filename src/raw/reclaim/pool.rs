@@ -88,6 +88,7 @@ impl Participant {
     /// This thread must have it in the same way, and no longer use or pin its registration.
     #[inline(always)]
     pub(super) unsafe fn give_back(&self) {
+        self.note_last_use();
         // Release: pairs with `try_take` and `try_take_again`.
         self.state.store(USED, Release);
     }
@@ -104,9 +105,17 @@ impl Participant {
                 has_deregistered = true;
             }
         }
+        self.note_last_use();
         // Release: pairs with `try_take`.
         self.state.store(UNUSED, Release);
         has_deregistered
+    }
+
+    /// Tells loom that the registration has been in use until now. It would otherwise see only the
+    /// start of that use, which the fence before a pin happens to order.
+    #[inline(always)]
+    fn note_last_use(&self) {
+        self.registration.with_mut(|_| ());
     }
 }
 
