@@ -12,7 +12,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from concurrent.futures import ThreadPoolExecutor
+import time
 from pathlib import Path
 
 from faults import ROOT, Fault, reclaim, rw, tables
@@ -62,12 +62,30 @@ def first_failure(copy, fault):
     binary = copy / re.search(r"\((\S+)\)\s*$", built.stderr)[1]
     run = lambda *arguments: subprocess.run([binary, *arguments], env=ENVIRONMENT, capture_output=True, text=True)
     names = [name for group in groups for name in re.findall(r"(\S+): test", run(f"models::{group}", "--list").stdout)]
-    # One process for each, since a failing model can abort.
-    fails = lambda name: run(name, "--exact").returncode != 0
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
-        failure = next((name for name, failed in zip(names, pool.map(fails, names)) if failed), None)
-        pool.shutdown(cancel_futures=True)
-    return failure
+    return run_until_failure(binary, names)
+
+
+def run_until_failure(binary, names):
+    """Runs models side by side, each in a process of its own, since a failing one can abort."""
+    waiting = list(names)
+    running = {}
+    try:
+        while waiting or running:
+            while waiting and len(running) < os.cpu_count():
+                name = waiting.pop(0)
+                quiet = subprocess.DEVNULL
+                running[name] = subprocess.Popen([binary, name, "--exact"], env=ENVIRONMENT, stdout=quiet, stderr=quiet)
+            time.sleep(0.02)
+            for name, process in list(running.items()):
+                if process.poll() is not None:
+                    del running[name]
+                    if process.returncode != 0:
+                        return name
+    finally:
+        for process in running.values():
+            process.kill()
+            process.wait()
+    return None
 
 
 def main():
