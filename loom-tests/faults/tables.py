@@ -72,7 +72,8 @@ def faults():
     yield edit("a table fills up before its successor is ready", resizer, "if self.is_out_of_room() {", "if false {")
 
     growth = "src/raw/inline/growth.rs"
-    yield edit("an inline successor misses an insertion", growth, "draft.insert(route, key, value, NO_BOUNDARY);", "")
+    yield edit("an inline successor misses an insertion", growth, "draft.insert(route, key, value, NO_BOUNDARY);",
+               "if false { draft.insert(route, key, value, NO_BOUNDARY); }")
     yield edit("an inline successor misses an overwrite", growth, "=> _ = place.set(value),", "=> {}")
     yield edit("an inline successor keeps a removed pair", growth, "=> _ = place.remove(),", "=> {}")
     yield edit("a move crosses the cursor", placement, "&& (from.position < self.boundary) == (to.position < self.boundary)", "")

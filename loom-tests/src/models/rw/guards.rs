@@ -205,3 +205,13 @@ fn who_sees_a_key_come_or_go_sees_what_was_done_before() {
     model(Some(0), |map| !map.contains_key(&1));
     model(Some(0), |map| map.try_get(&1).is_absent());
 }
+
+/// The loader keeps a read guard, so no unlocking comes between its value and this reader.
+#[test]
+fn a_reader_that_joins_a_loaders_guard_sees_the_value() {
+    check(BOUND, [None, Some(5)], |lead| {
+        let load = |map: &Map| map.get_or_insert_with(Watched::new(1), || Watched::new(5)).get();
+        let read = |map: &Map| map.try_get(&1).try_unwrap().map(|value| value.get());
+        lead.race(&map_with(None), load, read).1
+    });
+}
