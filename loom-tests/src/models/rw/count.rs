@@ -100,6 +100,22 @@ fn who_counts_a_removal_sees_what_was_done_before() {
     });
 }
 
+/// The entry is vacant before the race, so the lookup can pin before the fence that follows a fill.
+#[test]
+fn who_finds_a_filled_entry_sees_what_its_loader_did_before() {
+    check(BOUND, [None, Some(true)], |lead| {
+        let map = map_with(None);
+        // SAFETY: the `Rc` keeps the map in its place until the race has used the entry up.
+        let vacant = unsafe { &*Rc::as_ptr(&map) }.open();
+        let note_and_fill = move |(_, note): &(Rc<Map>, Cell<bool>)| {
+            note.set(true);
+            vacant.or_insert(Watched::new(0));
+        };
+        let look = |(map, note): &(Rc<Map>, Cell<bool>)| is_found(map).then(|| note.get());
+        lead.race(&Rc::new((map, Cell::new(false))), note_and_fill, look).1
+    });
+}
+
 /// Two threads each fill an entry and then count.
 fn one_of_two_counts_both(shards: usize) {
     let router = Router::new(BuildHasherDefault::<Identity>::default());

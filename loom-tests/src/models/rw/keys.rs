@@ -55,7 +55,7 @@ fn a_rebuild_hashes_a_key_that_is_being_removed() {
     check(BOUND, [(Some(0), 0)], |lead| {
         let map = map_with(Some(0));
         let taken = without_sweeps(|| lead.race(&map, Map::pull, |map| map.reserve(4)).0);
-        // An entry that was left linked would keep its table.
+        assert_eq!(map.stats().retired, 1, "the remover found its entry, and unlinked it");
         map.shrink_to_fit();
         (taken, map.capacity())
     });
