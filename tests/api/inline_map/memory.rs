@@ -59,6 +59,10 @@ fn churn_at_a_constant_size_keeps_memory_flat() {
         for n in 0..300_000 {
             assert_eq!((map.remove(&n), map.insert(n + len, n + len)), (Some(n), None));
         }
+        // The churn may end while the shard holds two tables. Further writes finish the move.
+        for _ in 0..len / 10 {
+            assert!(map.insert(300_000, 0).is_some());
+        }
         assert!(map.capacity() == capacity && settled_bytes(&map) < before + 2000, "{len}");
     }
 }
