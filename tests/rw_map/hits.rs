@@ -34,15 +34,11 @@ fn an_async_call_that_does_not_wait_allocates_nothing() {
     };
     assert_eq!(allocations(&|| load_and_hit(0).now_or_never().unwrap()), 0);
 
-    // The epoch is shared with the tests that run beside this one, and collecting may allocate.
-    let allocations_of_new_keys = |round: u64| {
-        let before = thread_calls();
-        for key in round * 100..(round + 1) * 100 {
-            load_and_hit(key).now_or_never().unwrap();
-        }
-        thread_calls() - before
-    };
-    assert_eq!((1..6).map(allocations_of_new_keys).min(), Some(0));
+    let before = thread_calls();
+    for key in 1..100 {
+        load_and_hit(key).now_or_never().unwrap();
+    }
+    assert_eq!(thread_calls(), before);
 }
 
 #[test]
