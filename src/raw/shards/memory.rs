@@ -5,6 +5,7 @@ use std::mem::ManuallyDrop;
 use std::ptr::NonNull;
 
 use crate::error::TryReserveError;
+use crate::raw::reclaim::Allocation;
 
 /// Whether zeroed memory can be used as atomics. Loom's atomics have to be constructed.
 pub(in crate::raw) const ZERO_BYTES_ARE_ATOMICS: bool = !cfg!(all(loom, feature = "loom"));
@@ -59,6 +60,18 @@ impl Memory {
     pub(in crate::raw) fn into_zeroed(self, bytes: usize) -> NonNull<u8> {
         assert!(self.bytes == bytes && self.zeroed == bytes);
         ManuallyDrop::new(self).start
+    }
+}
+
+impl From<Memory> for Allocation {
+    fn from(memory: Memory) -> Self {
+        unsafe fn free(start: NonNull<()>, bytes: usize) {
+            // SAFETY: they are those of a `Memory` that was not dropped.
+            unsafe { deallocate(start.cast(), bytes) };
+        }
+        let memory = ManuallyDrop::new(memory);
+        // SAFETY: nothing else refers to the memory, and any thread may free it.
+        unsafe { Self::new(memory.start.cast(), memory.bytes, memory.heap_bytes(), free) }
     }
 }
 

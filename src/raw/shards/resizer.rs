@@ -137,8 +137,10 @@ impl<'l, S: Storage> Resizer<'l, S> {
 
     /// Ends the successor, if there is one. A later insertion begins another if one is needed.
     pub(in crate::raw) fn give_up(&mut self) {
-        // No reader has seen it, so it needs no grace period.
-        drop(self.take_successor());
+        let Some(successor) = self.take_successor() else { return };
+        // No reader has seen it, but freeing it may be slow, and a sweep does that under no lock. If
+        // the backlog has no memory to list it, it is freed here.
+        let _ = self.shards.reclaimer.retire_allocation(|| successor.into());
     }
 
     fn take_successor(&mut self) -> Option<Successor<S::Table>> {

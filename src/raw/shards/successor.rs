@@ -4,6 +4,7 @@ use super::memory::Memory;
 use super::storage::Table;
 use crate::error::TryReserveError;
 use crate::raw::index::Wear;
+use crate::raw::reclaim::Allocation;
 
 /// The table that will replace a shard's published one.
 pub(super) enum Successor<T: Table> {
@@ -76,5 +77,14 @@ impl<T: Table> Successor<T> {
             Self::Copying(draft) => draft.table.heap_bytes(),
         };
         size_of::<Self>() + table
+    }
+}
+
+impl<T: Table> From<Successor<T>> for Allocation {
+    fn from(successor: Successor<T>) -> Self {
+        match successor {
+            Successor::Zeroing { memory, .. } => memory.into(),
+            Successor::Copying(draft) => draft.table.into(),
+        }
     }
 }
