@@ -9,6 +9,7 @@ mod common;
 #[path = "../common/fuse.rs"]
 mod fuse;
 
+mod allocations;
 mod anywhere;
 mod destruction;
 mod faults;
