@@ -29,6 +29,10 @@ const NO_TICKET: Ticket = Ticket::NEVER;
 /// Entries that come less than this apart make the lock worth avoiding, at the price of a buffer.
 const STREAM_GAP: Duration = Duration::from_micros(4);
 
+/// The most vacated slots that a write to one key looks at in one go. Far more than that wait only
+/// after a call on the whole map has found a shard locked.
+const SLOTS_PER_WRITE: usize = 4096;
+
 /// Entries that one sweep gave one ticket.
 struct TicketedEntries {
     ticket: Ticket,
@@ -65,7 +69,7 @@ pub(super) struct Backlog {
     /// The serial number of the latest `DropsInFlight`.
     pub(super) last_serial: u64,
     /// The slots of entries that have been dropped, which their map has not taken back yet.
-    pub(super) vacated: Vec<Retired>,
+    vacated: Vec<Retired>,
 
     /// Oldest first, so those with no ticket come last.
     allocations: Vec<RetiredAllocation>,
@@ -254,6 +258,26 @@ impl Backlog {
     pub(super) fn end_dropping(&mut self, serial: u64, vacated: Vec<Retired>) {
         self.in_flight.retain(|drops| drops.serial != serial);
         merge(&mut self.vacated, vacated);
+    }
+
+    pub(super) fn vacated_len(&self) -> usize {
+        self.vacated.len()
+    }
+
+    /// Takes out vacated slots for a sweep that may drop `limit` entries. It leaves some only if
+    /// there are more than that, and more than one write should give back.
+    pub(super) fn take_vacated(&mut self, limit: usize) -> Vec<Retired> {
+        take_up_to(&mut self.vacated, limit.max(SLOTS_PER_WRITE))
+    }
+
+    /// Takes out those of the latest vacated slots that are `wanted`. If there are earlier ones, it
+    /// makes a sweep due to give them back.
+    pub(super) fn take_vacated_if(&mut self, wanted: &dyn Fn(&Retired) -> bool) -> Vec<Retired> {
+        let latest = take_up_to(&mut self.vacated, SLOTS_PER_WRITE);
+        self.is_due |= !self.vacated.is_empty();
+        let (taken, left) = latest.into_iter().partition(wanted);
+        merge(&mut self.vacated, left);
+        taken
     }
 
     /// Whether the sweep with this serial number, or an earlier one, is still dropping entries.

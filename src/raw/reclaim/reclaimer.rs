@@ -84,13 +84,9 @@ impl Reclaimer {
         self.state.with_backlog(|backlog| backlog.add_allocation(unlink))
     }
 
-    /// Takes out those slots of dropped entries that are `wanted`, for the caller to reuse.
+    /// Takes out slots of dropped entries that are `wanted`, for the caller to reuse. It may leave some.
     pub(in crate::raw) fn take_vacated(&self, wanted: &dyn Fn(&Retired) -> bool) -> Vec<Retired> {
-        self.state.with_backlog(|backlog| {
-            let (taken, left) = backlog.vacated.drain(..).partition(wanted);
-            backlog.vacated = left;
-            taken
-        })
+        self.state.with_backlog(|backlog| backlog.take_vacated_if(wanted))
     }
 
     /// Has the next write sweep.

@@ -6,7 +6,6 @@
 //!
 //! The numbered invariants are in `raw/reclaim/mod.rs`.
 
-use std::mem;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
@@ -314,8 +313,9 @@ impl<'s> Sweep<'s> {
         backlog.awaited_until = backlog.awaited_until.max(awaited);
         let has_leftovers = backlog.is_blocked() || backlog.has_protected();
         let lists_added_before = backlog.lists_added;
-        let recycles = self.is_worth_recycling(backlog.vacated.len() + dropped);
-        let vacated_earlier = if recycles { mem::take(&mut backlog.vacated) } else { Vec::new() };
+        let recycles = self.is_worth_recycling(backlog.vacated_len() + dropped);
+        let vacated_earlier = if recycles { backlog.take_vacated(limit) } else { Vec::new() };
+        let has_left_slots = recycles && backlog.vacated_len() > 0;
         state.publish_status(&backlog);
         drop(backlog);
 
@@ -329,6 +329,8 @@ impl<'s> Sweep<'s> {
         }
 
         let lists_added = state.with_backlog(|backlog| {
+            // The next write goes on, unless a shard was locked: every write would then try in vain.
+            backlog.is_due |= has_left_slots && vacated.is_empty();
             backlog.end_dropping(serial, vacated);
             backlog.lists_added
         });

@@ -1,6 +1,8 @@
 //! Later writes clear a backlog of retired entries, and none of them drops too much of it.
 
-use brentmap::BrentMap;
+use std::mem;
+
+use brentmap::{BrentMap, Op};
 
 use crate::common::allocator::process_bytes;
 use crate::common::hooks::midway;
@@ -159,5 +161,41 @@ fn ordinary_writes_give_back_the_slots_of_a_backlog() {
         let left = process_bytes() - before;
         assert!(left < peak / 10 && most <= 1024, "{left} of {peak} bytes stay; {most} in a write");
         assert!(census.alive() <= 100 + BOUND);
+    });
+}
+
+/// `reclaim` drops the entries, but cannot give their slots back to a shard that is locked.
+#[test]
+fn no_one_write_gives_back_all_the_slots_that_a_locked_shard_has_missed() {
+    type Large = [u64; 31];
+    let writes: [fn(&BrentMap<u64, Large>, u64); 2] =
+        [|map, n| drop(map.insert(0, [n; 31])), |map, n| drop(map.insert(n + 1, [n; 31]))];
+    alone(|| {
+        for write in writes {
+            let map = sharded(1);
+            let pinned = map.pin();
+            for n in 0..200_000 {
+                map.insert(0, [n; 31]);
+            }
+            drop(pinned);
+            while_stopped(
+                |stop| {
+                    map.compute(0, |_| {
+                        stop();
+                        Op::Keep
+                    });
+                },
+                || assert!(map.reclaim()),
+            );
+
+            let peak = map.stats().heap_bytes;
+            let mut bytes = peak;
+            for n in 0..1000 {
+                write(&map, n);
+                let before = mem::replace(&mut bytes, map.stats().heap_bytes);
+                assert!(bytes + peak / 8 > before, "one write went from {before} to {bytes} bytes");
+            }
+            assert!(bytes < peak / 8, "{bytes} of {peak} bytes stay");
+        }
     });
 }
