@@ -96,6 +96,24 @@ fn a_directory_that_fills_up_is_replaced_in_steps_too() {
     assert_has(&map, &model);
 }
 
+/// The live entries end up at the top of a slab that has thousands of slots for each of them.
+#[test]
+fn a_small_index_over_a_vast_slab_still_grows_in_steps() {
+    let map = BrentMap::<Key, u64>::builder().shards(1).build();
+    let mut model = fill(&map, 1400);
+    let len = model.len() as u64;
+    let _pinned = map.pin();
+    for n in 0..3000 * len {
+        map.insert(Key(n % len), n % len);
+    }
+    for key in len..2 * len {
+        let hashed = others_hashed(|| Subject::insert(&map, key, key));
+        assert!(hashed <= MOST_HASHES, "{hashed} at {key}");
+        model.insert(key, key);
+    }
+    assert_has(&map, &model);
+}
+
 #[test]
 fn a_write_does_not_copy_the_shard_for_an_iterator_that_has_stopped() {
     let map = BrentMap::<Key, u64>::builder().shards(1).capacity(60_000).build();

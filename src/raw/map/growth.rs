@@ -11,10 +11,14 @@ use super::storage::SlabStorage;
 use super::table::{IndexTable, prefetch_home};
 use crate::hash::Route;
 use crate::raw::shards::{Draft, Resizer, Table};
-use crate::raw::slab::{RUN_LEN, Run, Shape};
+use crate::raw::slab::{RUN_LEN, Run, Shape, Slab};
 
 /// Passing over a run with no live entry costs less than an eighth of copying a key.
 const RUNS_FOR_EACH_KEY: usize = 8;
+
+/// The steps that only pass over runs are at most one for so many entries that the table has room
+/// for. The insertions that take them then fit in what is still free.
+const ROOM_FOR_EACH_STEP: usize = 64;
 
 /// Hashes the live entries of a run, and puts each route at its entry's place in the run. One call
 /// serves many entries, so it costs little that it is not in line.
@@ -43,19 +47,32 @@ pub(super) fn copier(
     shape: Shape,
     reroute: Reroute<'_>,
 ) -> impl Fn(&SlabStorage, &IndexTable, &mut Draft<IndexTable>, usize) {
-    move |storage, _, draft, keys| copy_entries(storage, shape, draft, keys, reroute)
+    move |storage, published, draft, keys| {
+        let runs = runs_in_a_step(&storage.slab, published, keys);
+        copy_entries(storage, shape, draft, keys, runs, reroute);
+    }
 }
 
-/// Copies the numbers of up to `keys_left` entries into the draft, from its cursor on.
+/// The most runs that a step of so many keys passes over. It is more than usual only if references
+/// have kept so many retired entries that the slab is hundreds of times the size of its index.
+fn runs_in_a_step(slab: &Slab, published: &IndexTable, keys: usize) -> usize {
+    let usual = keys.saturating_mul(RUNS_FOR_EACH_KEY);
+    let most_steps = IndexTable::capacity(published.buckets()).div_ceil(ROOM_FOR_EACH_STEP);
+    usual.max(slab.most_runs() / most_steps)
+}
+
+/// Copies the numbers of up to `keys_left` entries into the draft, from up to so many `runs` at its
+/// cursor.
 fn copy_entries(
     storage: &SlabStorage,
     shape: Shape,
     draft: &mut Draft<IndexTable>,
     mut keys_left: usize,
+    runs: usize,
     reroute: Reroute<'_>,
 ) {
     let mut routes = [Route(0); RUN_LEN];
-    for _ in 0..keys_left.saturating_mul(RUNS_FOR_EACH_KEY) {
+    for _ in 0..runs {
         let Some(part) = storage.slab.partial_run_at(shape, draft.cursor, keys_left) else {
             draft.complete();
             return;

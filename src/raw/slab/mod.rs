@@ -97,6 +97,11 @@ impl Slab {
         self.slots as usize
     }
 
+    /// No fewer than the runs and the holes that it has.
+    pub(super) fn most_runs(&self) -> usize {
+        self.slots() / RUN_LEN + self.chunks.len()
+    }
+
     /// Slots that can be filled without a new chunk.
     pub(super) fn spare(&self) -> usize {
         self.recent.len()
@@ -282,7 +287,7 @@ impl Slab {
 
     /// A copy of the runs that had live entries before these flips. It can be read without the lock.
     pub(super) fn live_runs(&self, shape: Shape, flips: &Flips) -> Vec<Run> {
-        let mut runs = Vec::with_capacity(self.slots() / RUN_LEN + self.chunks.len());
+        let mut runs = Vec::with_capacity(self.most_runs());
         self.runs_from(shape, 0).for_each(|(first, mut run)| {
             run.flip(flips.of_run(shape, first));
             if !run.is_empty() {
