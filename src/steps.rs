@@ -13,7 +13,7 @@ pub(crate) const ALWAYS_REBUILDING: bool = ARE_SMALL;
 pub(crate) const STEP_KEYS: usize = if ARE_SMALL { 3 } else { 192 };
 
 /// The most bytes that one step zeroes.
-pub(crate) const STEP_BYTES: usize = if ARE_SMALL { 1024 } else { 32 * 1024 };
+pub(crate) const STEP_BYTES: usize = if ARE_SMALL { 1024 } else { 16 * 1024 };
 
 /// A table with room for no more entries than this is rebuilt by a single write.
 pub(crate) fn capacity_rebuilt_at_once() -> usize {
