@@ -108,8 +108,16 @@ impl<'a> Summary<'a> {
     fn note(&self, class: &SizeClass) -> String {
         let lens = self.sizes().into_iter().map(|(_, len)| len);
         let lens = BTreeSet::from_iter(lens.filter(|len| class.lens.contains(len)));
+        let largest = lens.last().copied();
         let lens = Vec::from_iter(lens.into_iter().map(thousands)).join(" and ");
-        format!("The geometric mean of maps of {lens} entries, on {} threads.", self.threads)
+        let mut note =
+            format!("The geometric mean of maps of {lens} entries, on {} threads.", self.threads);
+        let text_sizes = self.sizes().into_iter().filter(|(key, _)| *key == String::NAME);
+        let largest_text = text_sizes.map(|(_, len)| len).max();
+        if let Some(len) = largest_text.filter(|len| Some(*len) < largest) {
+            note += &format!(" Text keys stop at {}.", thousands(len));
+        }
+        note
     }
 
     fn by_workload(&self, class: &SizeClass) -> String {

@@ -126,8 +126,8 @@ impl Tails {
             rounds => format!("A figure is the median of {rounds} runs."),
         };
         format!(
-            "One thread {}.\n{runs} With no map at work, the machine itself paused a thread for \
-             up to {:.0} µs in {WATCH:?}.",
+            "One thread {}.\n{runs} With no map at work, the machine's own longest pause of a \
+             thread in {WATCH:?} was {:.0} µs.",
             steps.join(", then "),
             median(self.pauses.iter().copied())
         )
