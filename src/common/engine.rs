@@ -18,8 +18,8 @@ macro_rules! impl_over_engine {
                 self.router.builder()
             }
 
-            /// The number of entries. It takes no lock and adds up the shards one by one, so it is
-            /// exact only while nobody writes.
+            /// The number of entries. It waits for no guard or closure, and adds up the shards one by
+            /// one, so it is exact only while nobody writes.
             pub fn len(&self) -> usize {
                 self.raw.len()
             }

@@ -33,7 +33,7 @@ use crate::raw::{Place, RawMap};
 /// A concurrent hash map whose lookups take no lock.
 ///
 /// Share it by reference, in an `Arc` or in a `static`: almost every method takes `&self`. The
-/// [crate page](crate) is the guide, and lists what the map promises.
+/// [crate page](crate) is the guide, and [this one](crate::guide::promises) lists the promises.
 ///
 /// ```
 /// use brentmap::BrentMap;
@@ -204,10 +204,11 @@ impl<K, V, S: BuildHasher> BrentMap<K, V, S> {
     /// Removes a key, and returns whether it was present.
     ///
     /// Unlike [`remove`](Self::remove) it lends you nothing, so this call's own sweep drops the key
-    /// and the value. They wait for a later write or for [`reclaim`](Self::reclaim) only if a
-    /// reference or a stopped lookup holds them, or if this thread is over its
-    /// [budget for sweeps](crate::guide::drops), as it is just after a burst of hundreds of
-    /// removals or replacements in any map. After such a burst, call `reclaim`.
+    /// and the value. They can still [wait for a later write](crate::guide::drops): if a reference or
+    /// a stopped lookup holds them, if another thread is sweeping, if a long backlog comes first, if
+    /// the call is made inside a lookup or a destructor, or if this thread is over its budget for
+    /// sweeps, as it is just after a burst of hundreds of removals in any map. Where the destructor
+    /// must have run, call [`reclaim`](Self::reclaim) and check its result.
     ///
     /// ```
     /// # use brentmap::BrentMap;
