@@ -29,8 +29,9 @@ const NO_TICKET: Ticket = Ticket::NEVER;
 /// Entries that come less than this apart make the lock worth avoiding, at the price of a buffer.
 const STREAM_GAP: Duration = Duration::from_micros(4);
 
-/// The most vacated slots that a write to one key looks at in one go. Far more than that wait only
-/// after a call on the whole map has found a shard locked.
+/// The most vacated slots that a write to one key looks at in one go. More than that wait only if a
+/// shard was locked while a long backlog was dropped. As long as it stays locked its slots can fill
+/// this window, and those that other shards miss then wait behind them.
 const SLOTS_PER_WRITE: usize = 4096;
 
 /// Entries that one sweep gave one ticket.
@@ -273,10 +274,11 @@ impl Backlog {
     /// Takes out those of the latest vacated slots that are `wanted`. If there are earlier ones, it
     /// makes a sweep due to give them back.
     pub(super) fn take_vacated_if(&mut self, wanted: &dyn Fn(&Retired) -> bool) -> Vec<Retired> {
-        let latest = take_up_to(&mut self.vacated, SLOTS_PER_WRITE);
-        self.is_due |= !self.vacated.is_empty();
-        let (taken, left) = latest.into_iter().partition(wanted);
-        merge(&mut self.vacated, left);
+        let earlier = self.vacated.len().saturating_sub(SLOTS_PER_WRITE);
+        self.is_due |= earlier > 0;
+        // The list keeps its allocation, which may be large, for a sweep to free under no lock.
+        let (taken, left): (Vec<_>, Vec<_>) = self.vacated.drain(earlier..).partition(wanted);
+        self.vacated.extend(left);
         taken
     }
 

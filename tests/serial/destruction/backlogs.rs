@@ -167,8 +167,8 @@ fn ordinary_writes_give_back_the_slots_of_a_backlog() {
 /// `reclaim` drops the entries, but cannot give their slots back to a shard that is locked.
 #[test]
 fn no_one_write_gives_back_all_the_slots_that_a_locked_shard_has_missed() {
-    type Large = [u64; 31];
-    let writes: [fn(&BrentMap<u64, Large>, u64); 2] =
+    type Write = fn(&BrentMap<u64, [u64; 31]>, u64);
+    let writes: [Write; 2] =
         [|map, n| drop(map.insert(0, [n; 31])), |map, n| drop(map.insert(n + 1, [n; 31]))];
     alone(|| {
         for write in writes {
