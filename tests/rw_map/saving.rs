@@ -8,7 +8,7 @@ use std::io::{self, Write};
 use brentmap::RwSet;
 
 use crate::support::{
-    Map, assert_waits_fewer_turns, finishes, sometimes_yield, until_each_has_had, work, work_under,
+    Map, assert_does_not_starve, finishes, sometimes_yield, until_each_has_had, work, work_under,
 };
 
 /// Keeps what it is given, and lets the test look at the map each time.
@@ -76,7 +76,7 @@ fn a_binary_form_waits_a_few_turns_for_writers_that_each_keep_a_key_busy() {
     finishes(|| {
         let map = numbers(1000);
         let save = || assert_eq!(through_binary(&map).len(), 1000);
-        assert_waits_fewer_turns(60, &save, 8, &|own| work_under(map.get_mut(&own)));
+        assert_does_not_starve(&save, 8, &|own| work_under(map.get_mut(&own)));
     });
 }
 
@@ -89,7 +89,7 @@ fn a_binary_form_waits_a_few_turns_for_writers_that_remove_their_keys_and_add_th
             map.remove(&own);
         };
         let save = || assert!((92..=100).contains(&through_binary(&map).len()));
-        assert_waits_fewer_turns(60, &save, 8, &renew);
+        assert_does_not_starve(&save, 8, &renew);
     });
 }
 
@@ -105,7 +105,7 @@ fn a_sets_binary_form_waits_a_few_turns_for_threads_that_each_keep_an_item_busy(
         };
         // A length, and a byte for each item.
         let save = || assert_eq!(postcard::to_stdvec(&set).unwrap().len(), 101);
-        assert_waits_fewer_turns(60, &save, 8, &consider);
+        assert_does_not_starve(&save, 8, &consider);
     });
 }
 

@@ -78,31 +78,20 @@ pub fn until_each_has_had(quota: u64, threads: u64, turn: &(dyn Fn(u64) + Sync))
     all_turns.into_inner()
 }
 
-/// Asserts that each of `rivals` threads takes fewer than `bound` turns during one `call`.
+/// Asserts that a `call` on many keys ends while `rivals` threads each keep one of them busy.
 ///
-/// It is for calls that wait for many keys. They sleep often, so a burst of load from other tests
-/// adds many turns, and it counts again a few times. A call that starves does so every time.
+/// The call needs some rounds for each busy key, and more for its timeout to outlast the longest
+/// turn. Each rival then gets up to 5 turns for each busy key on an idle machine, and about 20 on a
+/// loaded one. A call that starves waits until the rivals rest.
 #[track_caller]
-pub fn assert_waits_fewer_turns(
-    bound: u64,
-    call: &dyn Fn(),
-    rivals: u64,
-    turn: &(dyn Fn(u64) + Sync),
-) {
-    let mut counts = Vec::new();
-    for _ in 0..8 {
-        let turns = turns_during(call, rivals, turn);
-        if turns < bound {
-            return;
-        }
-        counts.push(turns);
-    }
-    panic!("each of {rivals} rivals had {counts:?} turns");
+pub fn assert_does_not_starve(call: &dyn Fn(), rivals: u64, turn: &(dyn Fn(u64) + Sync)) {
+    let turns = turns_during(call, rivals, turn);
+    assert!(turns < 50 * rivals, "each of {rivals} rivals had {turns} turns");
 }
 
 /// How many turns each of `rivals` threads takes during one `call`, as the median of several calls.
 ///
-/// The rivals rest once they have had 200 turns each, so a call that starves still ends.
+/// The rivals rest once they have had 1,000 turns each, so a call that starves still ends.
 pub fn turns_during(call: &dyn Fn(), rivals: u64, turn: &(dyn Fn(u64) + Sync)) -> u64 {
     let turns = AtomicU64::new(0);
     let limit = AtomicU64::new(0);
@@ -123,7 +112,7 @@ pub fn turns_during(call: &dyn Fn(), rivals: u64, turn: &(dyn Fn(u64) + Sync)) -
                 thread::sleep(Duration::from_micros(300));
             }
             let before = turns.load(SeqCst);
-            limit.store(before + 200 * rivals, SeqCst);
+            limit.store(before + 1000 * rivals, SeqCst);
             call();
             counts.push(turns.load(SeqCst) - before);
         }
@@ -133,7 +122,7 @@ pub fn turns_during(call: &dyn Fn(), rivals: u64, turn: &(dyn Fn(u64) + Sync)) -
 }
 
 /// Stands for what is done under a guard. On a busy machine a waiter has to queue for a core, and
-/// the yield makes each turn do so too. So load makes turns longer, and adds few of them.
+/// the yield makes each turn do so too. So load adds few turns to a wait for one key.
 pub fn work() {
     thread::sleep(Duration::from_millis(1));
     thread::yield_now();

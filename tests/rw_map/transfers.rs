@@ -9,7 +9,7 @@ use brentmap::{Equivalent, RwMap};
 
 use crate::common::Constant;
 use crate::support::{
-    Map, assert_waits_fewer_turns, beside, finishes, sometimes_yield, until_each_has_had, work,
+    Map, assert_does_not_starve, beside, finishes, sometimes_yield, until_each_has_had, work,
     work_under,
 };
 
@@ -192,7 +192,7 @@ fn it_gets_keys_that_their_own_writers_keep_busy_within_a_few_turns() {
         let map = plain_accounts(4);
         let lock_all =
             || assert!(map.get_disjoint_mut([&3, &1, &0, &2]).iter().all(Option::is_some));
-        assert_waits_fewer_turns(60, &lock_all, 4, &|own| work_under(map.get_mut(&own)));
+        assert_does_not_starve(&lock_all, 4, &|own| work_under(map.get_mut(&own)));
     });
 }
 
@@ -206,7 +206,7 @@ fn it_gets_keys_that_are_removed_and_added_again_within_a_few_turns() {
             drop(balance);
             map.remove(&own);
         };
-        assert_waits_fewer_turns(60, &|| drop(map.get_disjoint_mut([&0, &1])), 2, &renew);
+        assert_does_not_starve(&|| drop(map.get_disjoint_mut([&0, &1])), 2, &renew);
     });
 }
 
