@@ -1,11 +1,14 @@
 //! Keys whose hashes change while they are in the map.
 
 use std::hash::{Hash, Hasher};
+use std::iter;
 use std::sync::{Arc, Weak};
 
 use brentmap::BrentMap;
 
-use crate::subject::{MAPS, assert_has, fill, with_hash_changed, with_other_hashes_changed};
+use crate::subject::{
+    LAST_DRIFTED, MAPS, assert_has, fill, with_hash_changed, with_other_hashes_changed,
+};
 
 /// The new table has these keys where their removals do not look. If it were published, it would
 /// name entries that have been freed.
@@ -20,7 +23,10 @@ fn a_table_that_has_missed_a_removal_is_never_published() {
             model.insert(key, key);
         }
         assert!(map.is_growing());
-        let removed = (0..len).step_by(50);
+        // It goes first, since an `InlineMap`'s removals take steps and would soon publish the table.
+        let misplaced = LAST_DRIFTED.take().unwrap();
+        let others = (0..len).step_by(50).filter(|key| *key != misplaced);
+        let removed = iter::once(misplaced).chain(others);
         for key in removed.clone() {
             assert_eq!(map.remove(key), model.remove(&key));
         }

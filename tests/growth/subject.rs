@@ -15,6 +15,8 @@ thread_local! {
     /// It is mixed into every hash but the first after `IS_FIRST` is set.
     static DRIFT: Cell<u64> = const { Cell::new(0) };
     static IS_FIRST: Cell<bool> = const { Cell::new(true) };
+    /// The last key that was hashed with a `DRIFT`.
+    pub static LAST_DRIFTED: Cell<Option<u64>> = const { Cell::new(None) };
     /// So many hashes succeed, and the next panics.
     pub static FUSE: Cell<Option<u64>> = const { Cell::new(None) };
 }
@@ -32,6 +34,9 @@ impl Hash for Key {
             None => {}
         }
         let drift = if IS_FIRST.replace(false) { 0 } else { DRIFT.get() };
+        if drift != 0 {
+            LAST_DRIFTED.set(Some(self.0));
+        }
         (self.0, drift).hash(hasher);
     }
 }
