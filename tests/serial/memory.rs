@@ -1,6 +1,6 @@
 //! Promise 10: memory follows the contents.
 
-use brentmap::BrentMap;
+use brentmap::{BrentMap, InlineMap};
 
 use crate::common::allocator::{self, process_bytes, thread_bytes, thread_calls};
 use crate::common::{alone, among, numbers, on_another_thread, sharded, sorted, while_stopped};
@@ -88,8 +88,37 @@ fn churn_at_a_constant_size_keeps_memory_flat() {
                 (bytes, map.capacity())
             };
             let early = churn(20_000);
-            let late = churn(300_000);
+            // A churn may end while the shard holds two indexes, but not two that end so close together.
+            let late = churn(300_000).min(churn(len as usize / 50));
             assert!(late.0 - early.0 < 32_768 && late.1 == early.1, "{len}: {early:?} {late:?}");
+        }
+    });
+}
+
+/// Beside other tests, a stopped lookup would make many tables wait. Their list keeps its size.
+#[test]
+fn churn_at_a_constant_size_keeps_an_inline_maps_memory_flat() {
+    alone(|| {
+        for len in [100, 4000, 20_000] {
+            let map = InlineMap::builder().shards(1).capacity(len as usize).build();
+            let settled_bytes = || {
+                assert!(map.reclaim());
+                map.stats().heap_bytes
+            };
+            for n in 0..len {
+                map.insert(n, n);
+            }
+            let capacity = map.capacity();
+            let before = settled_bytes();
+            for n in 0_u64..300_000 {
+                assert_eq!((map.remove(&n), map.insert(n + len, n + len)), (Some(n), None));
+            }
+            // The churn may end while the shard holds two tables. Further writes finish the rebuild.
+            for _ in 0..len / 10 {
+                assert!(map.insert(300_000, 0).is_some());
+            }
+            assert_eq!(map.capacity(), capacity);
+            assert!(settled_bytes() < before + 2000, "{len}");
         }
     });
 }

@@ -48,26 +48,6 @@ fn reads_and_the_first_item_allocate_nothing() {
 }
 
 #[test]
-fn churn_at_a_constant_size_keeps_memory_flat() {
-    for len in [100, 4000, 20_000] {
-        let map = InlineMap::builder().shards(1).capacity(len as usize).build();
-        for n in 0..len {
-            map.insert(n, n);
-        }
-        let capacity = map.capacity();
-        let before = settled_bytes(&map);
-        for n in 0..300_000 {
-            assert_eq!((map.remove(&n), map.insert(n + len, n + len)), (Some(n), None));
-        }
-        // The churn may end while the shard holds two tables. Further writes finish the move.
-        for _ in 0..len / 10 {
-            assert!(map.insert(300_000, 0).is_some());
-        }
-        assert!(map.capacity() == capacity && settled_bytes(&map) < before + 2000, "{len}");
-    }
-}
-
-#[test]
 fn a_pinned_keeps_replaced_tables_until_it_is_renewed_and_then_writes_free_them() {
     let map = numbers(1, 10_000);
     let mut pinned = map.pin();
