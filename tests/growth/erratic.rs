@@ -23,7 +23,8 @@ fn a_table_that_has_missed_a_removal_is_never_published() {
             model.insert(key, key);
         }
         assert!(map.is_growing());
-        // It goes first, since an `InlineMap`'s removals take steps and would soon publish the table.
+        // The first removal must be of a misplaced key. An `InlineMap`'s removals take steps, and
+        // could otherwise publish the table before any of them had missed.
         let misplaced = LAST_DRIFTED.take().unwrap();
         let others = (0..len).step_by(50).filter(|key| *key != misplaced);
         let removed = iter::once(misplaced).chain(others);

@@ -88,14 +88,16 @@ fn churn_at_a_constant_size_keeps_memory_flat() {
                 (bytes, map.capacity())
             };
             let early = churn(20_000);
-            // A churn may end while the shard holds two indexes, but not two that end so close together.
+            // One count may fall within a rebuild, when the shard holds two indexes. The other then
+            // falls outside it, since a rebuild takes fewer turns than lie between them.
             let late = churn(300_000).min(churn(len as usize / 50));
             assert!(late.0 - early.0 < 32_768 && late.1 == early.1, "{len}: {early:?} {late:?}");
         }
     });
 }
 
-/// Beside other tests, a stopped lookup would make many tables wait. Their list keeps its size.
+/// It runs alone because another test's stopped lookup would keep many replaced tables waiting. The
+/// list of those keeps its capacity afterwards, and would be counted.
 #[test]
 fn churn_at_a_constant_size_keeps_an_inline_maps_memory_flat() {
     alone(|| {
